@@ -1,0 +1,62 @@
+//! Questions about global nodes, answered by the rank that a node's key hashes to.
+//!
+//! These serve set-up, restart and repartitioning, when a rank does not yet know its neighbours.
+
+use std::hash::BuildHasher;
+
+use bytemuck::Pod;
+use rustc_hash::{FxBuildHasher, FxHashMap};
+
+use super::world::{World, by_rank};
+
+/// The global name of a Lagrange node of degree k: the k vertices whose mean it is, in ascending
+/// order and with repeats, then zeros.
+pub type Key = [u64; 3];
+
+fn clerk(world: &World, key: &Key) -> usize {
+    (FxBuildHasher.hash_one(key) >> 20) as usize % world.size()
+}
+
+/// Sends each record to the clerk of its key, and returns the records filed here, by sender.
+fn file<T: Pod>(world: &World, keys: &[Key], record: impl Fn(usize) -> T) -> Vec<(usize, Vec<T>)> {
+    world.route(by_rank(keys.iter().enumerate().map(|(i, key)| (clerk(world, key), record(i)))))
+}
+
+/// Asks the clerks about `keys`. They append `width` values for each; the answers come in order.
+fn ask<T: Pod>(world: &World, keys: &[Key], width: usize, answer: impl Fn(&Key, &mut Vec<T>)) -> Vec<T> {
+    let replies = file(world, keys, |i| keys[i]).into_iter().map(|(rank, asked)| {
+        let mut reply = Vec::with_capacity(asked.len() * width);
+        asked.iter().for_each(|key| answer(key, &mut reply));
+        (rank, reply)
+    });
+    let mut replies: FxHashMap<_, _> =
+        world.route(replies.collect()).into_iter().map(|(r, v)| (r, v.into_iter())).collect();
+    let mut answers = Vec::with_capacity(keys.len() * width);
+    for key in keys {
+        answers.extend(replies.get_mut(&clerk(world, key)).into_iter().flatten().take(width));
+    }
+    answers
+}
+
+/// The owner of each of `wanted`: the lowest rank that lists it in `claimed`. *Collective.*
+pub fn claim(world: &World, claimed: &[Key], wanted: &[Key]) -> Vec<u32> {
+    let mut owners = FxHashMap::default();
+    for (rank, keys) in file(world, claimed, |i| claimed[i]) {
+        for key in keys {
+            owners.entry(key).or_insert(rank as u32);
+        }
+    }
+    ask(world, wanted, 1, |key, reply| reply.push(owners[key]))
+}
+
+/// The value of each of `wanted` in a table of `keys` and `values` that is spread over the ranks in
+/// any way, or NaN where the table has none. *Collective.*
+pub fn look_up(world: &World, keys: &[Key], values: &[f64], wanted: &[Key]) -> Vec<f64> {
+    let filed = file(world, keys, |i| [keys[i][0], keys[i][1], keys[i][2], values[i].to_bits()]);
+    let table: FxHashMap<Key, f64> = filed
+        .into_iter()
+        .flat_map(|(_, records)| records)
+        .map(|[a, b, c, bits]| ([a, b, c], f64::from_bits(bits)))
+        .collect();
+    ask(world, wanted, 1, |key, reply| reply.push(table.get(key).copied().unwrap_or(f64::NAN)))
+}

@@ -1,0 +1,9 @@
+//! Who owns what, halo exchange, and agreeing on a failure. Messages are sent here and nowhere else.
+
+mod directory;
+mod halo;
+mod world;
+
+pub use directory::{Key, claim, look_up};
+pub use halo::Halo;
+pub use world::{Traffic, World, by_rank};

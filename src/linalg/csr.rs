@@ -1,0 +1,109 @@
+//! Compressed rows of blocks, validated once so that the kernels need no bounds checks.
+
+use bytemuck::cast_slice;
+use multiversion::multiversion;
+
+use super::block::{Block, Node, minus_times, plus_times};
+
+/// The arrays of a sparse matrix, open to change.
+#[derive(Clone, Debug)]
+pub struct Rows<const B: usize> {
+    pub start: Vec<u32>,
+    pub columns: Vec<u32>,
+    /// B² for each column.
+    pub values: Vec<f64>,
+}
+
+impl<const B: usize> Default for Rows<B> {
+    fn default() -> Self {
+        Self { start: vec![0], columns: Vec::new(), values: Vec::new() }
+    }
+}
+
+impl<const B: usize> Rows<B> {
+    pub fn count(&self) -> usize {
+        self.start.len() - 1
+    }
+
+    #[inline(always)]
+    pub fn row(&self, i: usize) -> (&[u32], &[Block<B>]) {
+        let range = self.start[i] as usize..self.start[i + 1] as usize;
+        (&self.columns[range.clone()], cast_slice(&self.values[range.start * B * B..range.end * B * B]))
+    }
+
+    /// Appends an entry to the row that is being built.
+    #[inline(always)]
+    pub fn push(&mut self, column: u32, value: &Block<B>) {
+        self.columns.push(column);
+        self.values.extend_from_slice(value.as_flattened());
+    }
+
+    #[inline(always)]
+    pub fn end_row(&mut self) {
+        self.start.push(self.columns.len() as u32);
+    }
+}
+
+/// A sparse matrix whose row starts ascend to the number of entries, and whose columns are below `width`.
+#[derive(Clone, Debug, Default)]
+pub struct Csr<const B: usize> {
+    rows: Rows<B>,
+    width: usize,
+}
+
+impl<const B: usize> std::ops::Deref for Csr<B> {
+    type Target = Rows<B>;
+
+    fn deref(&self) -> &Rows<B> {
+        &self.rows
+    }
+}
+
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn is_sound(start: &[u32], columns: &[u32], width: usize) -> bool {
+    start.iter().zip(&start[1..]).fold(true, |ascending, (a, b)| ascending & (a <= b))
+        && start[start.len() - 1] as usize == columns.len()
+        && (columns.is_empty() || (columns.iter().fold(0, |most, &c| most.max(c)) as usize) < width)
+}
+
+impl<const B: usize> Csr<B> {
+    pub fn new(rows: Rows<B>, width: usize) -> Self {
+        assert!(
+            is_sound(&rows.start, &rows.columns, width) && rows.values.len() == rows.columns.len() * B * B
+        );
+        Self { rows, width }
+    }
+
+    /// Folds `step(sum, aᵢⱼ, xⱼ)` over row i.
+    #[inline(always)]
+    fn fold(
+        &self,
+        i: usize,
+        x: &[Node<B>],
+        mut sum: Node<B>,
+        step: impl Fn(Node<B>, &Block<B>, &Node<B>) -> Node<B>,
+    ) -> Node<B> {
+        assert!(x.len() >= self.width);
+        let blocks = self.values.as_ptr().cast::<Block<B>>();
+        for k in self.start[i] as usize..self.start[i + 1] as usize {
+            // SAFETY: `new` checked that no row start exceeds the number of columns, that each column has
+            // a block, and that each is below `width`; the arrays cannot change afterwards.
+            let (a, x) =
+                unsafe { (&*blocks.add(k), x.get_unchecked(*self.columns.get_unchecked(k) as usize)) };
+            sum = step(sum, a, x);
+        }
+        sum
+    }
+
+    /// y + (A x)ᵢ
+    #[inline(always)]
+    pub fn plus_row(&self, y: Node<B>, i: usize, x: &[Node<B>]) -> Node<B> {
+        self.fold(i, x, y, plus_times)
+    }
+
+    /// y − (A x)ᵢ
+    #[inline(always)]
+    pub fn minus_row(&self, y: Node<B>, i: usize, x: &[Node<B>]) -> Node<B> {
+        self.fold(i, x, y, minus_times)
+    }
+}

@@ -1,0 +1,260 @@
+//! A matrix whose rows are spread over the ranks, and how the ranks' shares add up to it.
+
+use bytemuck::{cast_slice, cast_slice_mut};
+use multiversion::multiversion;
+use rustc_hash::FxHashMap;
+
+use super::block::{Block, Node, add_scaled};
+use super::csr::{Csr, Rows};
+use crate::parallel::{Halo, World};
+
+/// A node's name on every rank: its owner in the high half, and its index there in the low half.
+pub type Name = u64;
+
+pub fn name(rank: usize, index: u32) -> Name {
+    (rank as u64) << 32 | u64::from(index)
+}
+
+fn owner(name: Name) -> usize {
+    (name >> 32) as usize
+}
+
+/// Numbers the nodes of other ranks after the owned ones, in the order in which they are met.
+pub struct Numbering {
+    rank: usize,
+    owned: usize,
+    indices: FxHashMap<Name, u32>,
+    pub ghosts: Vec<Name>,
+}
+
+impl Numbering {
+    pub fn new(world: &World, owned: usize) -> Self {
+        Self { rank: world.rank(), owned, indices: FxHashMap::default(), ghosts: Vec::new() }
+    }
+
+    pub fn index(&mut self, name: Name) -> u32 {
+        if owner(name) == self.rank {
+            return name as u32;
+        }
+        *self.indices.entry(name).or_insert_with(|| {
+            self.ghosts.push(name);
+            (self.owned + self.ghosts.len() - 1) as u32
+        })
+    }
+
+    /// The halo of the ghosts met so far. *Collective.*
+    pub fn halo(&self, world: &World) -> Halo {
+        let ghosts = (self.owned as u32..).zip(&self.ghosts);
+        Halo::new(world, ghosts.map(|(index, &name)| (index, owner(name), name as u32)), |&index| index)
+    }
+}
+
+/// The names of the `ghosts` nodes that follow the `owned` ones. *Collective.*
+pub fn ghost_names(world: &World, halo: &Halo, owned: usize, ghosts: usize) -> Vec<Name> {
+    let mut names = vec![0; ghosts];
+    let (indices, received) = halo.fetch(world, 1, |i, out| out.push(name(world.rank(), i)));
+    indices.iter().zip(received).for_each(|(&i, name)| names[i as usize - owned] = name);
+    names
+}
+
+/// The complete rows of this rank's nodes. It multiplies vectors of the owned nodes and then its ghosts.
+#[derive(Debug, Default)]
+pub struct Matrix<const B: usize> {
+    /// The columns of owned nodes, ascending.
+    pub local: Csr<B>,
+    /// The rows that have columns of ghosts, ascending.
+    pub border: Vec<u32>,
+    /// Those columns: a row for each of `border`.
+    pub remote: Csr<B>,
+    pub ghosts: Vec<Name>,
+    pub halo: Halo,
+}
+
+/// A row, a column and a value.
+type Entry<const B: usize> = (u32, u32, Block<B>);
+
+impl<const B: usize> Matrix<B> {
+    /// Adds up the ranks' shares. `share` has a row for each owned node and each of `names`, which are
+    /// the ghosts of `halo`. *Collective.*
+    pub fn assemble(world: &World, mut share: Rows<B>, halo: &Halo, names: &[Name]) -> Self {
+        let owned = share.count() - names.len();
+        if world.size() == 1 {
+            return Self { local: Csr::new(share, owned), ..Self::default() };
+        }
+        let mut numbering = Numbering::new(world, owned);
+        let mut entries = receive_rows(world, &share, halo, names, &mut numbering);
+
+        // The rows that gain entries, or have ghost columns to lose, are rebuilt.
+        let mut changed: Vec<u32> = entries.iter().map(|entry| entry.0).collect();
+        changed.dedup();
+        changed.extend((0..owned as u32).filter(|&i| {
+            let (start, end) = (share.start[i as usize], share.start[i as usize + 1]);
+            end > start && share.columns[end as usize - 1] as usize >= owned
+        }));
+        changed.sort_unstable();
+        changed.dedup();
+        entries.sort_by_key(|entry| entry.0);
+        let (mut patches, mut remote, mut border) = (Rows::default(), Rows::default(), Vec::new());
+        let (mut unread, mut row) = (&entries[..], Vec::new());
+        for &i in &changed {
+            let (columns, values) = share.row(i as usize);
+            let renumbered = columns.iter().map(|&j| match (j as usize).checked_sub(owned) {
+                Some(ghost) => numbering.index(names[ghost]),
+                None => j,
+            });
+            row.clear();
+            row.extend(renumbered.zip(values));
+            let (gained, rest) = unread.split_at(unread.iter().take_while(|entry| entry.0 == i).count());
+            unread = rest;
+            row.extend(gained.iter().map(|(_, j, value)| (*j, value)));
+            row.sort_by_key(|entry| entry.0);
+            for terms in row.chunk_by(|a, b| a.0 == b.0) {
+                let (j, mut sum) = (terms[0].0, *terms[0].1);
+                terms[1..].iter().for_each(|term| add_scaled(&mut sum, 1.0, term.1));
+                if (j as usize) < owned { &mut patches } else { &mut remote }.push(j, &sum);
+            }
+            patches.end_row();
+            if row.last().is_some_and(|entry| entry.0 as usize >= owned) {
+                remote.end_row();
+                border.push(i);
+            }
+        }
+        replace_rows(&mut share, owned, &changed, &patches);
+        Self {
+            local: Csr::new(share, owned),
+            border,
+            remote: Csr::new(remote, owned + numbering.ghosts.len()),
+            halo: numbering.halo(world),
+            ghosts: numbering.ghosts,
+        }
+    }
+
+    /// The number of owned nodes.
+    pub fn rows(&self) -> usize {
+        self.local.count()
+    }
+
+    /// The number of owned and ghost nodes.
+    pub fn width(&self) -> usize {
+        self.rows() + self.ghosts.len()
+    }
+
+    /// The block on the diagonal of row i.
+    #[inline(always)]
+    pub fn diagonal(&self, i: usize) -> Block<B> {
+        let (columns, values) = self.local.row(i);
+        columns.iter().position(|&j| j as usize == i).map_or([[0.0; B]; B], |k| values[k])
+    }
+
+    /// y = A x, which brings the ghosts of x up to date. *Collective.*
+    pub fn multiply(&self, world: &World, x: &mut [f64], y: &mut [f64]) {
+        let y = cast_slice_mut(y);
+        self.halo.update_during(world, x, B, |x| multiply_local(&self.local, cast_slice(x), y));
+        add_remote(self, cast_slice(x), y);
+    }
+
+    /// |A| |x|, entry by entry. The ghosts of x must be up to date.
+    pub fn magnitudes(&self, x: &[f64]) -> Vec<f64> {
+        let mut sums = vec![0.0; self.rows() * B];
+        let local = (0..self.rows()).map(|i| (i, self.local.row(i)));
+        let remote = self.border.iter().enumerate().map(|(k, &i)| (i as usize, self.remote.row(k)));
+        for (i, (columns, values)) in local.chain(remote) {
+            for (&j, block) in columns.iter().zip(values) {
+                for (sum, line) in sums[i * B..].iter_mut().zip(block) {
+                    *sum += line.iter().zip(&x[j as usize * B..]).map(|(a, x)| (a * x).abs()).sum::<f64>();
+                }
+            }
+        }
+        sums
+    }
+}
+
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn multiply_local<const B: usize>(a: &Csr<B>, x: &[Node<B>], y: &mut [Node<B>]) {
+    for (i, y) in y[..a.count()].iter_mut().enumerate() {
+        *y = a.plus_row([0.0; B], i, x);
+    }
+}
+
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn add_remote<const B: usize>(a: &Matrix<B>, x: &[Node<B>], y: &mut [Node<B>]) {
+    for (k, &i) in a.border.iter().enumerate() {
+        y[i as usize] = a.remote.plus_row(y[i as usize], k, x);
+    }
+}
+
+/// Sends the ghost rows to their owners, and returns the entries received. *Collective.*
+fn receive_rows<const B: usize>(
+    world: &World,
+    share: &Rows<B>,
+    halo: &Halo,
+    names: &[Name],
+    numbering: &mut Numbering,
+) -> Vec<Entry<B>> {
+    // An entry travels as its row's index on the owner, its column's name, and its values.
+    let owned = share.count() - names.len();
+    let name_of = |j: u32| (j as usize).checked_sub(owned).map_or(name(world.rank(), j), |k| names[k]);
+    let pack = |ghosts: &[u32]| {
+        let mut words = Vec::new();
+        for &i in ghosts {
+            let (columns, values) = share.row(i as usize);
+            for (&j, value) in columns.iter().zip(values) {
+                words.extend([u64::from(name_of(i) as u32), name_of(j)]);
+                words.extend_from_slice(cast_slice(value));
+            }
+        }
+        words
+    };
+    let outgoing: Vec<_> = halo.ghosts().iter().map(|(rank, ghosts)| (*rank, pack(ghosts))).collect();
+    let lengths: Vec<_> = outgoing.iter().map(|(rank, words)| (*rank, vec![words.len() as u64])).collect();
+    let lengths = swap(world, &lengths, halo.shared().iter().map(|(rank, _)| (*rank, 1)));
+    let incoming = swap(world, &outgoing, lengths.iter().map(|(rank, length)| (*rank, length[0] as usize)));
+    let records = incoming.iter().flat_map(|(_, words)| words.chunks_exact(2 + B * B));
+    records.map(|words| (words[0] as u32, numbering.index(words[1]), cast_slice(&words[2..])[0])).collect()
+}
+
+/// Sends `outgoing`, and receives a message for each rank and length of `expected`.
+fn swap(
+    world: &World,
+    outgoing: &[(usize, Vec<u64>)],
+    expected: impl Iterator<Item = (usize, usize)>,
+) -> Vec<(usize, Vec<u64>)> {
+    let mut incoming: Vec<_> = expected.map(|(rank, length)| (rank, vec![0; length])).collect();
+    let sends: Vec<_> = outgoing.iter().map(|(rank, words)| (*rank, &words[..])).collect();
+    let mut receives: Vec<_> = incoming.iter_mut().map(|(rank, words)| (*rank, &mut words[..])).collect();
+    world.swap(&sends, &mut receives, || {});
+    incoming
+}
+
+/// Keeps the first `count` rows, with `patches` in place of those listed in `changed`. It works in
+/// place, because the matrix is the largest thing in memory.
+fn replace_rows<const B: usize>(rows: &mut Rows<B>, count: usize, changed: &[u32], patches: &Rows<B>) {
+    // Each run of unchanged rows moves as one: (old start, length, new start).
+    let mut moves = Vec::with_capacity(changed.len() + 1);
+    let (mut first, mut end) = (0, 0);
+    for k in 0..=changed.len() {
+        let last = changed.get(k).map_or(count, |&i| i as usize);
+        let (from, length) = (rows.start[first], rows.start[last] - rows.start[first]);
+        moves.push((from as usize, length as usize, end as usize));
+        rows.start[first..=last].iter_mut().for_each(|start| *start = *start - from + end);
+        end += length + patches.start.get(k + 1).map_or(0, |next| next - patches.start[k]);
+        first = last + 1;
+    }
+    let resize = |rows: &mut Rows<B>, entries: usize| {
+        rows.columns.resize(entries, 0);
+        rows.values.resize(entries * B * B, 0.0);
+    };
+    resize(rows, rows.columns.len().max(end as usize));
+    let (left, right) = (moves.iter().filter(|m| m.2 < m.0), moves.iter().filter(|m| m.2 > m.0));
+    for &(from, length, to) in left.chain(right.rev()) {
+        rows.columns.copy_within(from..from + length, to);
+        rows.values.copy_within(from * B * B..(from + length) * B * B, to * B * B);
+    }
+    for (k, &i) in changed.iter().enumerate() {
+        let (at, (columns, values)) = (rows.start[i as usize] as usize, patches.row(k));
+        rows.columns[at..][..columns.len()].copy_from_slice(columns);
+        rows.values[at * B * B..][..values.len() * B * B].copy_from_slice(cast_slice(values));
+    }
+    rows.start.truncate(count + 1);
+    resize(rows, end as usize);
+}

@@ -1,0 +1,35 @@
+//! A slab's linear system, in the form in which assembly leaves it.
+
+use crate::parallel::Halo;
+
+/// A square matrix over this rank's owned nodes and then its ghosts, in compressed rows of blocks.
+///
+/// Columns ascend in each row, and the diagonal is present. The pattern is symmetric and may hold
+/// explicit zeros.
+#[derive(Clone, Debug)]
+pub struct Sparse {
+    /// The unknowns at each node: 1, 2 or 3. Those of node i start at i·`block`.
+    pub block: usize,
+    pub row_start: Vec<u32>,
+    pub columns: Vec<u32>,
+    /// For each entry, `block` × `block` values by rows.
+    pub values: Vec<f64>,
+}
+
+/// This rank's share of A x = b. The whole is the sum of the shares, ghost rows included.
+#[derive(Clone, Debug)]
+pub struct System {
+    /// The nodes before this index are this rank's own. They come in roughly lexicographic order.
+    pub owned: usize,
+    /// For the nodes from `owned` on.
+    pub halo: Halo,
+    pub matrix: Sparse,
+    pub rhs: Vec<f64>,
+    /// The degree k in space.
+    pub degree: usize,
+    pub dim: usize,
+    /// For each node, the k vertex nodes (with repeats) whose mean it is. Empty if k = 1.
+    pub vertices: Vec<u32>,
+    /// On a box mesh, the lattice position of each node that is a vertex. Empty on other meshes.
+    pub lattice: Vec<[u32; 3]>,
+}

@@ -1,0 +1,323 @@
+//! Expressions: shared graphs of operations, simplified as they are built.
+//!
+//! The simplifications keep the rounding of the formula as typed, so that `x^2/4 + y^2 - 1` is exactly 0
+//! where its author expects it. The one exception is a division by a constant inside `exp`.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::sync::Arc;
+use std::{fmt, mem, ops};
+
+use rustc_hash::FxHashMap;
+
+use super::graph::Graph;
+use super::op::{Function, Op};
+
+/// A coordinate, or time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Var {
+    X,
+    Y,
+    Z,
+    T,
+}
+
+/// A formula in x, y, z and t. Cloning is cheap. Two expressions are equal when they are built alike.
+#[derive(Clone)]
+pub struct Expr(Arc<Node>);
+
+struct Node {
+    op: Op,
+    args: Vec<Expr>,
+    /// Bit v is set when the value depends on `Var` v.
+    variables: u8,
+    /// A hash of the whole structure, wide enough to stand for it.
+    id: u128,
+}
+
+/// What [`Expr::fold`] has found for each subexpression, by [`Expr::id`].
+pub(super) type Memo<T> = FxHashMap<u128, T>;
+
+impl Expr {
+    pub fn constant(value: f64) -> Self {
+        Self::node(Op::Constant(value), Vec::new())
+    }
+
+    pub fn variable(var: Var) -> Self {
+        Self::node(Op::Variable(var), Vec::new())
+    }
+
+    /// The value, if it depends on no variable.
+    pub fn as_constant(&self) -> Option<f64> {
+        if let Op::Constant(value) = self.0.op { Some(value) } else { None }
+    }
+
+    pub fn depends_on(&self, var: Var) -> bool {
+        self.0.variables & (1 << var as u8) != 0
+    }
+
+    /// The value at one point. A [`super::Tape`] gives the same value, far faster.
+    pub fn at(&self, x: [f64; 3], t: f64) -> f64 {
+        Graph::of(std::slice::from_ref(self)).at([x[0], x[1], x[2], t])[0]
+    }
+
+    /// Whether the value is the same everywhere in space.
+    pub(super) fn is_uniform(&self) -> bool {
+        self.0.variables & !(1 << Var::T as u8) == 0
+    }
+
+    pub(super) fn is(&self, value: f64) -> bool {
+        self.as_constant() == Some(value)
+    }
+
+    pub(super) fn id(&self) -> u128 {
+        self.0.id
+    }
+
+    pub(super) fn op(&self) -> &Op {
+        &self.0.op
+    }
+
+    pub(super) fn args(&self) -> &[Expr] {
+        &self.0.args
+    }
+
+    /// The operation and its arguments, to match on.
+    pub(super) fn parts(&self) -> (&Op, &[Expr]) {
+        (self.op(), self.args())
+    }
+
+    /// Visits each subexpression that is not in `memo` once, arguments first, and returns this one's
+    /// entry. It does not recurse, since a long sum is a deep graph.
+    pub(super) fn fold<T: Clone>(&self, memo: &mut Memo<T>, mut visit: impl FnMut(&Expr, &[T]) -> T) -> T {
+        let (mut pending, mut found) = (vec![(self, false)], Vec::new());
+        while let Some((expr, expanded)) = pending.pop() {
+            if expanded {
+                found.clear();
+                found.extend(expr.args().iter().map(|arg| memo[&arg.id()].clone()));
+                memo.insert(expr.id(), visit(expr, &found));
+            } else if !memo.contains_key(&expr.id()) {
+                pending.push((expr, true));
+                pending.extend(expr.args().iter().rev().map(|arg| (arg, false)));
+            }
+        }
+        memo[&self.id()].clone()
+    }
+
+    /// Applies `op`, folding constants.
+    pub(super) fn apply<const N: usize>(op: Op, args: [Expr; N]) -> Self {
+        if args.iter().all(|arg| arg.0.variables == 0) {
+            let values = std::array::from_fn(|i| args.get(i).and_then(Expr::as_constant).unwrap_or(0.0));
+            return Self::constant(op.apply(values));
+        }
+        Self::node(op, args.into())
+    }
+
+    fn node(op: Op, args: Vec<Expr>) -> Self {
+        let mut hasher = DefaultHasher::new();
+        let mut variables = args.iter().fold(0, |all, arg| all | arg.0.variables);
+        mem::discriminant(&op).hash(&mut hasher);
+        match &op {
+            Op::Constant(value) => value.to_bits().hash(&mut hasher),
+            Op::Variable(var) => {
+                variables = 1 << *var as u8;
+                var.hash(&mut hasher);
+            }
+            Op::Powi(n) => n.hash(&mut hasher),
+            Op::Call(function) => function.hash(&mut hasher),
+            Op::Shape(shape, part) => (Arc::as_ptr(shape), part).hash(&mut hasher),
+            _ => {}
+        }
+        let mut ids: [u128; 3] = std::array::from_fn(|i| args.get(i).map_or(0, Expr::id));
+        if matches!(op, Op::Add | Op::Mul) {
+            ids[..2].sort_unstable();
+        }
+        ids[..args.len()].hash(&mut hasher);
+        let low = hasher.finish();
+        hasher.write_u8(1);
+        let id = (u128::from(hasher.finish()) << 64) | u128::from(low);
+        Self(Arc::new(Node { op, args, variables, id }))
+    }
+
+    pub(super) fn call(self, function: Function) -> Self {
+        match (function, self.parts()) {
+            (Function::Exp, (Op::Div, [a, b])) if b.as_constant().is_some_and(f64::is_normal) => {
+                Self::apply(Op::Call(function), [Self::constant(1.0) / b.clone() * a.clone()])
+            }
+            _ => Self::apply(Op::Call(function), [self]),
+        }
+    }
+
+    pub(super) fn sqrt(self) -> Self {
+        self.call(Function::Sqrt)
+    }
+
+    pub(super) fn squared(self) -> Self {
+        self.powi(2)
+    }
+
+    pub(super) fn powi(self, n: u32) -> Self {
+        match (n, self.parts()) {
+            (0, _) => Self::constant(1.0),
+            (1, _) => self,
+            (_, (Op::Neg | Op::Call(Function::Abs), [a])) if n.is_multiple_of(2) => {
+                Self::apply(Op::Powi(n), [a.clone()])
+            }
+            _ => Self::apply(Op::Powi(n), [self]),
+        }
+    }
+
+    pub(super) fn pow(self, exponent: Expr) -> Self {
+        match exponent.as_constant() {
+            Some(0.5) => self.sqrt(),
+            Some(n) if n.fract() == 0.0 && (0.0..=64.0).contains(&n) => self.powi(n as u32),
+            Some(n) if n.fract() == 0.0 && (-64.0..0.0).contains(&n) && self.0.variables != 0 => {
+                Self::constant(1.0) / self.powi(-n as u32)
+            }
+            _ => Self::apply(Op::Pow, [self, exponent]),
+        }
+    }
+
+    /// `yes` where this condition holds, else `no`.
+    pub(super) fn select(self, yes: Expr, no: Expr) -> Self {
+        match self.as_constant() {
+            Some(0.0) => no,
+            Some(1.0) => yes,
+            _ if yes == no => yes,
+            _ => Self::apply(Op::Select, [self, yes, no]),
+        }
+    }
+
+    /// Writes the formula, with `…` for whatever lies more than `depth` operations deep.
+    fn write(&self, f: &mut fmt::Formatter<'_>, depth: usize, context: u8) -> fmt::Result {
+        let (symbol, binding) = match self.op() {
+            Op::Constant(value) if *value == 0.0 || (1e-4..1e7).contains(&value.abs()) => {
+                return write!(f, "{}", *value as f32);
+            }
+            Op::Constant(value) => return write!(f, "{value:.3e}"),
+            Op::Variable(var) => return f.write_str(["x", "y", "z", "t"][*var as usize]),
+            _ if depth == 0 => return f.write_str("…"),
+            Op::Less => (" < ", 1),
+            Op::LessOrEqual => (" <= ", 1),
+            Op::Equal => (" == ", 1),
+            Op::Add => (" + ", 2),
+            Op::Sub => (" - ", 2),
+            Op::Neg => ("-", 2),
+            Op::Mul => ("*", 3),
+            Op::Div => ("/", 3),
+            Op::Pow | Op::Powi(_) => ("^", 4),
+            op => {
+                write!(f, "{}(", super::library::name_of(op))?;
+                for (i, arg) in self.args().iter().enumerate() {
+                    f.write_str(if i == 0 { "" } else { ", " })?;
+                    arg.write(f, depth - 1, 0)?;
+                }
+                return f.write_str(")");
+            }
+        };
+        f.write_str(if binding < context { "(" } else { "" })?;
+        if let Op::Neg = self.op() {
+            f.write_str(symbol)?;
+        } else {
+            self.args()[0].write(f, depth - 1, binding + u8::from(symbol == "^"))?;
+            f.write_str(symbol)?;
+        }
+        match self.op() {
+            Op::Powi(n) => write!(f, "{n}")?,
+            _ => self.args()[self.args().len() - 1].write(f, depth - 1, binding + 1)?,
+        }
+        f.write_str(if binding < context { ")" } else { "" })
+    }
+}
+
+impl PartialEq for Expr {
+    fn eq(&self, other: &Self) -> bool {
+        self.id() == other.id()
+    }
+}
+
+impl fmt::Debug for Expr {
+    /// The outer operations of the formula, as one would type them.
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.write(f, 5, 0)
+    }
+}
+
+impl Drop for Node {
+    /// Frees a deep graph without recursion.
+    fn drop(&mut self) {
+        let mut orphans = mem::take(&mut self.args);
+        while let Some(Expr(node)) = orphans.pop() {
+            if let Some(mut node) = Arc::into_inner(node) {
+                orphans.append(&mut node.args);
+            }
+        }
+    }
+}
+
+impl ops::Neg for Expr {
+    type Output = Expr;
+
+    fn neg(self) -> Expr {
+        match self.parts() {
+            (Op::Neg, [a]) => a.clone(),
+            (Op::Mul, [a, b]) if a.as_constant().is_some() => -a.clone() * b.clone(),
+            _ => Expr::apply(Op::Neg, [self]),
+        }
+    }
+}
+
+impl ops::Add for Expr {
+    type Output = Expr;
+
+    fn add(self, other: Expr) -> Expr {
+        match (self.is(0.0), other.is(0.0)) {
+            (true, _) => other,
+            (_, true) => self,
+            _ => Expr::apply(Op::Add, [self, other]),
+        }
+    }
+}
+
+impl ops::Sub for Expr {
+    type Output = Expr;
+
+    fn sub(self, other: Expr) -> Expr {
+        match (self.is(0.0), other.is(0.0)) {
+            (_, true) => self,
+            (true, _) => -other,
+            _ => Expr::apply(Op::Sub, [self, other]),
+        }
+    }
+}
+
+impl ops::Mul for Expr {
+    type Output = Expr;
+
+    /// Of two factors, a constant comes first, and otherwise a uniform one.
+    fn mul(self, other: Expr) -> Expr {
+        let rank = |e: &Expr| (!e.is_uniform(), e.0.variables != 0);
+        let (a, b) = if rank(&other) < rank(&self) { (other, self) } else { (self, other) };
+        match (a.as_constant(), b.parts()) {
+            (_, (Op::Constant(_), _)) => Expr::apply(Op::Mul, [a, b]),
+            (Some(0.0), _) => Expr::constant(0.0),
+            (Some(1.0), _) => b,
+            (Some(-1.0), _) => -b,
+            (Some(_), (Op::Neg, [inner])) => -a * inner.clone(),
+            _ if a == b => a.squared(),
+            _ => Expr::apply(Op::Mul, [a, b]),
+        }
+    }
+}
+
+impl ops::Div for Expr {
+    type Output = Expr;
+
+    fn div(self, other: Expr) -> Expr {
+        match other.as_constant() {
+            // A power of two, whose inverse is exact.
+            Some(c) if c.is_normal() && c.to_bits() << 12 == 0 => Expr::constant(1.0 / c) * self,
+            None if self.is(0.0) => self,
+            _ => Expr::apply(Op::Div, [self, other]),
+        }
+    }
+}

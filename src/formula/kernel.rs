@@ -1,0 +1,194 @@
+//! The instructions of a tape, and the vectorised loop that runs them on a block of points.
+//!
+//! An instruction rounds after each of its operations, as the plain evaluator does. A fused multiply-add
+//! would gain little, since loads and stores set the pace, and would make √(r² − x²) a NaN at x = r.
+
+use std::cell::Cell;
+
+use multiversion::multiversion;
+
+use super::elementary;
+use super::op::{self, Function, Op};
+
+/// Points in a block.
+pub(super) const BLOCK: usize = 32;
+/// Points that are loaded before any is stored: two AVX2 vectors.
+const LANES: usize = 8;
+const CHUNKS: usize = BLOCK / LANES;
+
+type Lanes = [f64; LANES];
+
+/// One value for each point of a block.
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+pub(super) struct Register(pub [f64; BLOCK]);
+
+/// A register while a block runs: an instruction may write one that it reads.
+type Shared = [Cell<Lanes>; CHUNKS];
+
+/// What an instruction computes from its registers a, b, c, d and its uniform numbers s, r, u, v.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Code {
+    /// s
+    Fill,
+    /// s·a + r
+    LinearUniform,
+    /// s·a + r·c
+    LinearLinear,
+    /// s·ab + r
+    ProductUniform,
+    /// s·ab + r·c
+    ProductLinear,
+    /// s·ab + r·cd
+    ProductProduct,
+    /// s·(a + u)² + r
+    SquareUniform,
+    /// s·(a + u)² + r·c
+    SquareLinear,
+    /// s·(a + u)² + r·cd
+    SquareProduct,
+    /// s·(a + u)² + r·(c + v)²
+    SquareSquare,
+    /// exp(s·a)
+    Exp,
+    /// sin a and cos a, as two results
+    SinCos,
+    /// The instruction's `op` of a, b and c. A shape has four results: its value and its gradient.
+    General,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Instruction {
+    pub code: Code,
+    /// The registers a, b, c, d.
+    pub inputs: [u32; 4],
+    /// Where s, r, u, v are among the uniform numbers.
+    pub uniforms: [u32; 4],
+    pub results: [u32; 4],
+    pub op: Op,
+}
+
+/// Runs `program` on a block. The first three registers hold x, y and z.
+#[multiversion(targets("x86_64+avx2+fma"))]
+pub(super) fn run(program: &[Instruction], uniforms: &[f64], registers: &mut [Register]) {
+    let registers = Cell::from_mut(registers).as_slice_of_cells();
+    for instruction in program {
+        let input = |i: usize| share(&registers[instruction.inputs[i] as usize]);
+        let result = |i: usize| share(&registers[instruction.results[i] as usize]);
+        let uniform = |i: usize| uniforms[instruction.uniforms[i] as usize];
+        let out = result(0);
+
+        // `each!([a = 0, c = 2], [s = 0] => f)` sets the result to f, lane by lane, with a and c from
+        // inputs 0 and 2 and s from uniform 0.
+        macro_rules! each {
+            ([$($a:ident = $i:literal),*], [$($s:ident = $j:literal),*] => $value:expr) => {{
+                $(let $a = input($i);)*
+                $(let $s = uniform($j);)*
+                for chunk in 0..CHUNKS {
+                    $(let $a = $a[chunk].get();)*
+                    let mut lanes = [0.0; LANES];
+                    for lane in 0..LANES {
+                        $(let $a = $a[lane];)*
+                        lanes[lane] = $value;
+                    }
+                    out[chunk].set(lanes);
+                }
+            }};
+        }
+        // Whether a condition holds in every lane.
+        macro_rules! all {
+            ([$($a:ident = $i:literal),*] => $holds:expr) => {{
+                $(let $a = input($i);)*
+                let mut all = true;
+                for point in 0..BLOCK {
+                    $(let $a = $a[point / LANES].get()[point % LANES];)*
+                    all &= $holds;
+                }
+                all
+            }};
+        }
+
+        match instruction.code {
+            Code::Fill => each!([], [s = 0] => s),
+            Code::LinearUniform => each!([a = 0], [s = 0, r = 1] => s * a + r),
+            Code::LinearLinear => each!([a = 0, c = 2], [s = 0, r = 1] => s * a + r * c),
+            Code::ProductUniform => each!([a = 0, b = 1], [s = 0, r = 1] => s * (a * b) + r),
+            Code::ProductLinear => each!([a = 0, b = 1, c = 2], [s = 0, r = 1] => s * (a * b) + r * c),
+            Code::ProductProduct => {
+                each!([a = 0, b = 1, c = 2, d = 3], [s = 0, r = 1] => s * (a * b) + r * (c * d))
+            }
+            Code::SquareUniform => each!([a = 0], [s = 0, r = 1, u = 2] => s * square(a + u) + r),
+            Code::SquareLinear => each!([a = 0, c = 2], [s = 0, r = 1, u = 2] => s * square(a + u) + r * c),
+            Code::SquareProduct => {
+                each!([a = 0, c = 2, d = 3], [s = 0, r = 1, u = 2] => s * square(a + u) + r * (c * d))
+            }
+            Code::SquareSquare => {
+                each!([a = 0, c = 2], [s = 0, r = 1, u = 2, v = 3] => s * square(a + u) + r * square(c + v))
+            }
+            Code::Exp => each!([a = 0], [s = 0] => elementary::exp(s * a)),
+            Code::SinCos if all!([a = 0] => elementary::suits_sin_cos(a)) => {
+                let (angles, cosines) = (input(0), result(1));
+                for chunk in 0..CHUNKS {
+                    let (angle, mut sin, mut cos) = (angles[chunk].get(), [0.0; LANES], [0.0; LANES]);
+                    for lane in 0..LANES {
+                        [sin[lane], cos[lane]] = elementary::ordinary_sin_cos(angle[lane]);
+                    }
+                    out[chunk].set(sin);
+                    cosines[chunk].set(cos);
+                }
+            }
+            Code::SinCos => one_by_one(instruction, registers, &|[a, ..]| {
+                let [sin, cos] = elementary::sin_cos(a);
+                [sin, cos, 0.0, 0.0]
+            }),
+            Code::General => match &instruction.op {
+                Op::Div => each!([a = 0, b = 1], [] => a / b),
+                Op::Powi(n) => (0..CHUNKS).for_each(|k| out[k].set(op::powi(input(0)[k].get(), *n))),
+                Op::Call(Function::Sqrt) => each!([a = 0], [] => a.sqrt()),
+                Op::Call(Function::Abs) => each!([a = 0], [] => a.abs()),
+                Op::Call(Function::Log) if all!([a = 0] => elementary::suits_log(a)) => {
+                    each!([a = 0], [] => elementary::ordinary_log(a))
+                }
+                Op::Atan2 if all!([y = 0, x = 1] => elementary::suits_atan2(y, x)) => {
+                    each!([y = 0, x = 1], [] => elementary::ordinary_atan2(y, x))
+                }
+                Op::Min => each!([a = 0, b = 1], [] => op::min(a, b)),
+                Op::Max => each!([a = 0, b = 1], [] => op::max(a, b)),
+                Op::Intersect => each!([a = 0, b = 1], [] => op::intersect(a, b)),
+                Op::Less => each!([a = 0, b = 1], [] => op::truth(a, b, a < b)),
+                Op::LessOrEqual => each!([a = 0, b = 1], [] => op::truth(a, b, a <= b)),
+                Op::Select => each!([c = 0, a = 1, b = 2], [] => op::select(c, a, b)),
+                Op::Shape(shape, _) => one_by_one(instruction, registers, &|point| shape.evaluate(point)),
+                op => one_by_one(instruction, registers, &|args| [op.apply(args), 0.0, 0.0, 0.0]),
+            },
+        }
+    }
+}
+
+#[inline(always)]
+fn square(x: f64) -> f64 {
+    x * x
+}
+
+#[inline(always)]
+fn share(register: &Cell<Register>) -> &Shared {
+    // SAFETY: `Cell<T>` has the layout of `T`, so both types are `BLOCK` consecutive `f64` (a multiple of
+    // the alignment, hence no padding), and both allow mutation through a shared reference on one thread.
+    unsafe { &*std::ptr::from_ref(register).cast::<Shared>() }
+}
+
+/// Runs an instruction that has no vector form. A point equal to the one before it is not computed
+/// again, which makes the padding of a short block free.
+#[inline(never)]
+fn one_by_one(instruction: &Instruction, registers: &[Cell<Register>], f: &dyn Fn([f64; 3]) -> [f64; 4]) {
+    let [a, b, c] = [0, 1, 2].map(|i| registers[instruction.inputs[i] as usize].get().0);
+    let args = |point: usize| [a[point], b[point], c[point]];
+    let (mut results, mut values) = ([Register([0.0; BLOCK]); 4], [0.0; 4]);
+    for point in 0..BLOCK {
+        if point == 0 || args(point).map(f64::to_bits) != args(point - 1).map(f64::to_bits) {
+            values = f(args(point));
+        }
+        results.iter_mut().zip(values).for_each(|(result, value)| result.0[point] = value);
+    }
+    instruction.results.iter().zip(results).for_each(|(&to, result)| registers[to as usize].set(result));
+}

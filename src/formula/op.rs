@@ -1,0 +1,164 @@
+//! The operations that formulas are made of, and the value of each at one point.
+
+use std::sync::Arc;
+
+use super::{Shape, Var, elementary};
+
+/// One operation. Comparisons give 1 or 0, and every operation passes on a NaN that it reads.
+#[derive(Clone, Debug)]
+pub(super) enum Op {
+    Constant(f64),
+    Variable(Var),
+    Neg,
+    Add,
+    Sub,
+    Mul,
+    Div,
+    /// A power of at least 2, by multiplication.
+    Powi(u32),
+    Pow,
+    Call(Function),
+    Atan2,
+    Min,
+    Max,
+    /// The R-function a + b + √(a² + b²).
+    Intersect,
+    Less,
+    LessOrEqual,
+    Equal,
+    /// The second argument where the first is not 0, else the third.
+    Select,
+    /// A shape's level-set function (0), or its derivative along axis 1, 2 or 3.
+    Shape(Arc<Shape>, usize),
+}
+
+/// A function of one argument.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Function {
+    Sin,
+    Cos,
+    Tan,
+    Asin,
+    Acos,
+    Atan,
+    Sinh,
+    Cosh,
+    Tanh,
+    Exp,
+    Log,
+    Sqrt,
+    Abs,
+    Sign,
+    Erf,
+    Erfc,
+    /// Bessel's function of the first kind, of this order.
+    Bessel(i32),
+}
+
+impl Op {
+    pub fn arity(&self) -> usize {
+        match self {
+            Op::Constant(_) | Op::Variable(_) => 0,
+            Op::Neg | Op::Powi(_) | Op::Call(_) => 1,
+            Op::Select | Op::Shape(..) => 3,
+            _ => 2,
+        }
+    }
+
+    /// The value for these arguments; those beyond the operation's own are ignored.
+    /// A variable has no value of its own, and gives NaN.
+    pub fn apply(&self, [a, b, c]: [f64; 3]) -> f64 {
+        match self {
+            Op::Constant(value) => *value,
+            Op::Variable(_) => f64::NAN,
+            Op::Neg => -a,
+            Op::Add => a + b,
+            Op::Sub => a - b,
+            Op::Mul => a * b,
+            Op::Div => a / b,
+            Op::Powi(n) => powi([a], *n)[0],
+            Op::Pow => unless_nan(a, b, libm::pow(a, b)),
+            Op::Call(function) => function.apply(a),
+            Op::Atan2 => elementary::atan2(a, b),
+            Op::Min => min(a, b),
+            Op::Max => max(a, b),
+            Op::Intersect => intersect(a, b),
+            Op::Less => truth(a, b, a < b),
+            Op::LessOrEqual => truth(a, b, a <= b),
+            Op::Equal => truth(a, b, a == b),
+            Op::Select => select(a, b, c),
+            Op::Shape(shape, part) => shape.evaluate([a, b, c])[*part],
+        }
+    }
+}
+
+impl Function {
+    pub fn apply(self, x: f64) -> f64 {
+        match self {
+            Function::Sin => elementary::sin_cos(x)[0],
+            Function::Cos => elementary::sin_cos(x)[1],
+            Function::Tan => libm::tan(x),
+            Function::Asin => libm::asin(x),
+            Function::Acos => libm::acos(x),
+            Function::Atan => libm::atan(x),
+            Function::Sinh => libm::sinh(x),
+            Function::Cosh => libm::cosh(x),
+            Function::Tanh => libm::tanh(x),
+            Function::Exp => elementary::exp(x),
+            Function::Log => elementary::log(x),
+            Function::Sqrt => x.sqrt(),
+            Function::Abs => x.abs(),
+            Function::Sign if x == 0.0 => 0.0,
+            Function::Sign => x.signum(),
+            Function::Erf => libm::erf(x),
+            Function::Erfc => libm::erfc(x),
+            Function::Bessel(order) => libm::jn(order, x),
+        }
+    }
+}
+
+/// xⁿ in each lane, n ≥ 1, by squaring.
+#[inline(always)]
+pub(super) fn powi<const N: usize>(x: [f64; N], n: u32) -> [f64; N] {
+    let mut power = x;
+    for bit in (0..n.ilog2()).rev() {
+        power.iter_mut().for_each(|p| *p *= *p);
+        if (n >> bit) & 1 == 1 {
+            power.iter_mut().zip(x).for_each(|(p, x)| *p *= x);
+        }
+    }
+    power
+}
+
+#[inline(always)]
+fn unless_nan(a: f64, b: f64, value: f64) -> f64 {
+    if a.is_nan() | b.is_nan() { f64::NAN } else { value }
+}
+
+#[inline(always)]
+pub(super) fn truth(a: f64, b: f64, holds: bool) -> f64 {
+    unless_nan(a, b, if holds { 1.0 } else { 0.0 })
+}
+
+#[inline(always)]
+pub(super) fn min(a: f64, b: f64) -> f64 {
+    unless_nan(a, b, if a < b { a } else { b })
+}
+
+#[inline(always)]
+pub(super) fn max(a: f64, b: f64) -> f64 {
+    unless_nan(a, b, if a > b { a } else { b })
+}
+
+#[inline(always)]
+pub(super) fn select(condition: f64, a: f64, b: f64) -> f64 {
+    unless_nan(condition, 0.0, if condition == 0.0 { b } else { a })
+}
+
+/// a + b + √(a² + b²), in a form without cancellation, so that its sign is exactly that of max(a, b).
+#[inline(always)]
+pub(super) fn intersect(a: f64, b: f64) -> f64 {
+    let (sum, root) = (a + b, (a * a + b * b).sqrt());
+    let quotient = -2.0 * (a * b) / (root - sum);
+    if sum < 0.0 { quotient } else { sum + root }
+}

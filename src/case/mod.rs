@@ -1,5 +1,27 @@
 //! The file as typed becomes a validated case. Nothing below this layer sees TOML.
+//!
+//! [`read_text`] decodes the file, [`Draft::parse`] applies the overrides and checks the keys, and
+//! [`Draft::resolve`] checks the values and gives the [`Case`]. The caller reads a Gmsh mesh between
+//! the last two steps, because the mesh sets the dimension.
 
+mod bundled;
+mod document;
+mod draft;
+mod files;
+mod geometry;
+mod identity;
+mod keys;
 mod model;
+mod overrides;
+mod physics;
+mod schema;
+mod steps;
+mod values;
 
+#[cfg(test)]
+mod tests;
+
+pub use draft::Draft;
+pub use files::{decode, read_bytes, read_text};
 pub use model::*;
+pub use schema::schema;

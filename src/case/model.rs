@@ -1,5 +1,6 @@
 //! A validated case: what every layer below works from.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use crate::formula::Expr;
@@ -25,6 +26,8 @@ pub struct Case {
     pub(crate) inputs: Vec<InputFile>,
     /// What the user should know although the case is valid.
     pub(crate) warnings: Vec<String>,
+    /// See [`Case::identity`].
+    pub(super) identity: BTreeMap<String, String>,
 }
 
 /// A function of x, y, z and t, with the key and the text that messages quote.

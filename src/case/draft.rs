@@ -1,0 +1,257 @@
+//! The two steps from text to a case.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use super::document::Document;
+use super::files::MAX_CASE_BYTES;
+use super::keys::RIVALS;
+use super::values::Entry;
+use super::{
+    Case, Checkpointing, Formula, InputFile, MeshSource, Method, Output, Preconditioner, Solver, Steps, Time,
+};
+use super::{geometry, identity, overrides, physics};
+use crate::formula::Scope;
+use crate::{Error, Result};
+
+const LEVEL_SET: [&str; 2] = ["domain", "level_set"];
+
+/// A case with its overrides applied, whose keys are known and whose values are not yet checked.
+#[derive(Clone, Debug)]
+pub struct Draft {
+    document: Document,
+    origin: PathBuf,
+}
+
+impl Draft {
+    /// Parses `text` and applies `overrides`, each `KEY=VALUE`.
+    ///
+    /// `origin` is the case file: messages name it, and paths in the case are relative to it.
+    pub fn parse(text: &str, origin: &Path, overrides: &[String]) -> Result<Self> {
+        let within = |error: Error| error.within(origin.display());
+        let mut document = parse_document(text).map_err(within)?;
+        if !overrides.is_empty() {
+            overrides::apply(&mut document, overrides)?;
+            // What runs is then exactly what the saved text says.
+            document = parse_document(&document.to_string()).map_err(within)?;
+        }
+        check_choices(&document).map_err(within)?;
+        Ok(Self { document, origin: origin.to_owned() })
+    }
+
+    /// The Gmsh file that the case names, if any.
+    pub fn mesh_file(&self) -> Option<PathBuf> {
+        Some(self.folder().join(self.document.get(&["mesh", "file"])?.as_str()?))
+    }
+
+    /// Checks every value, and reads the shapes. `mesh_file_dim` is the dimension of [`Self::mesh_file`].
+    pub fn resolve(&self, mesh_file_dim: Option<usize>) -> Result<Case> {
+        self.build(mesh_file_dim).map_err(|error| error.within(self.origin.display()))
+    }
+
+    fn folder(&self) -> &Path {
+        self.origin.parent().unwrap_or(Path::new(""))
+    }
+
+    fn build(&self, mesh_file_dim: Option<usize>) -> Result<Case> {
+        let document = &self.document;
+        let mesh_file = document.given(&["mesh", "file"]);
+        let mesh_file = mesh_file.map(|entry| geometry::input_file(&entry, self.folder())).transpose()?;
+        let box_dim = mesh_file.is_none().then(|| geometry::box_dimension(document)).transpose()?;
+        let dim =
+            box_dim.or(mesh_file_dim).ok_or_else(|| Error::run("mesh.file: its dimension is not known"))?;
+
+        let mut warnings = Vec::new();
+        let mut scope = definitions(document, dim)?;
+        let shapes = geometry::load_shapes(document, self.folder(), &mut scope, &mut warnings)?;
+        scope.check()?;
+        let scope = &scope;
+
+        let mut case = Case {
+            text: document.to_string(),
+            dim,
+            mesh: match &mesh_file {
+                Some(file) => MeshSource::File(file.path.clone()),
+                None => geometry::box_mesh(document, dim, scope)?,
+            },
+            level_set: document
+                .given(&LEVEL_SET)
+                .map(|phi| level_set(&phi, scope, &mut warnings))
+                .transpose()?,
+            problem: physics::problem(document, dim, scope)?,
+            walls: physics::walls(document, scope)?,
+            time: time(document, scope)?,
+            method: method(document, scope)?,
+            solver: solver(document, scope)?,
+            checkpoint: checkpointing(document, scope)?,
+            output: output(document, dim, scope)?,
+            inputs: mesh_file.into_iter().chain(shapes.iter().map(|shape| shape.file.clone())).collect(),
+            warnings,
+            identity: BTreeMap::new(),
+        };
+        if let Some(dim) = box_dim {
+            physics::check_box_walls(&case.walls, dim)?;
+        }
+        if case.level_set.is_none() {
+            physics::check_enclosed(&case.walls, box_dim)?;
+        }
+        case.warnings.extend(idle_settings(&case));
+        case.identity = identity::of(&case, document, &shapes)?;
+        Ok(case)
+    }
+}
+
+impl Case {
+    /// [`Case::text`] with the path of each of [`Case::inputs`] replaced by what `rename` gives for it.
+    pub(crate) fn text_with_files(&self, rename: impl Fn(&InputFile) -> String) -> String {
+        let mut document = Document::parse(&self.text).expect("the text of a case has been parsed before");
+        for file in &self.inputs {
+            let parts =
+                toml_edit::Key::parse(&file.key).expect("the key of an input file is written as TOML");
+            document.set(&parts.iter().map(toml_edit::Key::get).collect::<Vec<_>>(), rename(file).into());
+        }
+        document.to_string()
+    }
+
+    /// A case on a box, for tests.
+    #[cfg(test)]
+    pub(crate) fn from_toml(text: &str, overrides: &[&str]) -> Result<Self> {
+        let overrides: Vec<_> = overrides.iter().map(|&text| text.to_owned()).collect();
+        Draft::parse(text, Path::new("case.toml"), &overrides)?.resolve(None)
+    }
+}
+
+fn parse_document(text: &str) -> Result<Document> {
+    if text.len() > MAX_CASE_BYTES {
+        return Err(Error::input("the case is larger than the limit of 1 MiB"));
+    }
+    Document::parse(text)
+}
+
+/// Checks what decides whether there is a mesh file to read, and that no key stands beside its rival.
+fn check_choices(document: &Document) -> Result<()> {
+    if document.names(&[]).is_empty() {
+        return Err(Error::input("the case is empty; `phiheat new disk` writes one to start from"));
+    }
+    for &(table, a, b) in RIVALS {
+        if document.get(&[table, a]).is_some() && document.get(&[table, b]).is_some() {
+            return Err(Error::input(format!("{table}.{a} and {table}.{b} exclude each other; remove one")));
+        }
+    }
+    document.given(&["mesh", "file"]).map_or(Ok(()), |entry| entry.file().map(drop))
+}
+
+/// The names of `[define]`, and `phi`.
+fn definitions(document: &Document, dim: usize) -> Result<Scope> {
+    let mut scope = Scope::new(dim);
+    for head in document.names(&["define"]) {
+        let entry = document.entry(&["define", head])?;
+        scope.define(&entry.key, head, &entry.text()?)?;
+    }
+    let level_set = document.given(&LEVEL_SET).map_or(Ok("-1".into()), |entry| entry.text())?;
+    match document.given(&["define", "phi"]) {
+        None => scope.define("domain.level_set", "phi", &level_set)?,
+        Some(_) if level_set.trim() == "phi" => {}
+        Some(phi) => {
+            return Err(
+                phi.error("phi is the level set; choose another name, or set domain.level_set = \"phi\"")
+            );
+        }
+    }
+    Ok(scope)
+}
+
+fn level_set(entry: &Entry, scope: &Scope, warnings: &mut Vec<String>) -> Result<Formula> {
+    let text = entry.text()?;
+    let parsed = scope.parse_level_set(&entry.key, &text)?;
+    match parsed.typed.as_constant() {
+        Some(value) if !value.is_finite() => return Err(entry.refuse("must be finite")),
+        Some(value) if value >= 0.0 => {
+            return Err(entry.error("is never negative, so the domain is empty throughout"));
+        }
+        _ => warnings.extend(parsed.warnings),
+    }
+    Ok(Formula { key: entry.key.clone(), text, expr: parsed.repaired })
+}
+
+fn time(document: &Document, scope: &Scope) -> Result<Time> {
+    let time = Time {
+        end: document.entry(&["time", "end"])?.number(scope)?,
+        steps: match (document.given(&["time", "steps"]), document.given(&["time", "step"])) {
+            (Some(steps), _) => Steps::Count(steps.steps(scope)?),
+            (_, Some(step)) => Steps::Longest(step.number(scope)?),
+            _ => Steps::Automatic,
+        },
+        degree: document.entry(&["time", "degree"])?.integer(scope)? as usize,
+    };
+    if !matches!(&time.steps, Steps::Count(formula) if formula.expr.as_constant().is_none()) {
+        // The count does not depend on h, so it can be checked now.
+        time.count(1.0)?;
+    }
+    Ok(time)
+}
+
+fn method(document: &Document, scope: &Scope) -> Result<Method> {
+    let degree = document.entry(&["method", "degree"])?.integer(scope)?;
+    let given = document.given(&["method", "level_set_degree"]);
+    Ok(Method {
+        degree: degree as usize,
+        level_set_degree: given.map_or(Ok(degree + 1), |entry| entry.integer(scope))? as usize,
+        gamma: document.entry(&["method", "gamma"])?.number(scope)?,
+    })
+}
+
+fn solver(document: &Document, scope: &Scope) -> Result<Solver> {
+    let entry = document.entry(&["solver", "preconditioner"])?;
+    Ok(Solver {
+        preconditioner: match entry.choice()? {
+            "auto" => Preconditioner::Auto,
+            "block-jacobi" => Preconditioner::BlockJacobi,
+            _ if cfg!(feature = "hypre") => Preconditioner::Multigrid,
+            _ => {
+                return Err(
+                    entry.error("\"multigrid\" needs a build with the cargo feature hypre; use \"auto\"")
+                );
+            }
+        },
+        tolerance: document.entry(&["solver", "tolerance"])?.number(scope)?,
+        max_iterations: document.entry(&["solver", "max_iterations"])?.integer(scope)? as usize,
+    })
+}
+
+fn checkpointing(document: &Document, scope: &Scope) -> Result<Checkpointing> {
+    let keep = document.given(&["checkpoint", "keep"]).map(|entry| entry.integer(scope)).transpose()?;
+    Ok(Checkpointing {
+        every: document.entry(&["checkpoint", "every"])?.integer(scope)?,
+        keep: keep.map(|count| count as usize),
+    })
+}
+
+fn output(document: &Document, dim: usize, scope: &Scope) -> Result<Output> {
+    let probes = document.entry(&["output", "probes"])?.list()?;
+    Ok(Output {
+        probes: probes.iter().map(|probe| probe.point(dim, scope)).collect::<Result<_>>()?,
+        errors: document.entry(&["output", "errors"])?.flag()?,
+    })
+}
+
+/// Warnings about settings that are valid but cannot do what the user expects of them.
+fn idle_settings(case: &Case) -> Vec<String> {
+    let mut warnings = Vec::new();
+    if case.level_set.is_none() && case.problem.boundary.expr.as_constant() != Some(0.0) {
+        warnings.push(
+            "problem.boundary sets no temperature, because there is no domain.level_set; \
+             [walls] gives the conditions on the mesh's boundary"
+                .to_owned(),
+        );
+    }
+    if let MeshSource::Box { lower, upper, .. } = case.mesh {
+        let outside =
+            |probe: &[f64; 3]| (0..3).any(|axis| !(lower[axis]..=upper[axis]).contains(&probe[axis]));
+        if let Some(index) = case.output.probes.iter().position(outside) {
+            warnings
+                .push(format!("output.probes, point {}: is outside the mesh and will stay empty", index + 1));
+        }
+    }
+    warnings
+}

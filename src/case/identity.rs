@@ -1,0 +1,130 @@
+//! What a restart must find unchanged.
+
+use std::collections::BTreeMap;
+
+use super::document::Document;
+use super::geometry::LoadedShape;
+use super::keys::dotted;
+use super::values::shortest;
+use super::{Case, Formula, MeshSource, WallCondition};
+use crate::Result;
+
+impl Case {
+    /// Each dotted key that decides the solution, with its value in a normal form.
+    ///
+    /// Defaults are filled in, files appear by fingerprint, and neither white space nor the spelling of a
+    /// number matters. A key that has no value is absent, as is a definition that only the time steps, the
+    /// solver or the output use.
+    pub(crate) fn identity(&self) -> BTreeMap<String, String> {
+        self.identity.clone()
+    }
+}
+
+/// The identity of `case`, which was read from `document`.
+pub fn of(case: &Case, document: &Document, shapes: &[LoadedShape]) -> Result<BTreeMap<String, String>> {
+    let mut map = formulas(case);
+    let used = used_definitions(document, map.values())?;
+    map.extend(used);
+
+    let mut set = |key: &str, value: String| map.insert(key.to_owned(), value);
+    if let MeshSource::Box { lower, upper, cells } = case.mesh {
+        for (key, point) in
+            [("mesh.lower", lower), ("mesh.upper", upper), ("mesh.cells", cells.map(|n| n as f64))]
+        {
+            set(key, list(point[..case.dim].iter().copied().map(shortest)));
+        }
+    }
+    for file in &case.inputs {
+        set(&file.key, file.fingerprint.clone());
+    }
+    for shape in shapes {
+        set(&dotted(&["shapes", &shape.name, "depth"]), shape.depth.map_or("automatic".into(), shortest));
+    }
+    set("method.degree", case.method.degree.to_string());
+    set("method.level_set_degree", case.method.level_set_degree.to_string());
+    set("method.gamma", shortest(case.method.gamma));
+    set("time.degree", case.time.degree.to_string());
+    if case.problem.exact.is_some() {
+        for path in [["problem", "source"], ["problem", "initial"]] {
+            if document.get(&path).is_none() {
+                set(&dotted(&path), "derived from problem.exact".into());
+            }
+        }
+    }
+    Ok(map)
+}
+
+/// The formulas of `[domain]`, `[problem]` and `[walls]`, in normal form.
+fn formulas(case: &Case) -> BTreeMap<String, String> {
+    let problem = &case.problem;
+    let mut all: Vec<&Formula> =
+        vec![&problem.boundary, &problem.conductivity, &problem.capacity, &problem.reaction];
+    all.extend(case.level_set.iter().chain(&problem.exact));
+    for wall in &case.walls {
+        match &wall.condition {
+            WallCondition::Temperature(value) | WallCondition::Flux(value) => all.push(value),
+            WallCondition::Transfer { transfer, ambient } => all.extend([transfer, ambient]),
+        }
+    }
+    let mut map: BTreeMap<_, _> =
+        all.iter().map(|formula| (formula.key.clone(), normal(&formula.text))).collect();
+    map.insert("problem.source".into(), normal(&problem.source.text));
+    map.insert("problem.initial".into(), normal(&problem.initial.text));
+    map.insert("problem.velocity".into(), list(problem.velocity.iter().map(|b| normal(&b.text))));
+    map
+}
+
+/// The definitions that `formulas` use, directly or through others, in normal form.
+fn used_definitions<'a>(
+    document: &Document,
+    formulas: impl Iterator<Item = &'a String>,
+) -> Result<Vec<(String, String)>> {
+    let heads = document.names(&["define"]).into_iter();
+    let mut unused: BTreeMap<_, _> = heads.filter_map(|head| Some((tokens(head).next()?, head))).collect();
+    let mut pending: Vec<String> = formulas.cloned().collect();
+    let mut used = Vec::new();
+    while let Some(formula) = pending.pop() {
+        for head in tokens(&formula).filter_map(|name| unused.remove(name)) {
+            let body = normal(&document.entry(&["define", head])?.text()?);
+            pending.push(body.clone());
+            used.push((dotted(&["define", &normal(head)]), body));
+        }
+    }
+    Ok(used)
+}
+
+fn list(entries: impl Iterator<Item = String>) -> String {
+    format!("[{}]", entries.collect::<Vec<_>>().join(", "))
+}
+
+/// `formula` without white space, with `^` for `**` and each number in its shortest form.
+fn normal(formula: &str) -> String {
+    let spell = |token: &str| match token.parse() {
+        Ok(number) if starts_number(token) => shortest(number),
+        _ => token.to_owned(),
+    };
+    tokens(formula).map(spell).collect::<String>().replace("**", "^")
+}
+
+fn starts_number(text: &str) -> bool {
+    text.starts_with(|c: char| c.is_ascii_digit() || c == '.')
+}
+
+/// The names, numbers and single other characters of `formula`.
+fn tokens(formula: &str) -> impl Iterator<Item = &str> {
+    let mut rest = formula;
+    std::iter::from_fn(move || {
+        rest = rest.trim_start();
+        let first = rest.chars().next()?;
+        let is_number = starts_number(rest);
+        let mut previous = first;
+        let end = rest.find(|c: char| {
+            let in_exponent = matches!((previous, c), ('e' | 'E', '+' | '-'));
+            previous = c;
+            !(c.is_alphanumeric() || c == '_' || (is_number && (c == '.' || in_exponent)))
+        });
+        let (token, after) = rest.split_at(end.unwrap_or(rest.len()).max(first.len_utf8()));
+        rest = after;
+        Some(token)
+    })
+}

@@ -1,0 +1,258 @@
+//! The keys of a case file. Validation, defaults and the JSON Schema all come from this table.
+
+use crate::{Error, Result};
+
+/// One key of a case file.
+#[derive(Debug)]
+pub struct Key {
+    /// Dotted, with `*` for a name that the user chooses.
+    pub path: &'static str,
+    pub kind: Kind,
+    /// In TOML.
+    pub default: Option<&'static str>,
+    pub help: &'static str,
+}
+
+/// What a key's value is. Wherever a number is expected, a constant formula will do.
+#[derive(Clone, Copy, Debug)]
+pub enum Kind {
+    /// A number or a formula. The range is checked here if the formula is constant.
+    Formula(Range),
+    Number(Range),
+    /// The least and the greatest value.
+    Integer(u64, u64),
+    /// An entry for each dimension.
+    Vector(&'static Kind),
+    /// Any number of entries.
+    List(&'static Kind),
+    /// An integer or a formula in h.
+    Steps,
+    Choice(&'static [&'static str]),
+    Flag,
+    File,
+}
+
+/// The values that a number may take. All are finite.
+#[derive(Clone, Copy, Debug)]
+pub enum Range {
+    Any,
+    NotNegative,
+    Positive,
+    /// Strictly between 0 and 1.
+    Fraction,
+}
+
+impl Range {
+    /// What is wrong with `value`, if anything.
+    pub fn objection(self, value: f64) -> Option<&'static str> {
+        match self {
+            _ if !value.is_finite() => Some("must be finite"),
+            Self::NotNegative if value < 0.0 => Some("must not be negative"),
+            Self::Positive if value <= 0.0 => Some("must be positive"),
+            Self::Fraction if value <= 0.0 || value >= 1.0 => Some("must be above 0 and below 1"),
+            _ => None,
+        }
+    }
+}
+
+/// The most slabs in a run.
+pub const MAX_SLABS: u64 = 100_000_000;
+/// The highest polynomial degree in space of anything that is interpolated on the mesh.
+pub const MAX_NODE_DEGREE: u64 = 4;
+/// The most cells along a side of a box, so that its nodes are numbered in 31 bits at every degree.
+const MAX_CELLS_A_SIDE: u64 = (1 << 31) / MAX_NODE_DEGREE - 1;
+const MAX_COUNT: u64 = i32::MAX as u64;
+
+const ANY_FORMULA: Kind = Kind::Formula(Range::Any);
+const POINT: Kind = Kind::Vector(&Kind::Number(Range::Any));
+
+const fn key(path: &'static str, kind: Kind, help: &'static str) -> Key {
+    Key { path, kind, default: None, help }
+}
+
+impl Key {
+    const fn or(self, default: &'static str) -> Self {
+        Self { default: Some(default), ..self }
+    }
+
+    /// Whether `path` is this key or a table on the way to it.
+    fn starts_with(&self, path: &[&str]) -> bool {
+        let mut own = self.path.split('.');
+        path.iter().all(|part| own.next().is_some_and(|own| own == "*" || own == *part))
+    }
+
+    fn depth(&self) -> usize {
+        self.path.split('.').count()
+    }
+
+    fn last(&self) -> &'static str {
+        self.path.rsplit('.').next().unwrap_or_default()
+    }
+}
+
+/// What each table at the top of the file is for.
+pub const TABLES: &[(&str, &str)] = &[
+    ("define", "Named numbers, formulas and functions, in any order."),
+    ("mesh", "The fixed background mesh: a box, or a Gmsh file."),
+    ("domain", "The moving domain."),
+    ("shapes", "STL surfaces. [shapes.NAME] makes NAME(x, y, z) a level-set function."),
+    ("problem", "C (∂ₜu + b·∇u) − ∇·(κ∇u) + r u = f in the domain, and u = g on its boundary."),
+    ("walls", "Conditions on the mesh's boundary: xmin … zmax, a Gmsh physical name, or all for the rest."),
+    ("time", "The time interval and its slabs."),
+    ("method", "The discretisation in space."),
+    ("solver", "The linear solver."),
+    ("checkpoint", "When checkpoints are written and how many are kept."),
+    ("output", "What is measured in each slab."),
+];
+
+#[rustfmt::skip]
+pub const KEYS: &[Key] = &[
+    key("define.*", ANY_FORMULA,
+        "A number or a formula. A key such as \"bump(a, b)\" defines a function."),
+    key("mesh.lower", POINT,
+        "The box's lowest corner. Two or three entries set the dimension."),
+    key("mesh.upper", POINT,
+        "The box's highest corner."),
+    key("mesh.cells", Kind::Vector(&Kind::Integer(1, MAX_CELLS_A_SIDE)),
+        "Divisions along each axis. Each small box is cut into 2 triangles or 6 tetrahedra."),
+    key("mesh.file", Kind::File,
+        "A Gmsh mesh, in place of the box. The path is relative to the case file."),
+    key("domain.level_set", ANY_FORMULA,
+        "φ, negative inside the domain. Without it the whole mesh is the domain."),
+    key("shapes.*.file", Kind::File,
+        "A closed STL surface, ASCII or binary. The path is relative to the case file."),
+    key("shapes.*.depth", Kind::Number(Range::Positive),
+        "The depth below the surface from which the shape's level set is flat. By default it is chosen from the shape."),
+    key("problem.exact", ANY_FORMULA,
+        "The exact solution. It gives error norms, and source and initial where they are absent."),
+    key("problem.source", ANY_FORMULA,
+        "f, the heat released in unit volume and time. Derived from exact if that is given.").or("0"),
+    key("problem.initial", ANY_FORMULA,
+        "u at time 0. Derived from exact if that is given.").or("0"),
+    key("problem.boundary", ANY_FORMULA,
+        "g, the value of u where φ = 0. It is never derived from exact.").or("0"),
+    key("problem.conductivity", Kind::Formula(Range::Positive),
+        "κ, the thermal conductivity.").or("1"),
+    key("problem.capacity", Kind::Formula(Range::Positive),
+        "C, density times specific heat.").or("1"),
+    key("problem.velocity", Kind::Vector(&ANY_FORMULA),
+        "b, the velocity of the material. Zero by default."),
+    key("problem.reaction", ANY_FORMULA,
+        "r, the heat lost in unit volume and time for each unit of u.").or("0"),
+    key("walls.*.temperature", ANY_FORMULA,
+        "The value of u on the wall."),
+    key("walls.*.flux", ANY_FORMULA,
+        "The heat flowing in through the wall: κ ∂νu = flux. 0 insulates."),
+    key("walls.*.transfer", Kind::Formula(Range::NotNegative),
+        "The heat transfer coefficient: κ ∂νu = transfer · (ambient − u)."),
+    key("walls.*.ambient", ANY_FORMULA,
+        "The temperature outside a wall that has a transfer coefficient."),
+    key("time.end", Kind::Number(Range::Positive),
+        "The final time. A run starts at 0."),
+    key("time.steps", Kind::Steps,
+        "The number of slabs: an integer, or a formula in the cell diameter h, rounded down."),
+    key("time.step", Kind::Number(Range::Positive),
+        "The longest time step, in place of steps. With neither, the step is chosen from the boundary's speed and h."),
+    key("time.degree", Kind::Integer(0, 2),
+        "q, the polynomial degree in time.").or("0"),
+    key("method.degree", Kind::Integer(1, 3),
+        "k, the polynomial degree in space.").or("1"),
+    key("method.level_set_degree", Kind::Integer(1, MAX_NODE_DEGREE),
+        "ℓ, the degree at which φ is interpolated. By default k + 1."),
+    key("method.gamma", Kind::Number(Range::Positive),
+        "γ, the weight of the stabilising terms.").or("1"),
+    key("solver.preconditioner", Kind::Choice(&["auto", "block-jacobi", "multigrid"]),
+        "The preconditioner. \"multigrid\" needs a build with hypre.").or("\"auto\""),
+    key("solver.tolerance", Kind::Number(Range::Fraction),
+        "The residual at which a solve stops, relative to the right-hand side.").or("1e-8"),
+    key("solver.max_iterations", Kind::Integer(1, MAX_COUNT),
+        "The iterations after which a solve has failed.").or("2000"),
+    key("checkpoint.every", Kind::Integer(0, MAX_COUNT),
+        "The slabs from one checkpoint to the next. 0 writes none.").or("1"),
+    key("checkpoint.keep", Kind::Integer(1, MAX_COUNT),
+        "How many of the newest checkpoints are kept. By default all."),
+    key("output.probes", Kind::List(&POINT),
+        "Points at which u is recorded after each slab.").or("[]"),
+    key("output.errors", Kind::Flag,
+        "false skips the error norms although exact is given.").or("true"),
+];
+
+/// Pairs of keys of one table that exclude each other: the table, and the two keys.
+pub const RIVALS: &[(&str, &str, &str)] = &[
+    ("mesh", "file", "lower"),
+    ("mesh", "file", "upper"),
+    ("mesh", "file", "cells"),
+    ("time", "steps", "step"),
+];
+
+/// What other programs and textbooks call a key, where spelling alone would not find it.
+const OTHER_NAMES: &[(&str, &str)] = &[
+    ("dt", "time.step"),
+    ("tau", "time.step"),
+    ("t", "time.end"),
+    ("final", "time.end"),
+    ("phi", "domain.level_set"),
+    ("f", "problem.source"),
+    ("kappa", "problem.conductivity"),
+    ("diffusivity", "problem.conductivity"),
+    ("density", "problem.capacity"),
+    ("dirichlet", "walls.*.temperature"),
+    ("neumann", "walls.*.flux"),
+    ("robin", "walls.*.transfer"),
+    ("order", "method.degree"),
+    ("rtol", "solver.tolerance"),
+];
+
+/// The key at `path`, or `None` where that is a table. Anything else is an error.
+pub fn find(path: &[&str]) -> Result<Option<&'static Key>> {
+    match KEYS.iter().find(|key| key.starts_with(path)) {
+        Some(key) => Ok((key.depth() == path.len()).then_some(key)),
+        None => Err(unknown(path)),
+    }
+}
+
+/// The names that the table at `path` may hold.
+pub fn children(path: &[&str]) -> Vec<&'static str> {
+    let below = KEYS.iter().filter(|key| key.starts_with(path));
+    let mut names: Vec<_> = below.filter_map(|key| key.path.split('.').nth(path.len())).collect();
+    names.dedup();
+    names
+}
+
+/// `path` as TOML writes it, in quotes where a part needs them.
+pub fn dotted(path: &[&str]) -> String {
+    let parts: Vec<_> = path.iter().map(|&part| toml_edit::Key::new(part).to_string()).collect();
+    parts.join(".")
+}
+
+/// The candidate that `word` is most likely a misspelling or an abbreviation of.
+pub fn nearest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let word: String = word.chars().take(40).flat_map(char::to_lowercase).collect();
+    let likeness = |candidate: &str| {
+        let contained = word.len() >= 3 && (candidate.contains(&word) || word.contains(candidate));
+        strsim::normalized_damerau_levenshtein(&word, candidate).max(if contained { 0.6 } else { 0.0 })
+    };
+    let scored = candidates.into_iter().map(|candidate| (likeness(candidate), candidate));
+    scored.filter(|&(score, _)| score >= 0.6).max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, name)| name)
+}
+
+/// The error for `path`, whose last part its table does not have.
+fn unknown(path: &[&str]) -> Error {
+    let (name, table) = path.split_last().map_or(("", path), |(name, table)| (*name, table));
+    let siblings = children(table);
+    let elsewhere = |name: &str| -> Option<String> {
+        let homes: Vec<_> = KEYS.iter().filter(|key| key.last() == name).map(|key| key.path).collect();
+        (!homes.is_empty() && name != "*").then(|| homes.join(" or ").replace('*', "NAME"))
+    };
+    let other_name = OTHER_NAMES.iter().find(|(other, _)| other.eq_ignore_ascii_case(name));
+    let suggestion = elsewhere(name)
+        .or_else(|| other_name.map(|(_, path)| path.replace('*', "NAME")))
+        .or_else(|| nearest(name, siblings.iter().copied()).map(|near| dotted(&[table, &[near]].concat())))
+        .or_else(|| nearest(name, KEYS.iter().map(Key::last)).and_then(elsewhere));
+    let advice = match suggestion {
+        Some(suggestion) => format!("did you mean {suggestion}?"),
+        None if table.is_empty() => format!("the tables are {}", siblings.join(", ")),
+        None => format!("[{}] takes {}", dotted(table), siblings.join(", ")),
+    };
+    Error::input(format!("unknown key {}; {advice}", dotted(path)))
+}

@@ -1,0 +1,94 @@
+//! The JSON Schema of a case file, for editors.
+
+use serde_json::{Value, json};
+
+use super::keys::{self, Key, Kind, MAX_SLABS, RIVALS, Range, TABLES};
+
+/// The JSON Schema (draft 7) of a case file.
+pub fn schema() -> String {
+    let head = json!({
+        "$schema": "http://json-schema.org/draft-07/schema#",
+        "title": "phiheat case file",
+    });
+    format!("{:#}\n", merge(head, table(&[])))
+}
+
+/// The schema of the table at `path`.
+fn table(path: &[&str]) -> Value {
+    let mut schema = json!({ "type": "object", "additionalProperties": false });
+    if let Some((_, help)) = TABLES.iter().find(|(name, _)| path == [*name]) {
+        schema["description"] = json!(help);
+    }
+    for name in keys::children(path) {
+        let path = [path, &[name]].concat();
+        let child = keys::find(&path).ok().flatten().map_or_else(|| table(&path), key);
+        match name {
+            "*" => schema["additionalProperties"] = child,
+            _ => schema["properties"][name] = child,
+        }
+    }
+    let rivals = RIVALS.iter().filter(|(table, ..)| path == [*table]);
+    let exclusions: Vec<_> = rivals.map(|(_, a, b)| json!({ "not": { "required": [a, b] } })).collect();
+    if !exclusions.is_empty() {
+        schema["allOf"] = exclusions.into();
+    }
+    merge(schema, requirements(path))
+}
+
+/// The keys that the table at `path` must have.
+fn requirements(path: &[&str]) -> Value {
+    let all = |names: &[&str]| json!({ "required": names });
+    match path {
+        [] => all(&["mesh", "time"]),
+        ["mesh"] => json!({ "anyOf": [all(&["lower", "upper", "cells"]), all(&["file"])] }),
+        ["shapes", _] => all(&["file"]),
+        ["time"] => all(&["end"]),
+        ["walls", _] => json!({
+            "oneOf": [all(&["temperature"]), all(&["flux"]), all(&["transfer"])],
+            "dependencies": { "transfer": ["ambient"], "ambient": ["transfer"] },
+        }),
+        _ => json!({}),
+    }
+}
+
+fn key(key: &Key) -> Value {
+    let mut schema = merge(json!({ "description": key.help }), kind(key.kind));
+    if let Some(default) = key.default {
+        // The defaults are written in the part of TOML that is also JSON.
+        schema["default"] = serde_json::from_str(default).unwrap_or_default();
+    }
+    schema
+}
+
+fn kind(of: Kind) -> Value {
+    match of {
+        Kind::Formula(range) | Kind::Number(range) => {
+            let bounds = match range {
+                Range::Any => json!({}),
+                Range::NotNegative => json!({ "minimum": 0 }),
+                Range::Positive => json!({ "exclusiveMinimum": 0 }),
+                Range::Fraction => json!({ "exclusiveMinimum": 0, "exclusiveMaximum": 1 }),
+            };
+            merge(json!({ "type": ["number", "string"] }), bounds)
+        }
+        Kind::Integer(least, greatest) => {
+            json!({ "type": ["integer", "string"], "minimum": least, "maximum": greatest })
+        }
+        Kind::Steps => kind(Kind::Integer(1, MAX_SLABS)),
+        Kind::Vector(&entry) => {
+            json!({ "type": "array", "minItems": 2, "maxItems": 3, "items": kind(entry) })
+        }
+        Kind::List(&entry) => json!({ "type": "array", "items": kind(entry) }),
+        Kind::Choice(choices) => json!({ "enum": choices }),
+        Kind::Flag => json!({ "type": "boolean" }),
+        Kind::File => json!({ "type": "string", "minLength": 1 }),
+    }
+}
+
+/// One object with the members of both.
+fn merge(mut first: Value, second: Value) -> Value {
+    if let (Some(first), Value::Object(second)) = (first.as_object_mut(), second) {
+        first.extend(second);
+    }
+    first
+}

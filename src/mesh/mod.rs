@@ -1,1 +1,3 @@
 //! The mesh layer.
+
+pub mod gmsh;

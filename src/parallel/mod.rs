@@ -2,8 +2,10 @@
 
 mod directory;
 mod halo;
+mod launch;
 mod world;
 
 pub use directory::{Key, claim, look_up};
 pub use halo::Halo;
+pub use launch::{Ranks, has_company, launcher_has_terminal, prepare_lone_start};
 pub use world::{Traffic, World, by_rank};

@@ -1,0 +1,252 @@
+//! What a checkpoint holds, and reading one back with its checksums verified.
+//!
+//! `docs/outputs.md` gives the layout. HDF5 checksums its own metadata, and every dataset carries
+//! the CRC-32 of its bytes, so no byte of the file goes unchecked.
+
+use std::collections::BTreeMap;
+use std::fmt::Display;
+use std::path::{Path, PathBuf};
+
+use bytemuck::{Pod, cast_slice};
+use crc32fast::Hasher;
+use hdf5_metno::{self as hdf5, Dataset, H5Type};
+use serde::{Deserialize, Serialize};
+
+use super::summary::{Summary, Sums};
+use crate::error::{Error, Result};
+use crate::parallel::World;
+
+/// The version of the layout that this program writes, and the newest that it reads.
+pub const FORMAT_VERSION: u32 = 1;
+
+const _: () = assert!(cfg!(target_endian = "little"), "checksums are those of little-endian bytes");
+
+/// Rows read at a time.
+const PIECE: usize = 1 << 18;
+
+/// Where a run stands after `slab` slabs.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Clock {
+    pub slab: u64,
+    pub time: f64,
+    pub previous_time: f64,
+    pub step: f64,
+}
+
+/// The solution at the end of a slab, on n nodes of the active cells.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct NodalSolution {
+    /// n × k global vertex ids: a node of degree k is the mean of k vertices, ascending with repeats.
+    pub nodes: Vec<u64>,
+    /// n × dimension.
+    pub points: Vec<f64>,
+    pub w: Vec<f64>,
+    /// φw + g, which is the temperature where φ < 0.
+    pub u: Vec<f64>,
+    pub phi: Vec<f64>,
+}
+
+/// All that a restart needs beside the solution.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct State {
+    pub clock: Clock,
+    /// The keys of the case that a restart may not change, with their values.
+    pub identity: BTreeMap<String, String>,
+    pub probes: Vec<[f64; 3]>,
+    /// This slab's line of the history.
+    pub row: String,
+    pub sums: Sums,
+    /// The run up to this slab.
+    pub summary: Summary,
+}
+
+/// The CRC-32 of pieces laid end to end, from the CRC-32 and the length of each.
+pub(super) fn joined_checksum(pieces: impl Iterator<Item = (u64, u64)>) -> u32 {
+    let mut whole = Hasher::new();
+    pieces.for_each(|(crc, length)| whole.combine(&Hasher::new_with_initial_len(crc as u32, length)));
+    whole.finalize()
+}
+
+/// Access without HDF5's own file locks, which many cluster file systems lack.
+pub(super) fn file_access() -> hdf5::FileBuilder {
+    let mut builder = hdf5::File::with_options();
+    builder.fapl().file_locking(false);
+    builder
+}
+
+fn damaged(path: &Path, cause: impl Display) -> Error {
+    Error::run(format!("{} is damaged: {cause}", path.display()))
+}
+
+/// An open checkpoint, verified but for its solution.
+///
+/// Damage is a run error. A file that is missing, forbidden or of a newer format is bad input.
+pub struct CheckpointFile {
+    path: PathBuf,
+    file: hdf5::File,
+    pub version: u64,
+    pub case: String,
+    pub state: State,
+    /// Rank r wrote the rows from entry r up to entry r + 1.
+    pub rank_offsets: Vec<u64>,
+    pub rows: usize,
+    pub dim: usize,
+    pub degree: usize,
+}
+
+impl CheckpointFile {
+    pub fn open(path: &Path) -> Result<Self> {
+        std::fs::File::open(path)
+            .map_err(|e| Error::input(format!("cannot read {}: {e}", path.display())))?;
+        let file = file_access().open(path).map_err(|e| damaged(path, e))?;
+        let version: u64 =
+            file.attr("format_version").and_then(|a| a.read_scalar()).map_err(|e| damaged(path, e))?;
+        if version > FORMAT_VERSION.into() {
+            return Err(Error::input(format!(
+                "{} has checkpoint format version {version}, and this phiheat ({}) reads up to version \
+                 {FORMAT_VERSION}; use the newer phiheat that wrote it",
+                path.display(),
+                env!("CARGO_PKG_VERSION"),
+            )));
+        }
+        Self::describe(path, file, version).map_err(|e| damaged(path, e))
+    }
+
+    /// Opens the checkpoint whose name says that it holds `slab`.
+    pub fn open_slab(path: &Path, slab: u64) -> Result<Self> {
+        let file = Self::open(path)?;
+        match file.state.clock.slab {
+            held if held == slab => Ok(file),
+            held => Err(damaged(path, format!("it holds slab {held}"))),
+        }
+    }
+
+    fn describe(path: &Path, file: hdf5::File, version: u64) -> hdf5::Result<Self> {
+        let case = String::from_utf8(read_small(&file, "case")?).map_err(|e| e.to_string())?;
+        let state = serde_json::from_slice(&read_small(&file, "state")?).map_err(|e| e.to_string())?;
+        let rank_offsets: Vec<u64> = read_small(&file, "rank_offsets")?;
+        let shape = |name| file.dataset(name).map(|dataset| dataset.shape());
+        let (&[rows, degree], &[points, dim]) = (&shape("nodes")?[..], &shape("points")?[..]) else {
+            return Err("`nodes` and `points` are not tables".into());
+        };
+        let fits = points == rows
+            && [shape("w")?, shape("u")?, shape("phi")?].iter().all(|shape| *shape == [rows])
+            && rank_offsets.last() == Some(&(rows as u64));
+        if !fits {
+            return Err("its datasets differ in length".into());
+        }
+        Ok(Self { path: path.into(), file, version, case, state, rank_offsets, rows, dim, degree })
+    }
+
+    /// Verifies a dataset, and hands this rank's share of its rows to `take`, a piece at a time.
+    /// *Collective.*
+    fn scan<T: H5Type + Pod>(&self, world: &World, name: &str, mut take: impl FnMut(&[T])) -> Result<()> {
+        let [first, end] = [0, 1].map(|i| self.rows * (world.rank() + i) / world.size());
+        let (mut hasher, mut length) = (Hasher::new(), 0);
+        let mut read = || -> hdf5::Result<Dataset> {
+            let dataset = self.file.dataset(name)?;
+            for start in (first..end).step_by(PIECE) {
+                let rows = start..end.min(start + PIECE);
+                let (piece, _) = match dataset.ndim() {
+                    1 => dataset.read_slice_1d::<T, _>(rows)?.into_raw_vec_and_offset(),
+                    _ => dataset.read_slice_2d::<T, _>((rows, ..))?.into_raw_vec_and_offset(),
+                };
+                hasher.update(cast_slice(&piece));
+                length += size_of_val(&piece[..]) as u64;
+                take(&piece);
+            }
+            Ok(dataset)
+        };
+        let dataset = world.agree(read().map_err(|e| damaged(&self.path, e)))?;
+        let pieces = world.gather_all(&[[hasher.finalize().into(), length]]);
+        let checksum = joined_checksum(pieces.into_iter().map(|[crc, length]| (crc, length)));
+        world.agree(compare(&dataset, name, checksum).map_err(|e| damaged(&self.path, e)))
+    }
+
+    /// This rank's share of a dataset, verified. *Collective.*
+    fn column<T: H5Type + Pod>(&self, world: &World, name: &str) -> Result<Vec<T>> {
+        let mut values = Vec::new();
+        self.scan(world, name, |piece| values.extend_from_slice(piece)).map(|()| values)
+    }
+
+    /// An even share of the rows for each rank, verified. *Collective.*
+    pub fn solution(&self, world: &World) -> Result<NodalSolution> {
+        Ok(NodalSolution {
+            nodes: self.column(world, "nodes")?,
+            points: self.column(world, "points")?,
+            w: self.column(world, "w")?,
+            u: self.column(world, "u")?,
+            phi: self.column(world, "phi")?,
+        })
+    }
+
+    /// Verifies the solution without holding it in memory.
+    pub fn verify(&self) -> Result<()> {
+        let world = World::alone();
+        self.scan::<u64>(&world, "nodes", |_| ())?;
+        ["points", "w", "u", "phi"].iter().try_for_each(|name| self.scan::<f64>(&world, name, |_| ()))
+    }
+}
+
+fn compare(dataset: &Dataset, name: &str, checksum: u32) -> hdf5::Result<()> {
+    if dataset.attr("crc32")?.read_scalar::<u32>()? == checksum {
+        Ok(())
+    } else {
+        Err(format!("the checksum of `{name}` does not match").into())
+    }
+}
+
+fn read_small<T: H5Type + Pod>(file: &hdf5::File, name: &str) -> hdf5::Result<Vec<T>> {
+    let dataset = file.dataset(name)?;
+    let values = dataset.read_raw()?;
+    compare(&dataset, name, crc32fast::hash(cast_slice(&values))).map(|()| values)
+}
+
+/// The whole solution at the end of one slab, on the nodes of the active cells.
+///
+/// The order of the nodes depends on how many ranks wrote them.
+#[derive(Debug)]
+pub struct Checkpoint {
+    /// The case as run. Its paths are relative to the run's directory.
+    pub(crate) case: String,
+    pub(crate) state: State,
+    /// Rank r wrote the rows from entry r up to entry r + 1.
+    pub(crate) rank_offsets: Vec<u64>,
+    pub(crate) dim: usize,
+    pub(crate) solution: NodalSolution,
+}
+
+impl Checkpoint {
+    /// Reads a checkpoint and verifies its checksums. It needs no MPI, and the run may be in progress.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        let file = CheckpointFile::open(path.as_ref())?;
+        let solution = file.solution(&World::alone())?;
+        let CheckpointFile { case, state, rank_offsets, dim, .. } = file;
+        Ok(Self { case, state, rank_offsets, dim, solution })
+    }
+
+    /// The case as run, in TOML.
+    pub fn case(&self) -> &str {
+        &self.case
+    }
+
+    /// The run up to this slab, with the slab's number and its end time.
+    pub fn summary(&self) -> &Summary {
+        &self.state.summary
+    }
+
+    /// The two or three coordinates of each node.
+    pub fn points(&self) -> impl ExactSizeIterator<Item = &[f64]> {
+        self.solution.points.chunks_exact(self.dim)
+    }
+
+    /// The temperature at each node. It has a meaning only where [`Self::phi`] is negative.
+    pub fn u(&self) -> &[f64] {
+        &self.solution.u
+    }
+
+    /// The level set at each node: negative inside the domain.
+    pub fn phi(&self) -> &[f64] {
+        &self.solution.phi
+    }
+}

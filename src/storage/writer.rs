@@ -1,0 +1,235 @@
+//! Writing checkpoints: in parallel, atomically, and while the next slab is computed.
+//!
+//! Rank 0 lays out an HDF5 file under a temporary name, and tells the others where its datasets lie.
+//! Each rank writes its own rows there and syncs them. Once all have succeeded, rank 0 renames the
+//! file, and only then removes older ones. No rank waits for another inside a write, so a full disk
+//! is an error like any other.
+
+use std::fs::{self, File};
+use std::io;
+use std::os::unix::fs::FileExt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::thread::{self, JoinHandle};
+
+use bytemuck::{Pod, cast_slice};
+use hdf5_metno::dataset::{AllocTime, FillTime};
+use hdf5_metno::file::LibraryVersion;
+use hdf5_metno::{self as hdf5, Dataset, H5Type, Location};
+
+use super::checkpoint::{FORMAT_VERSION, NodalSolution, State, file_access, joined_checksum};
+use super::directory::{checkpoint_path, list_checkpoints};
+use super::files::{PARTIAL, cannot_write, publish, remove, suffixed};
+use super::history::History;
+use crate::case::Case;
+use crate::error::{Error, Result};
+use crate::parallel::World;
+
+/// The bytes of the datasets `nodes`, `points`, `w`, `u` and `phi`. Every entry takes eight.
+fn columns(solution: &NodalSolution) -> [&[u8]; 5] {
+    let NodalSolution { nodes, points, w, u, phi } = solution;
+    [cast_slice(nodes), cast_slice(points), cast_slice(w), cast_slice(u), cast_slice(phi)]
+}
+
+/// Work for the disk, on a thread of its own.
+#[derive(Default)]
+struct Chore(Option<JoinHandle<Result<()>>>);
+
+impl Chore {
+    fn start(work: impl FnOnce() -> Result<()> + Send + 'static) -> Self {
+        Self(Some(thread::spawn(work)))
+    }
+
+    fn wait(&mut self) -> Result<()> {
+        let Some(thread) = self.0.take() else { return Ok(()) };
+        thread.join().unwrap_or_else(|_| Err(Error::run("the thread that writes checkpoints panicked")))
+    }
+}
+
+/// Writes the checkpoints of one launch.
+pub struct CheckpointWriter<'a> {
+    world: &'a World,
+    directory: PathBuf,
+    case_text: String,
+    /// Entries in a row of each of the [`columns`].
+    widths: [usize; 5],
+    keep: Option<usize>,
+    /// Rank 0's, which is synced with each checkpoint.
+    history: Option<Arc<History>>,
+    /// The checkpoint that `writing` fills.
+    pending: Option<PathBuf>,
+    writing: Chore,
+    publishing: Chore,
+}
+
+impl<'a> CheckpointWriter<'a> {
+    /// `case_text` is the case as it stands in the run's `directory`; only rank 0's is used.
+    pub fn new(
+        world: &'a World,
+        directory: &Path,
+        case: &Case,
+        case_text: String,
+        history: Option<Arc<History>>,
+    ) -> Self {
+        Self {
+            world,
+            directory: directory.into(),
+            case_text,
+            widths: [case.method.degree, case.dim, 1, 1, 1],
+            keep: case.checkpoint.keep,
+            history,
+            pending: None,
+            writing: Chore::default(),
+            publishing: Chore::default(),
+        }
+    }
+
+    /// Starts a checkpoint of each rank's own nodes. It appears at the next [`Self::commit`].
+    /// *Collective.*
+    pub fn start(&mut self, state: &State, solution: NodalSolution) -> Result<()> {
+        self.commit()?;
+        let world = self.world;
+        let path = checkpoint_path(&self.directory, state.clock.slab);
+        let partial = suffixed(&path, PARTIAL);
+
+        let rows = world.gather_all(&[solution.w.len() as u64]);
+        let crcs = world.gather_all(&[columns(&solution).map(crc32fast::hash)]);
+        let ends = rows.iter().scan(0, |end, rows| {
+            *end += rows;
+            Some(*end)
+        });
+        let rank_offsets: Vec<u64> = std::iter::once(0).chain(ends).collect();
+        let row_bytes = self.widths.map(|width| 8 * width as u64);
+        let addresses = world.on_root(|| {
+            let checksums = std::array::from_fn(|i| {
+                joined_checksum(
+                    crcs.iter().zip(&rows).map(|(crc, rows)| (crc[i].into(), rows * row_bytes[i])),
+                )
+            });
+            let laid_out = self.lay_out(&partial, state, &rank_offsets, checksums);
+            laid_out.map_err(|e| cannot_write(&path)(cause_of(e))).inspect_err(|_| drop(remove(&partial)))
+        })?;
+
+        let first_row = rank_offsets[world.rank()];
+        let file = open_rows(world, &partial);
+        let (history, name) = (self.history.clone(), path.clone());
+        self.writing = Chore::start(move || {
+            let file = file?;
+            for (i, bytes) in columns(&solution).into_iter().enumerate() {
+                let address = addresses[i] + first_row * row_bytes[i];
+                file.write_all_at(bytes, address).map_err(cannot_write(&name))?;
+            }
+            drop(solution);
+            file.sync_data().map_err(cannot_write(&name))?;
+            history.map_or(Ok(()), |history| history.sync())
+        });
+        self.pending = Some(path);
+        Ok(())
+    }
+
+    /// Waits for every rank's rows of the checkpoint under way, and has it renamed. *Collective.*
+    pub fn commit(&mut self) -> Result<()> {
+        let Some(path) = self.pending.take() else { return Ok(()) };
+        let partial = suffixed(&path, PARTIAL);
+        let outcome = self.world.agree(self.publishing.wait().and(self.writing.wait()));
+        if self.world.is_root() && outcome.is_err() {
+            let _ = fs::remove_file(&partial);
+        } else if self.world.is_root() {
+            let (directory, keep) = (self.directory.clone(), self.keep);
+            self.publishing = Chore::start(move || {
+                publish(&partial, &path).map_err(cannot_write(&path))?;
+                let Some(keep) = keep else { return Ok(()) };
+                let all = list_checkpoints(&directory)?;
+                let older = all.iter().rev().skip_while(|(_, other)| *other != path);
+                older.skip(keep.max(1)).try_for_each(|(_, old)| remove(old))
+            });
+        }
+        outcome
+    }
+
+    /// Returns once every checkpoint started is durable under its own name. *Collective.*
+    pub fn flush(&mut self) -> Result<()> {
+        self.commit()?;
+        self.world.agree(self.publishing.wait())
+    }
+
+    /// Writes all of the file but the rows of the solution. Returns the address of each column.
+    fn lay_out(
+        &self,
+        path: &Path,
+        state: &State,
+        rank_offsets: &[u64],
+        checksums: [u32; 5],
+    ) -> hdf5::Result<[u64; 5]> {
+        // HDF5 has checksummed its metadata since format 1.8. Without blocks, it leaves no unchecked gaps.
+        let mut access = file_access();
+        access.fapl().libver_bounds(LibraryVersion::V18, LibraryVersion::V18);
+        access.fapl().meta_block_size(0).small_data_block_size(0);
+        access.fcpl().obj_track_times(false);
+        let file = access.create(path)?;
+        attribute(&file, "format_version", FORMAT_VERSION)?;
+        attribute(&file, "slab", state.clock.slab)?;
+        attribute(&file, "time", state.clock.time)?;
+        write_small(&file, "case", self.case_text.as_bytes())?;
+        write_small(&file, "state", &serde_json::to_vec(state).map_err(|e| e.to_string())?)?;
+        write_small(&file, "rank_offsets", rank_offsets)?;
+        let rows = rank_offsets[rank_offsets.len() - 1] as usize;
+        let addresses = [
+            reserve::<u64>(&file, "nodes", &[rows, self.widths[0]], checksums[0])?,
+            reserve::<f64>(&file, "points", &[rows, self.widths[1]], checksums[1])?,
+            reserve::<f64>(&file, "w", &[rows], checksums[2])?,
+            reserve::<f64>(&file, "u", &[rows], checksums[3])?,
+            reserve::<f64>(&file, "phi", &[rows], checksums[4])?,
+        ]
+        // An empty dataset has no address, and nothing is written to it.
+        .map(|dataset| dataset.offset().unwrap_or(0));
+        file.close().map(|()| addresses)
+    }
+}
+
+fn attribute<T: H5Type>(owner: &Location, name: &str, value: T) -> hdf5::Result<()> {
+    owner.new_attr::<T>().create(name)?.write_scalar(&value)
+}
+
+/// Creates a contiguous dataset, with its place in the file but without its contents.
+fn reserve<T: H5Type>(file: &hdf5::File, name: &str, shape: &[usize], crc: u32) -> hdf5::Result<Dataset> {
+    let builder = file.new_dataset::<T>().no_chunk().obj_track_times(false);
+    let builder = builder.alloc_time(Some(AllocTime::Early)).fill_time(FillTime::Never);
+    let dataset = builder.shape(shape).create(name)?;
+    attribute(&dataset, "crc32", crc).map(|()| dataset)
+}
+
+fn write_small<T: H5Type + Pod>(file: &hdf5::File, name: &str, values: &[T]) -> hdf5::Result<()> {
+    reserve::<T>(file, name, &[values.len()], crc32fast::hash(cast_slice(values)))?.write_raw(values)
+}
+
+/// The system's error behind one of HDF5's, which reports it only as text.
+fn cause_of(error: hdf5::Error) -> io::Error {
+    let errno = |text: &str| text.split_once("errno = ")?.1.split(',').next()?.parse().ok();
+    let stack = error.stack();
+    match stack.iter().flat_map(|stack| stack.iter()).find_map(|frame| errno(frame.desc())) {
+        Some(code) => io::Error::from_raw_os_error(code),
+        None => io::Error::other(error.to_string()),
+    }
+}
+
+/// Opens the file that rank 0 has laid out, for this rank's rows.
+fn open_rows(world: &World, path: &Path) -> Result<File> {
+    let file = File::options().write(true).open(path).map_err(|cause| match cause.kind() {
+        io::ErrorKind::NotFound => Error::run(format!(
+            "rank {} cannot see {}; the output directory must be on a file system that all ranks share",
+            world.rank(),
+            path.display()
+        )),
+        _ => cannot_write(path)(cause),
+    })?;
+    // NFS writes back the whole of a page that it has cached, which would overwrite another node's
+    // rows with the zeros that the layout left there. So those pages are dropped first.
+    #[cfg(target_os = "linux")]
+    if world.size() > 1 {
+        use std::os::fd::AsRawFd;
+        // SAFETY: the descriptor is open, and the call takes no pointer.
+        unsafe { libc::posix_fadvise(file.as_raw_fd(), 0, 0, libc::POSIX_FADV_DONTNEED) };
+    }
+    Ok(file)
+}

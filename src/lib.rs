@@ -1,4 +1,22 @@
 //! Heat conduction in domains that move and change shape, by φ-FEM on a fixed background mesh.
+//!
+//! The `phiheat` program does everything from the command line. This library offers its core: a
+//! [`Job`] loads a case and runs it on some [`Ranks`], and a [`Checkpoint`] reads a solution back.
+//!
+//! ```no_run
+//! use phiheat::{Checkpoint, Job, Ranks, Start};
+//!
+//! let ranks = Ranks::start()?;
+//! let job = Job::new("cases/disk.toml").set("time.steps=10").output("runs/disk").start(Start::Force);
+//! let summary = job.run(&ranks)?;
+//! if ranks.is_root() {
+//!     let last = Checkpoint::read("runs/disk/checkpoints/slab-000000010.h5")?;
+//!     let inside = last.u().iter().zip(last.phi()).filter(|(_, phi)| **phi < 0.0);
+//!     let hottest = inside.map(|(u, _)| *u).fold(f64::MIN, f64::max);
+//!     println!("error {:?}, hottest node {hottest}", summary.linf_l2());
+//! }
+//! # Ok::<(), phiheat::Error>(())
+//! ```
 #![allow(dead_code, unused_imports)]
 
 mod analysis;
@@ -14,4 +32,9 @@ mod scheme;
 mod simulation;
 mod storage;
 
+#[doc(hidden)]
+pub use cli::command_line;
 pub use error::{Error, Result};
+pub use parallel::Ranks;
+pub use simulation::Job;
+pub use storage::{Checkpoint, Start, Status, Summary};

@@ -1,1 +1,4 @@
-fn main() {}
+fn main() -> std::process::ExitCode {
+    // SAFETY: this is the program's only thread.
+    unsafe { phiheat::command_line() }
+}

@@ -1,0 +1,68 @@
+//! Choosing the checkpoint that a restart goes on from.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
+
+use super::ledger::Ledger;
+use super::stepper::Resume;
+use crate::case::Case;
+use crate::error::{Error, Result};
+use crate::parallel::World;
+use crate::storage::{CheckpointFile, State, list_checkpoints};
+
+/// The newest sound checkpoint in `directory`, with a share of it on each rank, or `None` if there are
+/// no checkpoints. Fails if all are damaged, or if `case` is not theirs. *Collective.*
+pub fn find(
+    world: &World,
+    directory: &Path,
+    case: &Case,
+    ledger: &mut Ledger,
+) -> Result<Option<(State, Resume)>> {
+    let checkpoints = world.on_root(|| list_checkpoints(directory))?;
+    for (slab, path) in checkpoints.iter().rev() {
+        let read = world.agree(CheckpointFile::open_slab(path, *slab)).and_then(|file| {
+            world.agree(same_case(&file.state.identity, &case.identity(), directory))?;
+            Ok((file.solution(world)?, file.state))
+        });
+        match read {
+            Ok((solution, state)) => {
+                let resume = Resume { clock: state.clock, nodes: solution.nodes, w: solution.w };
+                return Ok(Some((state, resume)));
+            }
+            Err(error) if error.is_bad_input() => return Err(error),
+            Err(damage) => ledger.warn(&format!("{damage}; it is passed over")),
+        }
+    }
+    if checkpoints.is_empty() {
+        return Ok(None);
+    }
+    Err(Error::input(format!(
+        "no checkpoint in {} is sound, and nothing was changed; restore one from a backup, or start again \
+         with --force",
+        directory.display()
+    )))
+}
+
+fn same_case(
+    then: &BTreeMap<String, String>,
+    now: &BTreeMap<String, String>,
+    directory: &Path,
+) -> Result<()> {
+    let keys: BTreeSet<&String> = then.keys().chain(now.keys()).collect();
+    let differences: String = keys
+        .into_iter()
+        .filter(|key| then.get(*key) != now.get(*key))
+        .map(|key| {
+            let [then, now] = [then, now].map(|values| values.get(key).map_or("not set", String::as_str));
+            format!("\n  {key}: was {then}, now {now}")
+        })
+        .collect();
+    if differences.is_empty() {
+        return Ok(());
+    }
+    Err(Error::input(format!(
+        "the run in {} is of another case:{differences}\nA restart may change only time.end and the \
+         [solver], [checkpoint] and [output] tables. For a new run, choose another directory with -o.",
+        directory.display()
+    )))
+}

@@ -1,0 +1,150 @@
+//! The slab loop.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use super::ledger::{Ledger, Phase};
+use super::restart;
+use super::stepper::{self, Slab, Stepper};
+use super::{Background, Job};
+use crate::case::{self, Case};
+use crate::error::Result;
+use crate::parallel::World;
+use crate::storage::{CheckpointWriter, History, RunDirectory, Start, State, Status, Summary};
+
+/// After a slab this long, its checkpoint is committed at once rather than during the next slab.
+const LONG_SLAB: Duration = Duration::from_secs(2);
+
+/// What happens in a run, told to every rank's observer alike.
+pub enum Event<'a> {
+    Warning(&'a str),
+    /// The slabs are about to start, after those that the summary counts.
+    Begun(&'a Summary),
+    Slab(&'a Slab),
+}
+
+/// Why a run that did not fail came to an end.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Ending {
+    Finished,
+    /// It reached [`Job::stop_after`].
+    Paused,
+    /// By [`Job::stop_on`] or [`Job::max_time`].
+    Interrupted,
+}
+
+/// Reads a case file on rank 0, and builds the case and its mesh on every rank. *Collective.*
+pub fn load_case(world: &World, path: &Path, overrides: &[String]) -> Result<(Case, Background)> {
+    let text = world.on_root(|| case::read_text(path))?;
+    stepper::load(world, &text, path, overrides)
+}
+
+/// Runs a job, and leaves its summary in its directory, also when a slab fails. *Collective.*
+pub fn run(world: &World, job: &Job, observer: &mut dyn FnMut(Event)) -> Result<(Summary, Ending)> {
+    let mut ledger = Ledger::new(world, observer);
+    let (case, background) = load_case(world, &job.case, &job.overrides)?;
+    let unchanged_case = job.overrides.is_empty().then_some(job.case.as_path());
+    let mut directory = by_root(world, || RunDirectory::claim(&job.output, job.start, unchanged_case))?;
+    let (earlier, resume) = match job.start {
+        Start::Restart => restart::find(world, &job.output, &case, &mut ledger)?.unzip(),
+        _ => (None, None),
+    };
+    let mut stepper = Stepper::new(world, &case, &background, resume)?;
+
+    // Up to here no output has changed.
+    let mut output = Output::open(world, job, &case, directory.as_mut(), earlier.as_ref(), &mut ledger)?;
+    ledger.begin(&case, background.h(), stepper.steps(), earlier);
+    let ending = slabs(world, job, &case, &mut stepper, &mut output, &mut ledger);
+    let flushed = output.checkpoints.flush();
+    ledger.lap(Phase::Checkpoint);
+
+    let ending = ending.and_then(|ending| flushed.map(|()| ending));
+    let mut summary = ledger.summary();
+    if let Err(error) = &ending {
+        (summary.status, summary.error) = (Status::Failed, Some(error.to_string()));
+    }
+    let written = by_root(world, || summary.write(&job.output));
+    ending.and_then(|ending| written.map(|_| (summary, ending)))
+}
+
+/// Computes slabs until the run ends or is to stop. *Collective.*
+fn slabs(
+    world: &World,
+    job: &Job,
+    case: &Case,
+    stepper: &mut Stepper,
+    output: &mut Output,
+    ledger: &mut Ledger,
+) -> Result<Ending> {
+    let last = job.stop_after.unwrap_or(u64::MAX).min(stepper.steps());
+    let every = case.checkpoint.every;
+    while stepper.clock().slab < last {
+        let begun = Instant::now();
+        let row = ledger.record(|| stepper.advance())?;
+        by_root(world, || output.history.as_ref().map_or(Ok(()), |history| history.append(&row)))?;
+        let mut flags = [job.is_interrupted(ledger.launched), begun.elapsed() >= LONG_SLAB].map(u8::from);
+        world.max_each(&mut flags);
+        let slab = stepper.clock().slab;
+        let (interrupted, long) = (flags[0] > 0 && slab < last, flags[1] > 0);
+        ledger.lap(Phase::Diagnostics);
+
+        if interrupted || every > 0 && (slab.is_multiple_of(every) || slab == last) {
+            output.checkpoints.start(&ledger.state(case, stepper.clock(), row), stepper.solution())?;
+        } else {
+            output.checkpoints.commit()?;
+        }
+        if long {
+            output.checkpoints.flush()?;
+        }
+        ledger.lap(Phase::Checkpoint);
+        if interrupted {
+            return Ok(Ending::Interrupted);
+        }
+    }
+    Ok(if stepper.clock().slab == stepper.steps() { Ending::Finished } else { Ending::Paused })
+}
+
+/// Runs `work` on rank 0, which keeps the value. A failure reaches every rank. *Collective.*
+fn by_root<T>(world: &World, work: impl FnOnce() -> Result<T>) -> Result<Option<T>> {
+    world.agree(world.is_root().then(work).transpose())
+}
+
+/// The files that grow with each slab.
+struct Output<'a> {
+    /// On rank 0.
+    history: Option<Arc<History>>,
+    checkpoints: CheckpointWriter<'a>,
+}
+
+impl<'a> Output<'a> {
+    /// Prepares the directory, which rank 0 holds, to go on from `earlier` or afresh. *Collective.*
+    fn open(
+        world: &'a World,
+        job: &Job,
+        case: &Case,
+        directory: Option<&mut RunDirectory>,
+        earlier: Option<&State>,
+        ledger: &mut Ledger,
+    ) -> Result<Self> {
+        let (mut history, mut case_text) = (None, String::new());
+        let notes = world.on_root(|| {
+            let Some(directory) = directory else { return Ok(Vec::new()) };
+            case_text = directory.prepare(case, earlier.map(|state| state.clock.slab))?;
+            let probes = &case.output.probes;
+            let (opened, mut notes) = match earlier {
+                Some(state) => History::resume(&job.output, state, probes)?,
+                None => (History::create(&job.output, probes.len())?, Vec::new()),
+            };
+            history = Some(Arc::new(opened));
+            if !directory.is_exclusive() {
+                let place = job.output.display();
+                notes.push(format!("{place} is on a file system without locks: start no second run in it"));
+            }
+            Ok(notes)
+        })?;
+        notes.iter().for_each(|note| ledger.warn(note));
+        let checkpoints = CheckpointWriter::new(world, &job.output, case, case_text, history.clone());
+        Ok(Self { history, checkpoints })
+    }
+}

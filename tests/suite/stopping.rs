@@ -1,0 +1,99 @@
+//! Signals, `--max-time`, failures and the lock: every way that a run ends early.
+
+use std::process::Command;
+
+use crate::common::{Running, Sandbox, wait_until, with_small_case};
+
+const CASE: &str = "small.toml";
+
+/// Starts a run that is far too long to finish, and waits until it is under way.
+fn start_endless(sandbox: &Sandbox, ranks: usize, output: &str, options: &[&str]) -> Running {
+    let options = [&["time.end=100000"], options].concat();
+    let running = Running::start(sandbox.run_command(ranks, CASE, output, &options));
+    let history = sandbox.path(output).join("history.csv");
+    wait_until("slab 3", || std::fs::read_to_string(&history).is_ok_and(|text| text.contains("\n3,")));
+    running
+}
+
+fn signal(name: &str, process: impl ToString) {
+    let script = ["-c", "kill -s \"$0\" \"$1\"", name, &process.to_string()];
+    assert!(Command::new("sh").args(script).status().unwrap().success());
+}
+
+/// The small case, without checkpoints but for those of a stop.
+fn sandbox() -> Sandbox {
+    let sandbox = with_small_case();
+    sandbox.write(CASE, sandbox.read(CASE) + "[checkpoint]\nevery = 0\n");
+    sandbox
+}
+
+fn assert_stopped_and_resumable(sandbox: &Sandbox, output: &str, running: Running) {
+    running.wait().expect(75, &["go on with --restart"]);
+    let stopped = sandbox.results(output);
+    assert_eq!(stopped.summary["status"], "stopped");
+    assert_eq!(sandbox.checkpoints(output).len(), 1);
+    let (slabs, end) = (stopped.rows.len(), format!("time.end={}", stopped.number("time") + 0.25));
+    let resuming = format!("resuming after slab {slabs} ");
+    sandbox.try_run(1, CASE, output, &["--restart", &end]).expect(0, &[&resuming]);
+    sandbox.results(output).assert_same(&sandbox.run(1, CASE, "whole", &["--force", &end]), 1e-8);
+}
+
+#[test]
+fn each_signal_stops_the_run_with_a_checkpoint() {
+    let sandbox = sandbox();
+    for name in ["USR1", "TERM", "INT"] {
+        let running = start_endless(&sandbox, 1, name, &[]);
+        signal(name, running.id());
+        assert_stopped_and_resumable(&sandbox, name, running);
+    }
+}
+
+#[test]
+fn a_signal_to_one_rank_or_to_mpirun_stops_all() {
+    let sandbox = sandbox();
+    let running = start_endless(&sandbox, 3, "rank", &[]);
+    let newest = Command::new("pgrep").args(["-n", "-P", &running.id().to_string()]).output().unwrap();
+    signal("TERM", String::from_utf8(newest.stdout).unwrap().trim());
+    assert_stopped_and_resumable(&sandbox, "rank", running);
+
+    let running = start_endless(&sandbox, 2, "launcher", &[]);
+    signal("USR1", running.id());
+    assert_stopped_and_resumable(&sandbox, "launcher", running);
+}
+
+#[test]
+fn max_time_stops_after_at_least_one_slab() {
+    let sandbox = sandbox();
+    let running = Running::start(sandbox.run_command(2, CASE, "run", &["--max-time=00:00:00"]));
+    assert_stopped_and_resumable(&sandbox, "run", running);
+    assert_eq!(sandbox.results("run").rows.len(), 3);
+    // Time that runs out in the last slab does not stop a run that is done.
+    sandbox.run(1, CASE, "short", &["--max-time=00:00:00", "time.end=0.125"]);
+}
+
+#[test]
+fn a_live_run_keeps_others_out_and_a_dead_one_does_not() {
+    let sandbox = sandbox();
+    let running = start_endless(&sandbox, 1, "run", &["checkpoint.every=1", "checkpoint.keep=2"]);
+    signal("STOP", running.id());
+    let holder = format!("process {}", running.id());
+    sandbox.try_run(2, CASE, "run", &["--force"]).expect(2, &["in use by another run", &holder]);
+    assert!(sandbox.phiheat(1, &["info", "run"]).expect(0, &[]).stdout.contains("running"));
+
+    signal("KILL", running.id());
+    assert_eq!(running.wait().code, None);
+    assert!(sandbox.phiheat(1, &["info", "run"]).expect(0, &[]).stdout.contains("interrupted"));
+    sandbox.try_run(1, CASE, "run", &["--restart", "time.end=100000", "--max-time=0:0:0"]).expect(75, &[]);
+}
+
+#[test]
+fn a_failed_run_leaves_its_summary_and_its_checkpoints() {
+    let sandbox = with_small_case();
+    let undefined = "problem.source=\"sqrt(0.5 - t)\"";
+    sandbox.try_run(2, CASE, "run", &[undefined]).expect(1, &["problem.source"]);
+    let failed = sandbox.results("run");
+    assert_eq!((failed.summary["status"].as_str(), failed.rows.len()), (Some("failed"), 4));
+    assert_eq!(sandbox.checkpoints("run").len(), 4);
+    let info = sandbox.phiheat(1, &["info", "run"]).expect(0, &[]).stdout;
+    assert!(info.contains("failed: ") && info.contains("4 sound"), "{info}");
+}

@@ -21,6 +21,17 @@ impl<const B: usize> Default for Rows<B> {
 }
 
 impl<const B: usize> Rows<B> {
+    /// No rows yet, but room for `rows` of `length` entries.
+    pub fn with_capacity(rows: usize, length: usize) -> Self {
+        let mut start = Vec::with_capacity(rows + 1);
+        start.push(0);
+        Self {
+            start,
+            columns: Vec::with_capacity(rows * length),
+            values: Vec::with_capacity(rows * length * B * B),
+        }
+    }
+
     pub fn count(&self) -> usize {
         self.start.len() - 1
     }

@@ -4,23 +4,32 @@
 //! local size of φ.
 
 use super::matrix::Matrix;
-use super::vector::{combine, project, square};
+use super::vector::{combine, largest_exponent, project, square};
 use crate::parallel::World;
 
 /// An approximate inverse M⁻¹ of a matrix.
 pub trait Preconditioner<const B: usize> {
     /// Sets z = M⁻¹ r on the owned nodes, and w = A z. `z` has room for ghosts. *Collective.*
     fn apply(&mut self, world: &World, a: &Matrix<B>, r: &[f64], z: &mut [f64], w: &mut [f64]);
+
+    /// The factor by which one cycle can reduce the residual before rounding errors mislead it.
+    fn precision(&self) -> f64 {
+        DOUBLE_PRECISION
+    }
 }
+
+/// What one pass of Gram-Schmidt allows, if all else is in double precision.
+pub const DOUBLE_PRECISION: f64 = 1e-10;
 
 /// Vectors that are kept from one solve to the next, because fresh memory is slow.
 #[derive(Default)]
 pub struct Workspace {
-    /// The orthonormal basis, of scaled residuals. The first is the residual between cycles.
+    /// The orthonormal basis, of residuals. The first is the residual between cycles.
     basis: Vec<Vec<f64>>,
     /// What the preconditioner makes of each.
     directions: Vec<Vec<f64>>,
-    unscaled: Vec<f64>,
+    /// The solution before the latest cycle.
+    previous: Vec<f64>,
 }
 
 /// Makes sure that there is a vector `index` with `length` entries.
@@ -51,8 +60,6 @@ pub enum Stop {
     /// Rounding errors are larger than the tolerance.
     RoundOff,
     OutOfIterations,
-    /// The matrix or the right-hand side holds an infinity or a NaN.
-    NotFinite,
 }
 
 /// A solve in progress, which can go on with another preconditioner.
@@ -60,7 +67,7 @@ pub struct Gmres<'a, const B: usize> {
     world: &'a World,
     a: &'a Matrix<B>,
     work: &'a mut Workspace,
-    /// The diagonal of S.
+    /// The diagonal of S².
     weights: Vec<f64>,
     /// A power of two, by which `b` and `x` have been divided so that their norms are in range.
     unit: f64,
@@ -73,47 +80,37 @@ pub struct Gmres<'a, const B: usize> {
     pub iterations: usize,
 }
 
-/// The diagonal of S. Where that of A vanishes, the row's other entries stand in.
+/// The diagonal of S². Where that of A vanishes, the row's other entries stand in.
 fn weights<const B: usize>(a: &Matrix<B>) -> Vec<f64> {
-    let mut sizes = Vec::with_capacity(a.rows() * B);
-    for i in 0..a.rows() {
-        let diagonal = a.diagonal(i);
-        sizes.extend((0..B).map(|k| diagonal[k][k].abs()));
-    }
+    let mut sizes = a.diagonal_sizes();
     if sizes.iter().any(|&size| size < f64::MIN_POSITIVE) {
         for (size, sum) in sizes.iter_mut().zip(a.magnitudes(&vec![1.0; a.width() * B])) {
             *size = [*size, sum].into_iter().find(|&s| s >= f64::MIN_POSITIVE).unwrap_or(1.0);
         }
     }
-    sizes.iter_mut().for_each(|size| *size = size.sqrt().recip());
+    sizes.iter_mut().for_each(|size| *size = size.recip());
     sizes
 }
 
 impl<'a, const B: usize> Gmres<'a, B> {
-    /// Starts from `guess`, or from zero if that is better. Both vectors cover the owned nodes. *Collective.*
+    /// Starts from `guess`, or from zero if that is better. Both vectors cover the owned nodes. `None` if A
+    /// or b is not finite. *Collective.*
     pub fn new(
         world: &'a World,
         a: &'a Matrix<B>,
         mut b: Vec<f64>,
         guess: &[f64],
         work: &'a mut Workspace,
-    ) -> Result<Self, Stop> {
+    ) -> Option<Self> {
         let weights = weights(a);
-        // Magnitudes order as their bits do, and a NaN is above all of them.
-        let largest = b.iter().zip(&weights).map(|(b, s)| (b * s).abs().to_bits()).fold(0, u64::max);
-        let largest = f64::from_bits(world.max(largest));
-        if !largest.is_finite() {
-            return Err(Stop::NotFinite);
-        }
-        let unit = f64::from_bits((largest.to_bits() >> 52).clamp(1, 2045) << 52);
+        let exponent = world.max(largest_exponent(&weights, &b)).clamp(-1022, 1022);
+        let unit = f64::from_bits(((exponent + 1023) as u64) << 52);
         let per_unit = unit.recip();
         b.iter_mut().for_each(|b| *b *= per_unit);
         let mut x = Vec::with_capacity(a.width() * B);
         x.extend(guess.iter().map(|x| x * per_unit));
         x.resize(a.width() * B, 0.0);
-        work.unscaled.clear();
-        work.unscaled.extend(b.iter().zip(&weights).map(|(b, s)| b * s));
-        let b_square = square(&work.unscaled);
+        let b_square = square(&weights, &b);
         let mut this = Self { world, a, work, weights, unit, b, x, b_norm: 0.0, r_norm: 0.0, iterations: 0 };
         let mut squares = [b_square, this.residual()];
         world.sum_each(&mut squares);
@@ -122,16 +119,16 @@ impl<'a, const B: usize> Gmres<'a, B> {
             this.x.fill(0.0);
             this.r_norm = world.sum(this.residual()).sqrt();
         }
-        if this.r_norm.is_finite() { Ok(this) } else { Err(Stop::NotFinite) }
+        this.r_norm.is_finite().then_some(this)
     }
 
-    /// Puts S(b − A x) first in the basis, and returns this rank's part of its square. *Collective.*
+    /// Puts r = b − A x first in the basis, and returns this rank's part of ‖S r‖². *Collective.*
     fn residual(&mut self) -> f64 {
         provide(&mut self.work.basis, 0, self.b.len());
         let r = &mut self.work.basis[0];
         self.a.multiply(self.world, &mut self.x, r);
-        r.iter_mut().zip(&self.b).zip(&self.weights).for_each(|((r, b), s)| *r = (b - *r) * s);
-        square(r)
+        r.iter_mut().zip(&self.b).for_each(|(r, b)| *r = b - *r);
+        square(&self.weights, r)
     }
 
     /// ‖S(b − A x)‖ / ‖S b‖
@@ -160,9 +157,10 @@ impl<'a, const B: usize> Gmres<'a, B> {
             }
             let before = self.r_norm;
             let length = patience.restart.min(limit - self.iterations);
-            // One pass of Gram-Schmidt keeps the basis orthogonal enough for so many digits in a cycle.
-            let (step, estimate) = self.cycle(m, length, (0.9 * target).max(1e-10 * before), &mut progress);
-            let old = self.x.clone();
+
+            let reach = (0.9 * target).max(m.precision() * before);
+            let (step, estimate) = self.cycle(m, length, reach, &mut progress);
+            self.work.previous.clone_from(&self.x);
             combine(&mut self.x[..self.b.len()], 1.0, &self.work.directions, &step);
             self.r_norm = self.world.sum(self.residual()).sqrt();
             if self.r_norm <= target {
@@ -170,7 +168,7 @@ impl<'a, const B: usize> Gmres<'a, B> {
             }
             let gained = self.r_norm < before;
             if !gained {
-                self.x = old;
+                self.x.copy_from_slice(&self.work.previous);
                 self.r_norm = self.world.sum(self.residual()).sqrt();
             }
             let deceived = self.r_norm > 2.0 * estimate;
@@ -189,9 +187,7 @@ impl<'a, const B: usize> Gmres<'a, B> {
 
     /// The residual that rounding alone can cause: 4ε ‖S |A| |x|‖. *Collective.*
     fn round_off(&self) -> f64 {
-        let mut sums = self.a.magnitudes(&self.x);
-        sums.iter_mut().zip(&self.weights).for_each(|(sum, s)| *sum *= s);
-        4.0 * f64::EPSILON * self.world.sum(square(&sums)).sqrt()
+        4.0 * f64::EPSILON * self.world.sum(square(&self.weights, &self.a.magnitudes(&self.x))).sqrt()
     }
 
     /// Up to `length` iterations. Returns the coefficients of the directions, and the residual that they
@@ -203,7 +199,7 @@ impl<'a, const B: usize> Gmres<'a, B> {
         target: f64,
         progress: &mut Progress,
     ) -> (Vec<f64>, f64) {
-        let Workspace { basis, directions, unscaled } = &mut *self.work;
+        let Workspace { basis, directions, .. } = &mut *self.work;
         combine(&mut basis[0], self.r_norm.recip(), &[], &[]);
         let mut problem = LeastSquares::new(self.r_norm);
         for j in 0..length {
@@ -211,11 +207,11 @@ impl<'a, const B: usize> Gmres<'a, B> {
             provide(directions, j, self.x.len());
             let (known, next) = basis.split_at_mut(j + 1);
             let (v, w) = (&known[j], &mut next[0]);
-            unscaled.iter_mut().zip(v).zip(&self.weights).for_each(|((r, v), s)| *r = v / s);
-            m.apply(self.world, self.a, unscaled, &mut directions[j], w);
+
+            m.apply(self.world, self.a, v, &mut directions[j], w);
             // A good preconditioner leaves w close to v. Taking v away first avoids the cancellation.
-            w.iter_mut().zip(v).zip(&self.weights).for_each(|((w, v), s)| *w = *w * s - v);
-            let mut column = orthonormalise(self.world, known, w);
+            w.iter_mut().zip(v).for_each(|(w, v)| *w -= v);
+            let mut column = orthonormalise(self.world, &self.weights, known, w);
             column[j] += 1.0;
             self.iterations += 1;
             if !problem.extend(column) {
@@ -232,10 +228,10 @@ impl<'a, const B: usize> Gmres<'a, B> {
 
 /// Makes w orthogonal to `basis` and of length 1. Returns its former components along the basis, and
 /// last the length of the rest. *Collective*, with one reduction unless much of w cancels.
-fn orthonormalise(world: &World, basis: &[Vec<f64>], w: &mut [f64]) -> Vec<f64> {
+fn orthonormalise(world: &World, weights: &[f64], basis: &[Vec<f64>], w: &mut [f64]) -> Vec<f64> {
     let mut column = vec![0.0; basis.len() + 1];
     for last_pass in [false, true] {
-        let mut products = project(basis, w);
+        let mut products = project(weights, basis, w);
         world.sum_each(&mut products);
         let (whole, products) = (products[basis.len()], &mut products[..basis.len()]);
         let rest = (whole - products.iter().map(|h| h * h).sum::<f64>()).max(0.0);

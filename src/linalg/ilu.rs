@@ -101,6 +101,10 @@ fn eliminate<const B: usize>(a: &Rows<B>, lower: &mut Rows<B>, upper: &mut Rows<
                 subtract_product(&mut row[j as usize], &multiple, value);
             }
         }
+        // Any pivot of the row's size is better than none, which would make the factors singular.
+        for (k, line) in row[i].iter_mut().enumerate().filter(|(_, line)| **line == [0.0; B]) {
+            line[k] = values.iter().flat_map(|value| value[k]).map(f64::abs).sum();
+        }
         let pivot = inverse(&row[i]);
         for &j in right {
             upper.values.extend_from_slice(product(&pivot, &row[j as usize]).as_flattened());
@@ -127,6 +131,12 @@ impl<const B: usize> Ilu<B> {
         let [mut lower, mut upper] = pattern(a, fill, limit)?;
         let pivots = eliminate(a, &mut lower, &mut upper);
         Some(Self { lower: Csr::new(lower, a.count()), upper: Csr::new(upper, a.count()), pivots })
+    }
+
+    /// As [`Ilu::new`], but `None` on every rank if on any. *Collective.*
+    pub fn on_all_ranks(world: &World, a: &Rows<B>, fill: u8) -> Option<Self> {
+        let factors = Self::new(a, fill);
+        if world.any(factors.is_none()) { None } else { factors }
     }
 
     /// Solves (D + L)(I + U) x = b.

@@ -15,7 +15,7 @@ pub fn name(rank: usize, index: u32) -> Name {
     (rank as u64) << 32 | u64::from(index)
 }
 
-fn owner(name: Name) -> usize {
+pub fn owner(name: Name) -> usize {
     (name >> 32) as usize
 }
 
@@ -40,6 +40,14 @@ impl Numbering {
             self.ghosts.push(name);
             (self.owned + self.ghosts.len() - 1) as u32
         })
+    }
+
+    pub fn name(&self, index: u32) -> Name {
+        (index as usize).checked_sub(self.owned).map_or(name(self.rank, index), |ghost| self.ghosts[ghost])
+    }
+
+    pub fn len(&self) -> usize {
+        self.owned + self.ghosts.len()
     }
 
     /// The halo of the ghosts met so far. *Collective.*
@@ -146,6 +154,32 @@ impl<const B: usize> Matrix<B> {
         columns.iter().position(|&j| j as usize == i).map_or([[0.0; B]; B], |k| values[k])
     }
 
+    /// |aᵢᵢ| for each unknown.
+    pub fn diagonal_sizes(&self) -> Vec<f64> {
+        let mut sizes = vec![0.0; self.rows() * B];
+        // The diagonal tends to have the same place in one row as in the row before.
+        let mut place = 0;
+        for (i, sizes) in sizes.as_chunks_mut::<B>().0.iter_mut().enumerate() {
+            let start = self.local.start[i] as usize;
+            let columns = &self.local.columns[start..self.local.start[i + 1] as usize];
+            if columns.get(place) != Some(&(i as u32)) {
+                place = columns.iter().filter(|&&j| (j as usize) < i).count();
+            }
+            *sizes = std::array::from_fn(|k| self.local.values[(start + place) * B * B + k * (B + 1)].abs());
+        }
+        sizes
+    }
+
+    /// The row, the column and the block of each entry that multiplies a ghost.
+    pub fn remote_entries(&self) -> impl Iterator<Item = (usize, usize, &Block<B>)> {
+        self.border.iter().enumerate().flat_map(|(k, &i)| entries(i as usize, self.remote.row(k)))
+    }
+
+    /// The row, the column and the block of every entry.
+    pub fn entries(&self) -> impl Iterator<Item = (usize, usize, &Block<B>)> {
+        (0..self.rows()).flat_map(|i| entries(i, self.local.row(i))).chain(self.remote_entries())
+    }
+
     /// y = A x, which brings the ghosts of x up to date. *Collective.*
     pub fn multiply(&self, world: &World, x: &mut [f64], y: &mut [f64]) {
         let y = cast_slice_mut(y);
@@ -156,17 +190,20 @@ impl<const B: usize> Matrix<B> {
     /// |A| |x|, entry by entry. The ghosts of x must be up to date.
     pub fn magnitudes(&self, x: &[f64]) -> Vec<f64> {
         let mut sums = vec![0.0; self.rows() * B];
-        let local = (0..self.rows()).map(|i| (i, self.local.row(i)));
-        let remote = self.border.iter().enumerate().map(|(k, &i)| (i as usize, self.remote.row(k)));
-        for (i, (columns, values)) in local.chain(remote) {
-            for (&j, block) in columns.iter().zip(values) {
-                for (sum, line) in sums[i * B..].iter_mut().zip(block) {
-                    *sum += line.iter().zip(&x[j as usize * B..]).map(|(a, x)| (a * x).abs()).sum::<f64>();
-                }
+        for (i, j, block) in self.entries() {
+            for (sum, line) in sums[i * B..].iter_mut().zip(block) {
+                *sum += line.iter().zip(&x[j * B..]).map(|(a, x)| (a * x).abs()).sum::<f64>();
             }
         }
         sums
     }
+}
+
+fn entries<'a, const B: usize>(
+    i: usize,
+    (columns, values): (&'a [u32], &'a [Block<B>]),
+) -> impl Iterator<Item = (usize, usize, &'a Block<B>)> {
+    columns.iter().zip(values).map(move |(&j, value)| (i, j as usize, value))
 }
 
 #[multiversion(targets("x86_64+avx2+fma"))]

@@ -4,9 +4,16 @@ mod block;
 mod csr;
 mod gmres;
 mod ilu;
+mod ladder;
 mod matrix;
+#[cfg(test)]
+mod model;
+#[cfg(feature = "hypre")]
+mod multigrid;
 mod solver;
 mod system;
+#[cfg(test)]
+mod tests;
 mod vector;
 
 pub use solver::{Outcome, Solver};

@@ -1,10 +1,10 @@
 //! Solves one slab's system: chooses a preconditioner, and moves to a stronger one if it stalls.
 
 use super::csr::Rows;
-use super::gmres::{Gmres, Patience, Stop, Workspace};
-use super::ilu::{COMPLETE, Ilu};
+use super::gmres::{Gmres, Stop, Workspace};
+use super::ladder::Ladder;
 use super::matrix::{Matrix, ghost_names};
-use super::system::System;
+use super::system::{Nodes, System};
 use crate::case;
 use crate::error::{Error, Result};
 use crate::parallel::World;
@@ -21,12 +21,12 @@ pub struct Outcome {
 pub struct Solver {
     settings: case::Solver,
     work: Workspace,
-    fill: u8,
+    ladder: Ladder,
 }
 
 impl Solver {
     pub fn new(settings: case::Solver) -> Self {
-        Self { settings, work: Workspace::default(), fill: 0 }
+        Self { settings, work: Workspace::default(), ladder: Ladder::default() }
     }
 
     /// Solves `system`. `x` covers the owned nodes, which hold a guess, and the ghosts. On return both
@@ -46,36 +46,60 @@ impl Solver {
         system: System,
         x: &mut [f64],
     ) -> Result<Outcome> {
-        let System { owned, halo, matrix, mut rhs, degree, .. } = system;
+        let System { owned, halo, matrix, mut rhs, degree, dim, vertices, lattice } = system;
         let share = Rows { start: matrix.row_start, columns: matrix.columns, values: matrix.values };
         let names = ghost_names(world, &halo, owned, share.count() - owned);
         let a = Matrix::<B>::assemble(world, share, &halo, &names);
         halo.collect(world, &mut rhs, B, |sum, part| sum + part);
         rhs.truncate(owned * B);
-        let mut gmres = Gmres::new(world, &a, rhs, &x[..owned * B], &mut self.work)
-            .map_err(|_| Error::run("the linear system holds a value that is not finite"))?;
-        self.fill = self.fill.max(degree as u8 - 1);
-        loop {
-            let factors = Ilu::new(&a.local, self.fill).ok_or(Error::run("the factors are too large"));
-            let per_digit = if self.fill == COMPLETE { usize::MAX } else { 40 };
-            let patience = Patience { restart: 40, per_digit };
-            let case::Solver { tolerance, max_iterations, .. } = self.settings;
-            match gmres.run(&mut world.agree(factors)?, patience, tolerance, max_iterations) {
+        let mut counts = [owned as u64, lattice.len() as u64];
+        world.sum_each(&mut counts);
+        let nodes =
+            Nodes { count: counts[0], on_lattice: counts[1] > 0, halo, degree, dim, vertices, lattice };
+
+        let case::Solver { preconditioner, tolerance, max_iterations } = self.settings;
+        let mut gmres = Gmres::new(world, &a, rhs, &x[..owned * B], &mut self.work).ok_or_else(|| {
+            Error::run(
+                "the linear system holds an infinity or a NaN. Check that the level set and the data are \
+                 finite, and not extremely large, on the cells around the domain",
+            )
+        })?;
+        let mut climb = self.ladder.climb(world, preconditioner, &nodes);
+        while gmres.relative_residual() > tolerance {
+            let outcome = match climb.next(world, &a, &nodes) {
+                Some((mut m, patience)) => gmres.run(&mut *m, patience, tolerance, max_iterations),
+                None => return Err(failure(&self.settings, Stop::Stalled, &gmres, climb.name())),
+            };
+            match outcome {
                 Ok(()) => break,
-                Err(Stop::Stalled) if self.fill < COMPLETE => {
-                    self.fill = if self.fill < 7 { 2 * self.fill + 1 } else { COMPLETE };
-                }
-                Err(_) => {
-                    return Err(Error::run(format!(
-                        "the linear solver did not converge: the residual is {:.1e} after {} iterations",
-                        gmres.relative_residual(),
-                        gmres.iterations
-                    )));
-                }
+                Err(Stop::Stalled) => {}
+                Err(stop) => return Err(failure(&self.settings, stop, &gmres, climb.name())),
             }
         }
         gmres.solution(&mut x[..owned * B]);
-        halo.update(world, x, B);
-        Ok(Outcome { iterations: gmres.iterations, method: "block-jacobi" })
+        nodes.halo.update(world, x, B);
+        Ok(Outcome { iterations: gmres.iterations, method: climb.name() })
     }
+}
+
+fn failure<const B: usize>(settings: &case::Solver, stop: Stop, gmres: &Gmres<B>, method: &str) -> Error {
+    let (residual, iterations) = (gmres.relative_residual(), gmres.iterations);
+    let other = match settings.preconditioner {
+        case::Preconditioner::Auto => "",
+        _ => "set solver.preconditioner = \"auto\", ",
+    };
+    let remedy = match stop {
+        Stop::OutOfIterations => format!("Raise solver.max_iterations, {other}or take more time.steps"),
+        Stop::RoundOff => "Rounding errors allow no less: raise solver.tolerance above that".into(),
+        Stop::Stalled => format!(
+            "It has stopped falling, so the system may be singular. Check that the mesh resolves the domain \
+             and that the level set is not flat at zero, {other}or take more time.steps"
+        ),
+    };
+    Error::run(format!(
+        "the linear solver did not converge: after {iterations} iteration{} with {method} the relative \
+         residual is {residual:.1e}, and solver.tolerance is {:e}. {remedy}",
+        if iterations == 1 { "" } else { "s" },
+        settings.tolerance,
+    ))
 }

@@ -33,3 +33,16 @@ pub struct System {
     /// On a box mesh, the lattice position of each node that is a vertex. Empty on other meshes.
     pub lattice: Vec<[u32; 3]>,
 }
+
+/// What preconditioners may know about the nodes, beside the matrix. See [`System`] for the fields.
+pub struct Nodes {
+    /// Over all ranks.
+    pub count: u64,
+    /// Whether the mesh is a box. A rank without nodes cannot tell from `lattice`.
+    pub on_lattice: bool,
+    pub halo: Halo,
+    pub degree: usize,
+    pub dim: usize,
+    pub vertices: Vec<u32>,
+    pub lattice: Vec<[u32; 3]>,
+}

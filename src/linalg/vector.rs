@@ -17,23 +17,36 @@ fn dot_piece(a: &[f64], b: &[f64]) -> f64 {
     sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
 }
 
-/// x·x
+/// The products of w with each of `basis`, and last with itself, in the inner product Σ weightᵢ xᵢ yᵢ.
 #[multiversion(targets("x86_64+avx2+fma"))]
-pub fn square(x: &[f64]) -> f64 {
-    dot_piece(x, x)
-}
-
-/// The products of w with each of `basis`, and last with itself.
-#[multiversion(targets("x86_64+avx2+fma"))]
-pub fn project(basis: &[Vec<f64>], w: &[f64]) -> Vec<f64> {
+pub fn project(weights: &[f64], basis: &[Vec<f64>], w: &[f64]) -> Vec<f64> {
     let mut products = vec![0.0; basis.len() + 1];
-    for (k, piece) in w.chunks(PIECE).enumerate() {
+    let mut weighted = [0.0; PIECE];
+    for (k, (piece, weights)) in w.chunks(PIECE).zip(weights.chunks(PIECE)).enumerate() {
+        let weighted = &mut weighted[..piece.len()];
+        weighted.iter_mut().zip(piece).zip(weights).for_each(|((out, w), weight)| *out = w * weight);
         for (product, v) in products.iter_mut().zip(basis) {
-            *product += dot_piece(&v[k * PIECE..][..piece.len()], piece);
+            *product += dot_piece(&v[k * PIECE..][..piece.len()], weighted);
         }
-        products[basis.len()] += dot_piece(piece, piece);
+        products[basis.len()] += dot_piece(piece, weighted);
     }
     products
+}
+
+/// Σ weightᵢ xᵢ²
+pub fn square(weights: &[f64], x: &[f64]) -> f64 {
+    project(weights, &[], x)[0]
+}
+
+/// The binary exponent of the largest √weightᵢ |xᵢ|, give or take 2. It cannot overflow.
+#[multiversion(targets("x86_64+avx2+fma"))]
+pub fn largest_exponent(weights: &[f64], x: &[f64]) -> i32 {
+    let exponent = |value: &f64| (value.to_bits() >> 52 & 0x7ff) as i32 - 1023;
+    let terms = x
+        .iter()
+        .zip(weights)
+        .map(|(x, weight)| if *x == 0.0 { i32::MIN } else { exponent(x) + exponent(weight) / 2 });
+    terms.fold(i32::MIN, i32::max)
 }
 
 /// w ← α w + Σ cᵢ vᵢ, with vᵢ from `basis` and cᵢ from `coefficients`.

@@ -1,0 +1,133 @@
+//! Which preconditioner to use: a list from the cheapest to the strongest, climbed when one stalls.
+//!
+//! The choice depends on counts alone, never on timings, so that a run repeats exactly.
+
+use super::gmres::{Patience, Preconditioner};
+use super::ilu::{COMPLETE, Ilu};
+use super::matrix::Matrix;
+#[cfg(feature = "hypre")]
+use super::multigrid::Multigrid;
+use super::system::Nodes;
+use crate::case::Preconditioner as Choice;
+use crate::parallel::World;
+
+/// The levels of fill that are tried in turn. Level 0 fails above degree 1.
+const FILLS: [u8; 5] = [0, 1, 3, 7, COMPLETE];
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Method {
+    /// With the level of fill.
+    BlockJacobi(u8),
+    /// With the fill of the finest level's smoother, if that has to be ILU.
+    #[cfg(feature = "hypre")]
+    Multigrid(Option<u8>),
+}
+
+impl Method {
+    /// `None` if it cannot be built. *Collective.*
+    fn build<const B: usize>(
+        self,
+        world: &World,
+        a: &Matrix<B>,
+        nodes: &Nodes,
+    ) -> Option<Box<dyn Preconditioner<B>>> {
+        Some(match self {
+            Self::BlockJacobi(fill) => Box::new(Ilu::on_all_ranks(world, &a.local, fill)?),
+            #[cfg(feature = "hypre")]
+            Self::Multigrid(fill) => Box::new(Multigrid::new(world, a, nodes, fill)?),
+        })
+    }
+}
+
+/// A method, and the most iterations that it may spend on one digit of the residual.
+type Rung = (Method, usize);
+
+fn fills(nodes: &Nodes) -> impl Iterator<Item = u8> {
+    FILLS.into_iter().skip(usize::from(nodes.degree > 1))
+}
+
+fn block_jacobi(nodes: &Nodes) -> impl Iterator<Item = Rung> {
+    fills(nodes).map(|fill| (Method::BlockJacobi(fill), 40))
+}
+
+#[cfg(feature = "hypre")]
+fn rungs(choice: Choice, nodes: &Nodes) -> Vec<Rung> {
+    let plain = (nodes.degree == 1).then_some((Method::Multigrid(None), 8));
+    let multigrid = plain.into_iter().chain(fills(nodes).map(|fill| (Method::Multigrid(Some(fill)), 15)));
+    match choice {
+        Choice::BlockJacobi => block_jacobi(nodes).collect(),
+        Choice::Multigrid => multigrid.collect(),
+        Choice::Auto => {
+            // Without a lattice multigrid is slow to set up, so block-Jacobi wins while it needs few iterations.
+            let cheap = (!nodes.on_lattice).then_some((Method::BlockJacobi(1), 12));
+            cheap.into_iter().chain(multigrid).chain(block_jacobi(nodes)).collect()
+        }
+    }
+}
+
+#[cfg(not(feature = "hypre"))]
+fn rungs(_: Choice, nodes: &Nodes) -> Vec<Rung> {
+    block_jacobi(nodes).collect()
+}
+
+/// What the solves of a run have learnt.
+#[derive(Default)]
+pub struct Ladder {
+    /// The rungs that have stalled, and that later solves skip.
+    stalled: Vec<Rung>,
+    solves: u64,
+}
+
+/// One solve's way up the ladder.
+pub struct Climb<'a> {
+    stalled: &'a mut Vec<Rung>,
+    above: std::vec::IntoIter<Rung>,
+    current: Option<Rung>,
+    /// What [`Climb::name`] speaks of.
+    latest: Method,
+}
+
+impl Ladder {
+    pub fn climb(&mut self, world: &World, choice: Choice, nodes: &Nodes) -> Climb<'_> {
+        // One hard slab should not slow down all the rest: ever more rarely, start from the bottom again.
+        self.solves += 1;
+        if self.solves >= 16 && self.solves.is_power_of_two() {
+            self.stalled.clear();
+        }
+        let mut rungs =
+            rungs(if world.communicator().is_some() { choice } else { Choice::BlockJacobi }, nodes);
+        let strongest = rungs[rungs.len() - 1].0;
+        rungs.retain(|rung| !self.stalled.contains(rung));
+        let latest = rungs.first().map_or(strongest, |rung| rung.0);
+        Climb { stalled: &mut self.stalled, above: rungs.into_iter(), current: None, latest }
+    }
+}
+
+impl Climb<'_> {
+    /// The first preconditioner to try, or the next since the last has stalled. When none is left, the
+    /// strongest that could be built gets all the iterations that remain. *Collective.*
+    pub fn next<const B: usize>(
+        &mut self,
+        world: &World,
+        a: &Matrix<B>,
+        nodes: &Nodes,
+    ) -> Option<(Box<dyn Preconditioner<B>>, Patience)> {
+        // An iteration keeps two vectors. This many fit in 64 MB on the average rank.
+        let affordable = (1 << 22) * world.size() / (nodes.count as usize * B).max(1);
+        let previous = self.current.take();
+        for rung @ (method, per_digit) in &mut self.above {
+            if let Some(m) = method.build(world, a, nodes) {
+                self.stalled.extend(previous);
+                (self.current, self.latest) = (Some(rung), method);
+                return Some((m, Patience { restart: affordable.clamp(20, 40), per_digit }));
+            }
+        }
+        let m = previous?.0.build(world, a, nodes)?;
+        Some((m, Patience { restart: (4 * affordable).clamp(20, 300), per_digit: usize::MAX }))
+    }
+
+    /// The setting that selects the latest method.
+    pub fn name(&self) -> &'static str {
+        if matches!(self.latest, Method::BlockJacobi(_)) { "block-jacobi" } else { "multigrid" }
+    }
+}

@@ -1,0 +1,69 @@
+//! The coarse matrix PᵀAP.
+
+use multiversion::multiversion;
+
+use super::stencil;
+use super::transfer::Transfer;
+use crate::linalg::block::{Block, add_scaled};
+use crate::linalg::csr::Rows;
+use crate::linalg::matrix::Matrix;
+use crate::parallel::World;
+
+/// PᵀAP. `regular` is empty, or marks the nodes that [`stencil::coarse_row`] can handle. *Collective.*
+pub fn coarse_matrix<const B: usize>(
+    world: &World,
+    p: &Transfer,
+    a: &Matrix<B>,
+    regular: &[bool],
+) -> Matrix<B> {
+    let share = [share::<B, 1>, share::<B, 2>, share::<B, 3>][p.arity - 1](p, a, regular);
+    Matrix::assemble(world, share, &p.halo, &p.ghosts)
+}
+
+/// What this rank's rows of A add to PᵀAP, with K parents to a node.
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn share<const B: usize, const K: usize>(p: &Transfer, a: &Matrix<B>, regular: &[bool]) -> Rows<B> {
+    // A sum that is still −0 has had no term, or only such as leave it harmless to list it twice.
+    let empty: Block<B> = [[-0.0; B]; B];
+    let parents = p.parents.as_chunks::<K>().0;
+    let mut share = Rows::<B>::with_capacity(p.width(), a.local.columns.len() / a.rows().max(1) + 3);
+    let (mut sums, mut columns) = (vec![empty; p.width()], Vec::new());
+    let mut border_index = vec![u32::MAX; if a.border.is_empty() { 0 } else { a.rows() }];
+    a.border.iter().zip(0..).for_each(|(&i, k)| border_index[i as usize] = k);
+    for row in 0..p.width() {
+        let children = p.children(row);
+        let is_regular = |&child: &u32| regular.get(child as usize) == Some(&true);
+        if B == 1
+            && K == 2
+            && children.iter().all(is_regular)
+            && stencil::coarse_row(&a.local, &p.parents, children, &mut share)
+        {
+            continue;
+        }
+        columns.clear();
+        columns.push(row as u32);
+        for repeats in children.chunk_by(|a, b| a == b) {
+            let (child, weight) = (repeats[0] as usize, repeats.len() as f64 / (K * K) as f64);
+            let remote =
+                border_index.get(child).filter(|&&k| k != u32::MAX).map(|&k| a.remote.row(k as usize));
+            for (fine_columns, values) in std::iter::once(a.local.row(child)).chain(remote) {
+                for (&j, value) in fine_columns.iter().zip(values) {
+                    for parent in parents[j as usize] {
+                        let sum = &mut sums[parent as usize];
+                        if sum[0][0].to_bits() == empty[0][0].to_bits() {
+                            columns.push(parent);
+                        }
+                        add_scaled(sum, weight, value);
+                    }
+                }
+            }
+        }
+        columns.sort_unstable();
+        columns.dedup();
+        for &j in &columns {
+            share.push(j, &std::mem::replace(&mut sums[j as usize], empty));
+        }
+        share.end_row();
+    }
+    share
+}

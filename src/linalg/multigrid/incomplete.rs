@@ -1,0 +1,48 @@
+//! Smoothing by incomplete factors, for what a polynomial cannot smooth: higher degrees and advection.
+//!
+//! It smooths only after the coarse correction. The factors amplify a few modes near the boundary. GMRES
+//! removes those easily, but a second application would turn their eigenvalues negative.
+
+use super::Smoother;
+use super::transfer::Transfer;
+use crate::linalg::ilu::Ilu;
+use crate::linalg::matrix::Matrix;
+use crate::parallel::World;
+
+pub struct Incomplete<const B: usize> {
+    factors: Ilu<B>,
+    /// With room for ghosts.
+    x: Vec<f64>,
+    residual: Vec<f64>,
+}
+
+impl<const B: usize> Incomplete<B> {
+    /// `None` if the factors are too large on some rank. *Collective.*
+    pub fn new(world: &World, a: &Matrix<B>, fill: u8) -> Option<Self> {
+        let factors = Ilu::on_all_ranks(world, &a.local, fill)?;
+        Some(Self { factors, x: vec![0.0; a.width() * B], residual: vec![0.0; a.rows() * B] })
+    }
+}
+
+impl<const B: usize> Smoother<B> for Incomplete<B> {
+    fn descend(&mut self, world: &World, _: &Matrix<B>, b: &[f64], transfer: &Transfer, coarse: &mut [f64]) {
+        transfer.restrict::<f64, B>(world, b, 1.0, coarse);
+    }
+
+    fn ascend(
+        &mut self,
+        world: &World,
+        a: &Matrix<B>,
+        b: &[f64],
+        transfer: &Transfer,
+        coarse: &mut [f64],
+        x: &mut [f64],
+    ) {
+        self.x.fill(0.0);
+        transfer.prolong::<f64, B>(world, coarse, 1.0, &mut self.x);
+        a.multiply(world, &mut self.x, &mut self.residual);
+        self.residual.iter_mut().zip(b).for_each(|(ax, b)| *ax = b - *ax);
+        self.factors.solve(&self.residual, x);
+        x[..b.len()].iter_mut().zip(&self.x).for_each(|(step, old)| *step += old);
+    }
+}

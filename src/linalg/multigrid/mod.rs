@@ -1,0 +1,166 @@
+//! The multigrid preconditioner: one V-cycle through a P1 level, then coarser boxes, then BoomerAMG.
+
+mod chebyshev;
+mod direct;
+mod galerkin;
+mod hypre;
+mod incomplete;
+mod lattice;
+mod sliced;
+mod stencil;
+#[cfg(test)]
+mod tests;
+mod transfer;
+
+use chebyshev::Chebyshev;
+use direct::Direct;
+use hypre::BoomerAmg;
+use incomplete::Incomplete;
+use transfer::Transfer;
+
+use super::gmres::{DOUBLE_PRECISION, Preconditioner};
+
+use super::matrix::{Matrix, Numbering};
+use super::system::Nodes;
+use crate::parallel::World;
+
+/// The most nodes that are solved for directly.
+const DIRECT_NODES: u64 = 400;
+
+/// The two halves of a V-cycle on one level. All methods but the last are *collective*.
+trait Smoother<const B: usize> {
+    /// Smooths A x = b from x = 0, and restricts the residual to `coarse`.
+    fn descend(&mut self, world: &World, a: &Matrix<B>, b: &[f64], transfer: &Transfer, coarse: &mut [f64]);
+
+    /// Adds the correction `coarse`, smooths again, and writes the result to `x`.
+    fn ascend(
+        &mut self,
+        world: &World,
+        a: &Matrix<B>,
+        b: &[f64],
+        transfer: &Transfer,
+        coarse: &mut [f64],
+        x: &mut [f64],
+    );
+
+    /// y = A x, for the x that `ascend` has just written.
+    fn multiply(&mut self, world: &World, a: &Matrix<B>, x: &mut [f64], y: &mut [f64]) {
+        a.multiply(world, x, y);
+    }
+
+    /// See [`Preconditioner::precision`].
+    fn precision(&self) -> f64 {
+        DOUBLE_PRECISION
+    }
+}
+
+/// The step from one level to the next coarser.
+struct Level<const B: usize> {
+    smoother: Box<dyn Smoother<B>>,
+    transfer: Transfer,
+    /// The coarser level's matrix, right-hand side and solution.
+    a: Matrix<B>,
+    b: Vec<f64>,
+    x: Vec<f64>,
+}
+
+enum Coarsest<const B: usize> {
+    Direct(Direct<B>),
+    Algebraic(BoomerAmg<B>),
+}
+
+pub struct Multigrid<const B: usize> {
+    levels: Vec<Level<B>>,
+    coarsest: Coarsest<B>,
+}
+
+/// The order of magnitude of the entries of `a`, from a sample. *Collective.*
+fn entry_size<const B: usize>(world: &World, a: &Matrix<B>) -> f64 {
+    let sample = (0..a.rows()).step_by(a.rows() / 64 + 1).map(|i| a.diagonal(i)[0][0].abs());
+    world.max(sample.fold(f64::MIN_POSITIVE, f64::max))
+}
+
+impl<const B: usize> Multigrid<B> {
+    /// With a `fill`, ILU smooths the finest level. Without, each level gets the cheapest smoother that suits
+    /// diffusion. `None` if some part cannot be built. *Collective.*
+    pub fn new(world: &World, a: &Matrix<B>, nodes: &Nodes, fill: Option<u8>) -> Option<Self> {
+        let size = entry_size(world, a);
+        let mut count = nodes.count;
+        let mut positions = std::borrow::Cow::from(&nodes.lattice[..a.rows().min(nodes.lattice.len())]);
+
+        // Below this, a level costs little but its messages.
+        let fewest = (16 * world.size() as u64).max(200);
+        let mut levels = Vec::<Level<B>>::new();
+        let mut shrinking = true;
+        loop {
+            let (fine, finest) = levels.last().map_or((a, true), |level| (&level.a, false));
+            let high_order = finest && nodes.degree > 1;
+            let mut regular = Vec::new();
+            let transfer = if high_order {
+                let (transfer, kept) =
+                    Transfer::from_vertices(world, a, &nodes.halo, nodes.degree, &nodes.vertices);
+                positions = kept.iter().filter_map(|&i| positions.get(i).copied()).collect();
+                transfer
+            } else if nodes.on_lattice && shrinking && count > fewest {
+                let coarser = lattice::coarsen(world, fine, &positions, nodes.dim);
+                (positions, regular) = (coarser.positions.into(), coarser.regular);
+                coarser.transfer
+            } else if finest && fill.is_some() {
+                Transfer::new(world, a, 1, (0..a.rows() as u32).collect(), Numbering::new(world, a.rows()))
+            } else {
+                break;
+            };
+            let smoother: Box<dyn Smoother<B>> = match fill {
+                None if B == 1 && !high_order => Box::new(Chebyshev::new(fine, size)),
+                _ => Box::new(Incomplete::new(world, fine, fill.filter(|_| finest).unwrap_or(0))?),
+            };
+            let coarse = galerkin::coarse_matrix(world, &transfer, fine, &regular);
+            let finer = std::mem::replace(&mut count, world.sum(coarse.rows() as u64));
+            shrinking = high_order || 4 * count <= 3 * finer;
+            let b = vec![0.0; transfer.width().max(coarse.width()) * B];
+            levels.push(Level { smoother, transfer, a: coarse, x: b.clone(), b });
+        }
+        let last = levels.last().map_or(a, |level| &level.a);
+        let coarsest = if count <= DIRECT_NODES {
+            Coarsest::Direct(Direct::new(world, last)?)
+        } else {
+            Coarsest::Algebraic(BoomerAmg::new(world, last, nodes.dim)?)
+        };
+        Some(Self { levels, coarsest })
+    }
+}
+
+/// x ≈ A⁻¹ b. *Collective.*
+fn cycle<const B: usize>(
+    world: &World,
+    levels: &mut [Level<B>],
+    coarsest: &mut Coarsest<B>,
+    a: &Matrix<B>,
+    b: &[f64],
+    x: &mut [f64],
+) {
+    let b = &b[..a.rows() * B];
+    match (levels, coarsest) {
+        ([], Coarsest::Direct(direct)) => direct.solve(world, b, x),
+        ([], Coarsest::Algebraic(amg)) => amg.solve(b, x),
+        ([level, below @ ..], coarsest) => {
+            level.smoother.descend(world, a, b, &level.transfer, &mut level.b);
+            cycle(world, below, coarsest, &level.a, &level.b, &mut level.x);
+            level.smoother.ascend(world, a, b, &level.transfer, &mut level.x, x);
+        }
+    }
+}
+
+impl<const B: usize> Preconditioner<B> for Multigrid<B> {
+    fn apply(&mut self, world: &World, a: &Matrix<B>, r: &[f64], z: &mut [f64], w: &mut [f64]) {
+        cycle(world, &mut self.levels, &mut self.coarsest, a, r, z);
+        match self.levels.first_mut() {
+            Some(level) => level.smoother.multiply(world, a, z, w),
+            None => a.multiply(world, z, w),
+        }
+    }
+
+    fn precision(&self) -> f64 {
+        self.levels.first().map_or(DOUBLE_PRECISION, |level| level.smoother.precision())
+    }
+}

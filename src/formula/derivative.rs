@@ -129,7 +129,9 @@ fn chain_rule(expr: &Expr, d: &[Scaled]) -> Scaled {
         Op::Max => choose(Expr::apply(Op::Less, [arg(1), arg(0)]), &d[0], &d[1]),
         Op::Intersect => {
             let root = (arg(0).squared() + arg(1).squared()).sqrt();
-            d[0].plus(&d[1]).plus(&d[0].times(&arg(0)).plus(&d[1].times(&arg(1))).over(&root))
+            // 1 + a/root, without its cancellation where a is very negative.
+            let weight = |other: usize| (expr.clone() - arg(other)) / root.clone();
+            d[0].times(&weight(1)).plus(&d[1].times(&weight(0)))
         }
         Op::Select => choose(arg(0), &d[1], &d[2]),
         Op::Shape(shape, part) => (0..3).fold(Scaled::constant(0.0), |sum, axis| {

@@ -3,6 +3,7 @@
 //! A [`Scope`] turns text into an [`Expr`], which can be differentiated and combined. A [`Tape`] is a list
 //! of expressions compiled for evaluation.
 
+mod balance;
 mod compile;
 mod derivative;
 mod elementary;
@@ -10,6 +11,7 @@ mod expr;
 mod graph;
 mod interval;
 mod kernel;
+mod kinks;
 mod library;
 mod mend;
 mod op;
@@ -19,6 +21,8 @@ mod shape;
 mod solids;
 mod syntax;
 mod tape;
+#[cfg(test)]
+mod tests;
 
 pub use expr::{Expr, Var};
 pub use repair::LevelSet;

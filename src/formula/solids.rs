@@ -6,6 +6,9 @@ use super::expr::Memo;
 use super::interval::{self, Interval};
 use super::op::{Function, Op};
 
+/// Added under a root, this avoids 0/0 at the point and instant where a solid vanishes.
+const TINY: f64 = 1e-100;
+
 /// a + b + √(a² + b²)
 pub(super) fn intersection(a: Expr, b: Expr) -> Expr {
     Expr::apply(Op::Intersect, [a, b])
@@ -35,11 +38,23 @@ pub(super) fn cylinder(point: &[Expr], sizes: &[Expr]) -> Expr {
 /// Around the third coordinate, if there is one; `sizes` are the radii R of the ring and r of the tube.
 /// With ρ the distance from the axis, (ρ − R)² + z² − r² = q − 2Rρ, where q = ρ² + z² + R² − r².
 pub(super) fn torus(point: &[Expr], sizes: &[Expr]) -> Expr {
-    let (major, rho_squared) = (sizes[0].clone(), norm_squared(&point[..2]));
-    let across = (rho_squared.clone().sqrt() - major.clone()).squared() + norm_squared(&point[2..]);
-    let tube = Root::of(across, &sizes[1]);
-    let q = norm_squared(point) + major.clone().squared() - tube.level;
-    -Root::of((Expr::constant(2.0) * major).squared() * rho_squared, &q).minus() / tube.divisor
+    let (two, major, minor) = (Expr::constant(2.0), sizes[0].clone(), sizes[1].clone());
+    let q = norm_squared(point) + major.clone().squared() - signed_square(&minor);
+    let excess = -Root::of((two.clone() * major).squared() * norm_squared(&point[..2]), &q).minus();
+    let diameter = two * minor;
+    if is_positive(&diameter) {
+        return excess / diameter;
+    }
+    // The diameter on the boundary, and positive also after the tube has vanished.
+    excess.clone() / (diameter.powi(4) + excess.squared() + Expr::constant(TINY)).sqrt().sqrt()
+}
+
+fn signed_square(c: &Expr) -> Expr {
+    if is_positive(c) { c.clone().squared() } else { c.clone() * c.clone().call(Function::Abs) }
+}
+
+fn is_positive(c: &Expr) -> bool {
+    range(c, &mut Memo::default())[0] > 0.0
 }
 
 fn norm_squared(point: &[Expr]) -> Expr {
@@ -58,13 +73,13 @@ impl Root {
     /// (A − c²)/2c if c is always positive, and otherwise (A − c|c|)/√(2A + 2c²), which lets a ball
     /// shrink to nothing. A is the `radicand`.
     pub fn of(radicand: Expr, c: &Expr) -> Self {
-        let (two, square) = (Expr::constant(2.0), c.clone().squared());
-        if range(c, &mut Memo::default())[0] > 0.0 {
-            return Self { radicand, level: square, divisor: two * c.clone() };
-        }
-        // The tiny term avoids 0/0 at the point and instant where the ball vanishes.
-        let divisor = (two * (radicand.clone() + square) + Expr::constant(1e-100)).sqrt();
-        Self { radicand, level: c.clone() * c.clone().call(Function::Abs), divisor }
+        let two = Expr::constant(2.0);
+        let divisor = if is_positive(c) {
+            two * c.clone()
+        } else {
+            (two * (radicand.clone() + c.clone().squared()) + Expr::constant(TINY)).sqrt()
+        };
+        Self { radicand, level: signed_square(c), divisor }
     }
 
     pub fn minus(self) -> Expr {

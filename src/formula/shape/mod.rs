@@ -1,31 +1,224 @@
-//! STL shapes.
+//! Solids from STL files, as level-set functions.
+//!
+//! The file's triangles are read ([`stl`]), joined into closed shells ([`seal`]) and cut down to the surface
+//! of the solid that the shells make together ([`skin`]). The function is the signed distance from that
+//! surface, flattened inside so that the kink in the middle of the solid disappears.
 
+mod seal;
+mod skin;
+mod stl;
+#[cfg(test)]
+mod tests;
+mod tree;
+mod triangle;
+
+use std::fmt;
+use std::sync::OnceLock;
+
+use super::interval::Interval;
 use crate::error::{Error, Result};
+use tree::Tree;
+use triangle::{Point, SKEW, Triangle};
 
-/// A solid from an STL file.
-#[derive(Debug)]
+/// Cells along each side of the grid that remembers where the function is flat.
+const GRID: usize = 32;
+
+/// A solid, given by the triangles of its surface.
 pub struct Shape {
+    /// The triangles face outwards.
+    surface: Tree,
+    lower: Point,
+    upper: Point,
+    /// Distances up to this may come from the rounding of the file's coordinates.
+    tolerance: f64,
+    /// δ: the function is constant below this depth.
     depth: f64,
+    /// For each cell of a grid on the bounding box, a bound on the signed distance in it.
+    ceilings: Vec<OnceLock<f64>>,
+}
+
+/// What is left of the work that reading one file may take, in tests of one triangle against another.
+struct Budget(usize);
+
+impl Budget {
+    fn spend(&mut self, work: usize) -> Result<()> {
+        self.0 = self.0.checked_sub(work).ok_or_else(|| {
+            Error::input("too many triangles cross or coincide; export the part again as one closed solid")
+        })?;
+        Ok(())
+    }
 }
 
 impl Shape {
-    pub fn from_stl(_bytes: &[u8]) -> Result<(Shape, Vec<String>)> {
-        Err(Error::input("STL files cannot be read yet"))
+    /// Reads an ASCII or binary STL file. The warnings name the faults that were made good.
+    pub fn from_stl(bytes: &[u8]) -> Result<(Shape, Vec<String>)> {
+        let mut warnings = Vec::new();
+        let triangles = stl::read(bytes, &mut warnings)?;
+        let corners = || triangles.iter().flat_map(|triangle| triangle.0);
+        let lower = corners().fold(Point::repeat(f64::INFINITY), |lower, corner| lower.inf(&corner));
+        let upper = corners().fold(lower, |upper, corner| upper.sup(&corner));
+        let (size, reach) = ((upper - lower).norm(), lower.amax().max(upper.amax()));
+        if !(size > 1e-30 && reach < 1e30) {
+            return Err(Error::input(format!("the shape's size, {size:e}, is too small or too large")));
+        }
+        // STL has about seven digits.
+        let tolerance = 1e-6 * reach.clamp(size, 100.0 * size);
+        let mut budget = Budget(100_000_000 + 2000 * triangles.len());
+        let shells = seal::seal(&triangles, tolerance, &mut budget, &mut warnings)?;
+        drop(triangles);
+        let surface = Tree::new(skin::skin(shells, tolerance, &mut budget, &mut warnings)?);
+        let ceilings = vec![OnceLock::new(); GRID.pow(3)];
+        let shape = Shape { surface, lower, upper, tolerance, depth: size, ceilings };
+        let depth = shape.natural_depth();
+        Ok((shape.with_depth(depth), warnings))
     }
 
+    /// Flattens the function below the given positive depth δ, in place of the one found from the shape.
     pub fn with_depth(self, depth: f64) -> Self {
-        Self { depth }
+        Self { depth, ..self }
     }
 
     pub(super) fn depth(&self) -> f64 {
         self.depth
     }
 
-    pub(super) fn evaluate(&self, _point: [f64; 3]) -> [f64; 4] {
-        [f64::NAN; 4]
+    /// Just under the depth of the kink: half the thickness that three quarters of the surface have
+    /// behind them, and no more than the greatest depth that a short search finds.
+    fn natural_depth(&self) -> f64 {
+        const SAMPLES: usize = 256;
+        let triangles = self.surface.triangles();
+        let spacing = triangles.iter().map(Triangle::area).sum::<f64>() / SAMPLES as f64;
+        let (mut halves, mut ahead) = (Vec::new(), 0.381_966 * spacing);
+        let mut deepest = (self.tolerance, self.lower);
+        // Only a clear gain counts, so that rounding, and with it the unit of length, decides no tie.
+        let probe = |deepest: &mut (f64, Point), point: Point| {
+            let depth = -self.distance(point).0;
+            if depth > 1.001 * deepest.0 {
+                *deepest = (depth, point);
+            }
+        };
+        for triangle in triangles {
+            ahead -= triangle.area();
+            while ahead < 0.0 {
+                ahead += spacing;
+                let (inward, [a, b, c]) = (-triangle.normal(), triangle.0);
+                let start = 0.31 * a + 0.33 * b + 0.36 * c;
+                if let Some((thickness, _)) = self.first_hit(start + 2.0 * self.tolerance * inward, inward) {
+                    halves.push(0.5 * thickness + self.tolerance);
+                    probe(&mut deepest, start + 0.5 * thickness * inward);
+                }
+            }
+        }
+        for step in (0..12).map(|round| 0.5 * 0.7f64.powi(round)) {
+            let (depth, centre) = deepest;
+            for offset in (0..27).map(|i| Point::from([i % 3, i / 3 % 3, i / 9].map(|k| f64::from(k - 1)))) {
+                probe(&mut deepest, centre + step * depth * offset);
+            }
+        }
+        halves.sort_by(f64::total_cmp);
+        0.9 * halves.get(halves.len() / 4).map_or(deepest.0, |half| half.min(deepest.0))
     }
 
-    pub(super) fn bounds(&self, _ranges: [[f64; 2]; 3]) -> [f64; 2] {
-        super::interval::EVERYTHING
+    /// The function and its gradient.
+    pub(super) fn evaluate(&self, point: [f64; 3]) -> [f64; 4] {
+        let point = Point::from(point);
+        if !point.norm_squared().is_finite() {
+            return [f64::NAN; 4];
+        }
+        if self.ceiling(point) <= -self.depth {
+            return [self.flatten(-self.depth)[0], 0.0, 0.0, 0.0];
+        }
+        let (distance, gradient) = self.distance(point);
+        let [value, slope] = self.flatten(distance);
+        [value, slope * gradient.x, slope * gradient.y, slope * gradient.z]
     }
+
+    /// The range of the function over a box. The distance changes no faster than the point moves.
+    pub(super) fn bounds(&self, ranges: [Interval; 3]) -> Interval {
+        let [lower, upper] = [0, 1].map(|end| Point::from(ranges.map(|range| range[end])));
+        let (centre, radius) = (0.5 * (lower + upper), 0.5 * (upper - lower).norm());
+        if !(centre.norm_squared() + radius).is_finite() {
+            return [self.flatten(-self.depth)[0], f64::INFINITY];
+        }
+        let distance = self.distance(centre).0;
+        let reach = radius + 16.0 * self.tolerance + 1e-12 * distance.abs();
+        [self.flatten(distance - reach)[0], self.flatten(distance + reach)[0]]
+    }
+
+    /// δ·f(d/δ) and its derivative, for the signed distance d. f(s) = ((1 + s)³ − 1)/3 for |s| ≤ 1; it is
+    /// constant below, and its slope tends to 6 above. It has two continuous derivatives.
+    fn flatten(&self, distance: f64) -> [f64; 2] {
+        let s = (distance / self.depth).max(-1.0);
+        if s <= 1.0 {
+            return [self.depth * s * (1.0 + s * (1.0 + s / 3.0)), (1.0 + s) * (1.0 + s)];
+        }
+        [self.depth * (6.0 * s + 2.0 / s - 17.0 / 3.0), 6.0 - 2.0 / (s * s)]
+    }
+
+    /// A number that the signed distance does not exceed at `point`.
+    fn ceiling(&self, point: Point) -> f64 {
+        let width = (self.upper - self.lower) / GRID as f64;
+        let cell = (point - self.lower).component_div(&width).map(f64::floor);
+        if !cell.iter().all(|index| (0.0..GRID as f64).contains(index)) {
+            return f64::INFINITY;
+        }
+        let centre = self.lower + cell.add_scalar(0.5).component_mul(&width);
+        let index = cell.iter().fold(0, |index, &i| index * GRID + i as usize);
+        *self.ceilings[index]
+            .get_or_init(|| self.distance(centre).0 + 0.5 * width.norm() + 16.0 * self.tolerance)
+    }
+
+    /// The signed distance and its gradient.
+    fn distance(&self, point: Point) -> (f64, Point) {
+        // The nearest triangle that has the point in front, and the nearest that has it behind.
+        let (mut squares, mut nearest) = ([f64::INFINITY; 2], [(Point::zeros(), Point::zeros()); 2]);
+        let slack = 8.0 * self.tolerance;
+        self.surface.approach(point, |triangle| {
+            let (offset, normal) = triangle.offset(point);
+            let (side, square) = (usize::from(offset.dot(&normal) < 0.0), offset.norm_squared());
+            if square < squares[side] {
+                (squares[side], nearest[side]) = (square, (offset, normal));
+            }
+            squares[0].min(squares[1]).sqrt() + slack
+        });
+        let side = usize::from(squares[1] < squares[0]);
+        let (distance, (offset, normal)) = (squares[side].sqrt(), nearest[side]);
+        // The triangles around a sharp edge may disagree.
+        let inside =
+            if squares[1 - side].sqrt() > distance + slack { side == 1 } else { self.contains(point) };
+        let signed = if inside { -distance } else { distance };
+        (signed, if distance > 1e-3 * self.tolerance { offset / signed } else { normal.normalize() })
+    }
+
+    /// Whether most of three rays meet the back of a triangle first.
+    fn contains(&self, point: Point) -> bool {
+        let vote = |ray: usize| self.first_hit(point, SKEW[ray]).is_some_and(|(_, leaving)| leaving);
+        let first = vote(0);
+        if first == vote(1) { first } else { vote(2) }
+    }
+
+    /// How far along a ray the surface is, and whether the ray leaves the solid there.
+    fn first_hit(&self, origin: Point, direction: Point) -> Option<(f64, bool)> {
+        let mut first: Option<(f64, bool)> = None;
+        self.surface.cast(origin, direction, 0.0, |_, along, leaving| {
+            first = first.filter(|first| first.0 <= along).or(Some((along, leaving)));
+        });
+        first
+    }
+}
+
+impl fmt::Debug for Shape {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Shape({} triangles, depth {})", self.surface.triangles().len(), self.depth)
+    }
+}
+
+/// "1 gap" or "2 gaps".
+fn count(n: usize, noun: &str) -> String {
+    format!("{n} {noun}{}", if n == 1 { "" } else { "s" })
+}
+
+/// A point, for a message.
+fn place(point: Point) -> String {
+    format!("({}, {}, {})", point.x as f32, point.y as f32, point.z as f32)
 }

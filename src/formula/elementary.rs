@@ -5,6 +5,8 @@
 
 use std::f64::consts::{FRAC_1_SQRT_2, FRAC_2_PI, FRAC_PI_2, FRAC_PI_4, LN_2, LOG2_E, PI};
 
+use multiversion::multiversion;
+
 /// Adding this rounds a small number to an integer, which appears in the low bits of the sum.
 const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64;
 /// ln 2 − `LN_2`.
@@ -66,6 +68,12 @@ pub(super) fn exp(x: f64) -> f64 {
     series * f64::from_bits(half << 52) * f64::from_bits((shifted.to_bits() - half) << 52)
 }
 
+/// [`exp`] for a caller that is not compiled for a processor's own instructions.
+#[multiversion(targets("x86_64+avx2+fma"))]
+pub(super) fn single_exp(x: f64) -> f64 {
+    exp(x)
+}
+
 /// Whether [`ordinary_sin_cos`] is accurate at x.
 #[inline(always)]
 pub(super) fn suits_sin_cos(x: f64) -> bool {
@@ -90,6 +98,7 @@ pub(super) fn ordinary_sin_cos(x: f64) -> [f64; 2] {
 }
 
 /// sin x and cos x, for any x.
+#[multiversion(targets("x86_64+avx2+fma"))]
 pub(super) fn sin_cos(x: f64) -> [f64; 2] {
     if suits_sin_cos(x) { ordinary_sin_cos(x) } else { [libm::sin(x), libm::cos(x)] }
 }

@@ -12,7 +12,7 @@ pub(super) type Interval = [f64; 2];
 pub(super) const EVERYTHING: Interval = [f64::NEG_INFINITY, f64::INFINITY];
 
 /// An interval that holds `op` of any values in the given ones.
-#[inline]
+#[inline(always)]
 pub(super) fn apply(op: &Op, [a, b, c]: [Interval; 3]) -> Interval {
     let [low, high] = match op {
         Op::Constant(value) => [*value; 2],
@@ -60,7 +60,8 @@ fn magnitude(a: Interval) -> Interval {
 #[inline]
 fn corners(a: Interval, b: Interval, f: impl Fn(f64, f64) -> f64) -> Interval {
     let [p, q, r, s] = [f(a[0], b[0]), f(a[0], b[1]), f(a[1], b[0]), f(a[1], b[1])];
-    [p.min(q).min(r.min(s)), p.max(q).max(r.max(s))]
+    let (min, max) = (|a, b| if a < b { a } else { b }, |a, b| if a > b { a } else { b });
+    [min(min(p, q), min(r, s)), max(max(p, q), max(r, s))]
 }
 
 /// Allows for a function that is computed to a few units in the last place, and so is not quite monotone.
@@ -105,6 +106,7 @@ fn meets(a: Interval, phase: f64, period: f64) -> bool {
     ((a[0] - phase) / period - margin).ceil() <= (a[1] - phase) / period + margin
 }
 
+#[inline(always)]
 fn call(function: Function, a: Interval) -> Interval {
     let rising = |a: Interval| widen([function.apply(a[0]), function.apply(a[1])]);
     let falling = |a: Interval| rising([a[1], a[0]]);

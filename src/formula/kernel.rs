@@ -10,8 +10,8 @@ use multiversion::multiversion;
 use super::elementary;
 use super::op::{self, Function, Op};
 
-/// Points in a block.
-pub(super) const BLOCK: usize = 32;
+/// The most points in a block.
+pub(super) const BLOCK: usize = 64;
 /// Points that are loaded before any is stored: two AVX2 vectors.
 const LANES: usize = 8;
 const CHUNKS: usize = BLOCK / LANES;
@@ -68,9 +68,47 @@ pub(super) struct Instruction {
     pub op: Op,
 }
 
-/// Runs `program` on a block. The first three registers hold x, y and z.
+/// Runs `program` on all points, a block at a time, and puts register `outputs[j]` in row j of `out`.
 #[multiversion(targets("x86_64+avx2+fma"))]
-pub(super) fn run(program: &[Instruction], uniforms: &[f64], registers: &mut [Register]) {
+pub(super) fn run(
+    program: &[Instruction],
+    outputs: &[u32],
+    uniforms: &[f64],
+    registers: &mut [Register],
+    points: [&[f64]; 3],
+    out: &mut [f64],
+) {
+    let n = points[0].len();
+    for start in (0..n).step_by(BLOCK) {
+        let count = BLOCK.min(n - start);
+        for (Register(lanes), coordinates) in registers.iter_mut().zip(points) {
+            copy(&mut lanes[..count], &coordinates[start..start + count]);
+            if !count.is_multiple_of(LANES) {
+                lanes[count..count.next_multiple_of(LANES)].fill(coordinates[n - 1]);
+            }
+        }
+        run_block(program, uniforms, registers, count.div_ceil(LANES).min(CHUNKS));
+        for (j, &register) in outputs.iter().enumerate() {
+            copy(&mut out[j * n + start..][..count], &registers[register as usize].0[..count]);
+        }
+    }
+}
+
+/// Copies a whole block without calling `memcpy`.
+#[inline(always)]
+fn copy(to: &mut [f64], from: &[f64]) {
+    if to.len() == BLOCK && from.len() == BLOCK {
+        for (to, from) in to.as_chunks_mut::<LANES>().0.iter_mut().zip(from.as_chunks::<LANES>().0) {
+            *to = *from;
+        }
+    } else {
+        to.copy_from_slice(from);
+    }
+}
+
+/// Runs `program` on the first `chunks` chunks of the registers, of which the first three hold x, y and z.
+#[inline(always)]
+fn run_block(program: &[Instruction], uniforms: &[f64], registers: &mut [Register], chunks: usize) {
     let registers = Cell::from_mut(registers).as_slice_of_cells();
     for instruction in program {
         let input = |i: usize| share(&registers[instruction.inputs[i] as usize]);
@@ -84,7 +122,7 @@ pub(super) fn run(program: &[Instruction], uniforms: &[f64], registers: &mut [Re
             ([$($a:ident = $i:literal),*], [$($s:ident = $j:literal),*] => $value:expr) => {{
                 $(let $a = input($i);)*
                 $(let $s = uniform($j);)*
-                for chunk in 0..CHUNKS {
+                for chunk in 0..chunks {
                     $(let $a = $a[chunk].get();)*
                     let mut lanes = [0.0; LANES];
                     for lane in 0..LANES {
@@ -99,12 +137,15 @@ pub(super) fn run(program: &[Instruction], uniforms: &[f64], registers: &mut [Re
         macro_rules! all {
             ([$($a:ident = $i:literal),*] => $holds:expr) => {{
                 $(let $a = input($i);)*
-                let mut all = true;
-                for point in 0..BLOCK {
-                    $(let $a = $a[point / LANES].get()[point % LANES];)*
-                    all &= $holds;
+                let mut faults = [0u64; LANES];
+                for chunk in 0..chunks {
+                    $(let $a = $a[chunk].get();)*
+                    for lane in 0..LANES {
+                        $(let $a = $a[lane];)*
+                        faults[lane] |= u64::from(!$holds).wrapping_neg();
+                    }
                 }
-                all
+                faults.iter().fold(0, |any, fault| any | fault) == 0
             }};
         }
 
@@ -128,7 +169,7 @@ pub(super) fn run(program: &[Instruction], uniforms: &[f64], registers: &mut [Re
             Code::Exp => each!([a = 0], [s = 0] => elementary::exp(s * a)),
             Code::SinCos if all!([a = 0] => elementary::suits_sin_cos(a)) => {
                 let (angles, cosines) = (input(0), result(1));
-                for chunk in 0..CHUNKS {
+                for chunk in 0..chunks {
                     let (angle, mut sin, mut cos) = (angles[chunk].get(), [0.0; LANES], [0.0; LANES]);
                     for lane in 0..LANES {
                         [sin[lane], cos[lane]] = elementary::ordinary_sin_cos(angle[lane]);
@@ -137,13 +178,13 @@ pub(super) fn run(program: &[Instruction], uniforms: &[f64], registers: &mut [Re
                     cosines[chunk].set(cos);
                 }
             }
-            Code::SinCos => one_by_one(instruction, registers, &|[a, ..]| {
+            Code::SinCos => one_by_one(instruction, registers, chunks, &|[a, ..]| {
                 let [sin, cos] = elementary::sin_cos(a);
                 [sin, cos, 0.0, 0.0]
             }),
             Code::General => match &instruction.op {
                 Op::Div => each!([a = 0, b = 1], [] => a / b),
-                Op::Powi(n) => (0..CHUNKS).for_each(|k| out[k].set(op::powi(input(0)[k].get(), *n))),
+                Op::Powi(n) => (0..chunks).for_each(|k| out[k].set(op::powi(input(0)[k].get(), *n))),
                 Op::Call(Function::Sqrt) => each!([a = 0], [] => a.sqrt()),
                 Op::Call(Function::Abs) => each!([a = 0], [] => a.abs()),
                 Op::Call(Function::Log) if all!([a = 0] => elementary::suits_log(a)) => {
@@ -158,8 +199,10 @@ pub(super) fn run(program: &[Instruction], uniforms: &[f64], registers: &mut [Re
                 Op::Less => each!([a = 0, b = 1], [] => op::truth(a, b, a < b)),
                 Op::LessOrEqual => each!([a = 0, b = 1], [] => op::truth(a, b, a <= b)),
                 Op::Select => each!([c = 0, a = 1, b = 2], [] => op::select(c, a, b)),
-                Op::Shape(shape, _) => one_by_one(instruction, registers, &|point| shape.evaluate(point)),
-                op => one_by_one(instruction, registers, &|args| [op.apply(args), 0.0, 0.0, 0.0]),
+                Op::Shape(shape, _) => {
+                    one_by_one(instruction, registers, chunks, &|point| shape.evaluate(point))
+                }
+                op => one_by_one(instruction, registers, chunks, &|args| [op.apply(args), 0.0, 0.0, 0.0]),
             },
         }
     }
@@ -180,11 +223,16 @@ fn share(register: &Cell<Register>) -> &Shared {
 /// Runs an instruction that has no vector form. A point equal to the one before it is not computed
 /// again, which makes the padding of a short block free.
 #[inline(never)]
-fn one_by_one(instruction: &Instruction, registers: &[Cell<Register>], f: &dyn Fn([f64; 3]) -> [f64; 4]) {
+fn one_by_one(
+    instruction: &Instruction,
+    registers: &[Cell<Register>],
+    chunks: usize,
+    f: &dyn Fn([f64; 3]) -> [f64; 4],
+) {
     let [a, b, c] = [0, 1, 2].map(|i| registers[instruction.inputs[i] as usize].get().0);
     let args = |point: usize| [a[point], b[point], c[point]];
     let (mut results, mut values) = ([Register([0.0; BLOCK]); 4], [0.0; 4]);
-    for point in 0..BLOCK {
+    for point in 0..chunks * LANES {
         if point == 0 || args(point).map(f64::to_bits) != args(point - 1).map(f64::to_bits) {
             values = f(args(point));
         }

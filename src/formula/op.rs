@@ -93,6 +93,7 @@ impl Op {
 }
 
 impl Function {
+    #[inline]
     pub fn apply(self, x: f64) -> f64 {
         match self {
             Function::Sin => elementary::sin_cos(x)[0],
@@ -104,7 +105,7 @@ impl Function {
             Function::Sinh => libm::sinh(x),
             Function::Cosh => libm::cosh(x),
             Function::Tanh => libm::tanh(x),
-            Function::Exp => elementary::exp(x),
+            Function::Exp => elementary::single_exp(x),
             Function::Log => elementary::log(x),
             Function::Sqrt => x.sqrt(),
             Function::Abs => x.abs(),

@@ -62,7 +62,6 @@ impl Tape {
     /// Puts output j at point i in `out[j*n + i]`, where n is the length of `points[0]`. The bits of a
     /// value depend neither on the other points nor on the processor.
     pub fn eval(&self, t: f64, points: [&[f64]; 3], out: &mut [f64]) {
-        let n = points[0].len();
         SCRATCH.with_borrow_mut(|Scratch { registers, remembered, oldest, values, .. }| {
             let uniforms = match &self.uniforms {
                 Uniforms::Constant(uniforms) => uniforms,
@@ -79,17 +78,8 @@ impl Tape {
                 }
             };
             registers.resize(registers.len().max(self.program.registers), Register([0.0; BLOCK]));
-            for start in (0..n).step_by(BLOCK) {
-                let count = BLOCK.min(n - start);
-                for (Register(lanes), coordinates) in registers.iter_mut().zip(points) {
-                    copy(&mut lanes[..count], &coordinates[start..start + count]);
-                    lanes[count..].fill(coordinates[start + count - 1]);
-                }
-                kernel::run(&self.program.instructions, uniforms, registers);
-                for (j, &register) in self.program.outputs.iter().enumerate() {
-                    copy(&mut out[j * n + start..][..count], &registers[register as usize].0[..count]);
-                }
-            }
+            let Program { instructions, outputs, .. } = &self.program;
+            kernel::run(instructions, outputs, uniforms, registers, points, out);
         });
     }
 
@@ -101,14 +91,5 @@ impl Tape {
             let mut outputs = self.graph.run(1, ranges, &mut scratch.intervals, interval::apply);
             outputs.next().unwrap_or(interval::EVERYTHING)
         })
-    }
-}
-
-/// Copies a whole block without calling `memcpy`.
-#[inline(always)]
-fn copy(to: &mut [f64], from: &[f64]) {
-    match (to.first_chunk_mut::<BLOCK>(), from.first_chunk()) {
-        (Some(to), Some(from)) => *to = *from,
-        _ => to.copy_from_slice(from),
     }
 }

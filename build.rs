@@ -13,7 +13,7 @@ fn variable(name: &str) -> Option<std::ffi::OsString> {
 
 fn main() {
     println!("cargo::rerun-if-changed=build.rs");
-    println!("cargo::rustc-check-cfg=cfg(hypre_wide_int, hypre_wide_index)");
+    println!("cargo::rustc-check-cfg=cfg(hypre_wide_int, hypre_wide_index, hypre_initialize)");
     if env::var_os("CARGO_FEATURE_HYPRE").is_some()
         && let Err(cause) = link_hypre()
     {
@@ -58,6 +58,11 @@ fn read_configuration(header: &Path) -> Result<(), String> {
             "{} defines {option}, but phiheat needs a hypre for MPI, on the CPU and in real double precision",
             header.display()
         ));
+    }
+    // Later versions have renamed HYPRE_Init, and keep the old name as a macro only.
+    let utilities = std::fs::read_to_string(header.with_file_name("HYPRE_utilities.h")).unwrap_or_default();
+    if utilities.contains("HYPRE_Initialize(") {
+        println!("cargo::rustc-cfg=hypre_initialize");
     }
     if defines("HYPRE_BIGINT") {
         println!("cargo::rustc-cfg=hypre_wide_int");

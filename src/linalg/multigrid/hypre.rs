@@ -1,7 +1,7 @@
 //! One V-cycle of hypre's BoomerAMG.
 
 use std::ffi::c_void;
-use std::ptr::{null, null_mut};
+use std::ptr::null_mut;
 use std::sync::Once;
 
 use mpi::ffi::MPI_Comm;
@@ -28,7 +28,7 @@ type Handle = *mut c_void;
 const PARCSR: Int = 5555;
 
 unsafe extern "C" {
-    /// hypre 2.29 renamed this to `HYPRE_Initialize`, and keeps the old name in its library.
+    #[cfg_attr(hypre_initialize, link_name = "HYPRE_Initialize")]
     fn HYPRE_Init() -> Int;
     fn HYPRE_ClearAllErrors() -> Int;
 
@@ -110,10 +110,10 @@ fn vector(comm: &SimpleCommunicator, first: Index, count: Index) -> Assembled {
     Assembled { owned: Owned { handle, destroy: HYPRE_IJVectorDestroy }, view }
 }
 
-fn matrix(comm: &SimpleCommunicator, first: Index, rows: &ScalarRows) -> Assembled {
+fn matrix(comm: &SimpleCommunicator, first: Index, indices: &[Index], rows: &ScalarRows) -> Assembled {
     let mut lengths: Vec<Int> =
         rows.local_lengths.iter().zip(&rows.remote_lengths).map(|(a, b)| a + b).collect();
-    let indices: Vec<Index> = (first..).take(lengths.len()).collect();
+    assert_eq!(indices.len(), lengths.len());
     let last = first + indices.len() as Index - 1;
     let (columns, values) = (rows.columns.as_ptr(), rows.values.as_ptr());
     let (mut handle, mut view) = (null_mut(), null_mut());
@@ -168,6 +168,8 @@ pub struct BoomerAmg<const B: usize> {
     matrix: Assembled,
     b: Assembled,
     x: Assembled,
+    /// The global indices of this rank's unknowns.
+    indices: Vec<Index>,
     /// For each node, what makes its diagonal block a multiple of I. hypre relaxes one unknown at a time,
     /// which the coupling in time would defeat.
     mixing: Vec<Block<B>>,
@@ -198,7 +200,8 @@ impl<const B: usize> BoomerAmg<B> {
 
         // SAFETY: MPI is running, since the world has a communicator.
         START.call_once(|| _ = unsafe { HYPRE_Init() });
-        let matrix = matrix(&comm, first, &scalar_rows(a, &mixing, &starts));
+        let indices: Vec<Index> = (first..first + count).collect();
+        let matrix = matrix(&comm, first, &indices, &scalar_rows(a, &mixing, &starts));
         let (b, x) = (vector(&comm, first, count), vector(&comm, first, count));
         let mut handle = null_mut();
         // SAFETY: the solver is new, and the matrix and the vectors are assembled over the same rows.
@@ -213,22 +216,23 @@ impl<const B: usize> BoomerAmg<B> {
             HYPRE_BoomerAMGSetup(handle, matrix.view, b.view, x.view)
         };
         let solver = Owned { handle, destroy: HYPRE_BoomerAMGDestroy };
-        let this = Self { solver, matrix, b, x, mixing, _comm: comm };
+        let this = Self { solver, matrix, b, x, indices, mixing, _comm: comm };
         (!world.any(status != 0)).then_some(this)
     }
 
     /// x ≈ A⁻¹ b. A failure shows in the residual, so hypre's status is not needed. *Collective.*
     pub fn solve(&mut self, b: &[f64], x: &mut [f64]) {
-        let x = &mut x[..self.mixing.len() * B];
+        let x = &mut x[..self.indices.len()];
         for ((x, b), mixing) in x.as_chunks_mut().0.iter_mut().zip(b.as_chunks().0).zip(&self.mixing) {
             *x = times(mixing, b);
         }
-        // SAFETY: without indices hypre takes this rank's entries in order, and `x` has exactly as many.
+        let indices = self.indices.as_ptr();
+        // SAFETY: `x` has a value for each index, and all of them are this rank's.
         unsafe {
-            HYPRE_IJVectorSetValues(self.b.owned.handle, x.len() as Int, null(), x.as_ptr());
+            HYPRE_IJVectorSetValues(self.b.owned.handle, x.len() as Int, indices, x.as_ptr());
             HYPRE_ParVectorSetConstantValues(self.x.view, 0.0);
             HYPRE_BoomerAMGSolve(self.solver.handle, self.matrix.view, self.b.view, self.x.view);
-            HYPRE_IJVectorGetValues(self.x.owned.handle, x.len() as Int, null(), x.as_mut_ptr());
+            HYPRE_IJVectorGetValues(self.x.owned.handle, x.len() as Int, indices, x.as_mut_ptr());
         }
     }
 }

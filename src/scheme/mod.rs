@@ -1,1 +1,26 @@
-//! The scheme layer.
+//! One slab of φ-FEM: mark the cells, sample the data, number the unknowns, assemble.
+//!
+//! The solution is u = φw + g, tested with V = φv, where w and v have degree k in space and q in time.
+//! `docs/method.md` has the whole weak form; each of its terms is a function in [`cells`] or [`faces`].
+
+mod assembly;
+mod batch;
+mod cells;
+mod faces;
+mod fields;
+mod form;
+mod marks;
+mod materials;
+mod numbering;
+mod region;
+mod sampler;
+mod scatter;
+mod tensors;
+
+pub use assembly::{Before, Scheme, SlabData, Tables};
+pub use batch::{Batch, batches};
+pub use fields::{FieldSamplers, Fields};
+pub use marks::{Mark, Marks};
+pub use numbering::Numbering;
+pub use region::Region;
+pub use sampler::{Sampler, Sign, describe};

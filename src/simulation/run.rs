@@ -4,12 +4,13 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use super::Job;
 use super::ledger::{Ledger, Phase};
 use super::restart;
 use super::stepper::{self, Slab, Stepper};
-use super::{Background, Job};
 use crate::case::{self, Case};
 use crate::error::Result;
+use crate::mesh::Background;
 use crate::parallel::World;
 use crate::storage::{CheckpointWriter, History, RunDirectory, Start, State, Status, Summary};
 

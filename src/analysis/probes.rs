@@ -1,0 +1,45 @@
+//! The solution at fixed points.
+
+use super::solution::Solution;
+use crate::element::{Bary, Point, barycentric};
+use crate::mesh::{LocalMesh, bounding_box};
+
+/// How far outside a cell, in barycentric coordinates, a point still counts as in it.
+const MARGIN: f64 = 1e-10;
+
+/// For each probe, the own cells that hold it: several if it lies on a face, and none if it is elsewhere.
+pub struct Probes(Vec<Vec<(u32, Bary)>>);
+
+impl Probes {
+    pub fn locate(mesh: &LocalMesh, points: &[Point]) -> Self {
+        let mut found = vec![Vec::new(); points.len()];
+        for (_, cells) in mesh.tiles.iter().filter(|_| !points.is_empty()) {
+            let vertices = mesh.cells[cells.clone()].iter().flat_map(|cell| &cell[..=mesh.dim]);
+            let [lower, upper] = bounding_box(vertices.map(|&v| &mesh.points[v as usize]));
+            let near = |point: &Point| {
+                (0..3).all(|c| {
+                    (point[c] - point[c].clamp(lower[c], upper[c])).abs() <= MARGIN * (upper[c] - lower[c])
+                })
+            };
+            for (&point, holders) in points.iter().zip(&mut found).filter(|(point, _)| near(point)) {
+                let within =
+                    |cell: usize| Some((cell as u32, barycentric(&mesh.corners(cell)[..=mesh.dim], point)?));
+                holders.extend(
+                    cells.clone().filter_map(within).filter(|(_, at)| at.iter().all(|&l| l >= -MARGIN)),
+                );
+            }
+        }
+        Self(found)
+    }
+
+    /// For each probe, the sum of u over the active cells that hold it, and how many they are.
+    pub fn read(&self, solution: &Solution) -> Vec<[f64; 2]> {
+        let read = |holders: &Vec<(u32, Bary)>| {
+            let active = holders.iter().filter(|(cell, _)| solution.marks.cells[*cell as usize].is_active());
+            active.fold([0.0; 2], |[sum, count], (cell, at)| {
+                [sum + solution.on_cell(*cell).u_at(at), count + 1.0]
+            })
+        };
+        self.0.iter().map(read).collect()
+    }
+}

@@ -1,0 +1,127 @@
+//! The Lagrange basis of degree m on a simplex, with evenly spaced nodes.
+//!
+//! Node α, with |α| = m, lies at λ = α/m. Its function is Πᵢ R(αᵢ, λᵢ), where
+//! R(a, s) = Π_{j<a} (m s − j)/(j + 1).
+
+use super::Bary;
+
+/// The nodes of degree 4 on a tetrahedron.
+pub const MAX_NODES: usize = 35;
+
+#[derive(Clone, Debug)]
+pub struct Lagrange {
+    pub dim: usize,
+    pub degree: usize,
+    /// The multi-indices α, the vertices first and in order.
+    pub nodes: Vec<[u8; 4]>,
+}
+
+impl Lagrange {
+    pub fn new(dim: usize, degree: usize) -> Self {
+        let m = degree as u8;
+        let mut nodes = Vec::new();
+        for a3 in 0..=if dim == 3 { m } else { 0 } {
+            for a2 in 0..=m - a3 {
+                nodes.extend((0..=m - a3 - a2).map(|a1| [m - a1 - a2 - a3, a1, a2, a3]));
+            }
+        }
+        nodes.sort_by_key(|node| !node.contains(&m));
+        Self { dim, degree, nodes }
+    }
+
+    pub fn len(&self) -> usize {
+        self.nodes.len()
+    }
+
+    pub fn position(&self, node: usize) -> Bary {
+        self.nodes[node].map(|a| f64::from(a) / self.degree as f64)
+    }
+
+    /// The m vertices whose mean the node is, ascending and with repeats.
+    pub fn vertices(&self, node: usize) -> Vec<usize> {
+        (0..4).flat_map(|i| std::iter::repeat_n(i, self.nodes[node][i] as usize)).collect()
+    }
+
+    /// The nodes as they are numbered when vertex `face` is moved to the end: entry j is the usual
+    /// number of the node that then comes j-th. That face is then λ_d = 0, and both of its cells list
+    /// its vertices in the same order.
+    pub fn facing(&self, face: usize) -> Vec<usize> {
+        let usual = |turned: &[u8; 4]| {
+            let mut node = *turned;
+            node[face..=self.dim].rotate_right(1);
+            self.nodes.iter().position(|other| *other == node)
+        };
+        self.nodes.iter().filter_map(usual).collect()
+    }
+
+    /// Σⱼ values[j] ψⱼ(λ).
+    #[inline]
+    pub fn interpolate(&self, values: &[f64], at: &Bary) -> f64 {
+        const RECIPROCALS: [f64; 4] = [1.0, 0.5, 1.0 / 3.0, 0.25];
+        let mut factors = [[1.0; 4]; 8];
+        for j in 0..self.degree {
+            factors[j + 1] = [0, 1, 2, 3]
+                .map(|i| factors[j][i] * (self.degree as f64 * at[i] - j as f64) * RECIPROCALS[j]);
+        }
+        let factor = |node: &[u8; 4], i: usize| factors[node[i] as usize % 8][i];
+        let term = |(node, value): (&[u8; 4], &f64)| {
+            (factor(node, 0) * factor(node, 1)) * (factor(node, 2) * factor(node, 3)) * value
+        };
+        self.nodes.iter().zip(values).map(term).sum()
+    }
+
+    /// A derivative of ψ_node along the reference axes `axes`: none, one or two of 1 … d. Along axis c,
+    /// λ_c grows and λ₀ shrinks.
+    pub fn derivative(&self, node: usize, at: &Bary, axes: &[usize]) -> f64 {
+        self.partial(node, at, axes, [0; 4])
+    }
+
+    fn partial(&self, node: usize, at: &Bary, axes: &[usize], orders: [usize; 4]) -> f64 {
+        let Some((&axis, rest)) = axes.split_first() else {
+            return (0..4).map(|i| self.factor(self.nodes[node][i], at[i])[orders[i]]).product();
+        };
+        let along = |i: usize| {
+            let mut raised = orders;
+            raised[i] += 1;
+            self.partial(node, at, rest, raised)
+        };
+        along(axis) - along(0)
+    }
+
+    /// R(a, s) and its first two derivatives.
+    fn factor(&self, a: u8, s: f64) -> [f64; 3] {
+        let m = self.degree as f64;
+        (0..a).map(f64::from).fold([1.0, 0.0, 0.0], |[r, r1, r2], j| {
+            let (line, slope) = ((m * s - j) / (j + 1.0), m / (j + 1.0));
+            [r * line, r1 * line + r * slope, r2 * line + 2.0 * r1 * slope]
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn reproduces_a_polynomial_and_its_derivatives() {
+        for (dim, degree) in [2, 3].into_iter().flat_map(|d| (1..=4).map(move |m| (d, m))) {
+            let basis = Lagrange::new(dim, degree);
+            let (line, m) = (|p: &Bary| 0.3 + p[1] - 2.0 * p[2] + 0.5 * p[3], degree as i32);
+            let values: Vec<f64> = (0..basis.len()).map(|j| line(&basis.position(j)).powi(m)).collect();
+            let at = if dim == 2 { [0.5, 0.4, 0.1, 0.0] } else { [0.3, 0.4, 0.1, 0.2] };
+            let sum = |axes: &[usize]| {
+                (0..basis.len()).map(|j| values[j] * basis.derivative(j, &at, axes)).sum::<f64>()
+            };
+            let (s, n) = (line(&at), f64::from(m));
+            assert!((basis.interpolate(&values, &at) - s.powi(m)).abs() < 1e-13);
+            assert!((sum(&[2]) + 2.0 * n * s.powi(m - 1)).abs() < 1e-12);
+            assert!((sum(&[1, 2]) + 2.0 * n * (n - 1.0) * s.powi(m - 2)).abs() < 1e-11);
+        }
+    }
+
+    #[test]
+    fn facing_moves_the_opposite_vertex_last() {
+        assert_eq!(Lagrange::new(3, 2).facing(1)[..4], [0, 2, 3, 1]);
+        assert_eq!(Lagrange::new(2, 1).facing(0), [1, 2, 0]);
+    }
+}

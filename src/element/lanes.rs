@@ -1,0 +1,199 @@
+//! One number for each of several cells, and the two matrix products that assembly is made of.
+//!
+//! Everything inlines into callers marked `#[multiversion]`, which pick the instruction set at run
+//! time. Fused multiply-adds are explicit, so the results are the same on every processor.
+
+use std::ops::{Add, AddAssign, Div, Mul, Neg, Sub};
+
+use bytemuck::{Pod, Zeroable};
+use multiversion::multiversion;
+
+/// How many cells or faces are worked on at once.
+pub const LANES: usize = 8;
+
+#[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
+#[repr(C, align(64))]
+pub struct Lanes(pub [f64; LANES]);
+
+macro_rules! each_lane {
+    ($i:ident => $value:expr) => {{
+        let mut result = [0.0; LANES];
+        let mut $i = 0;
+        while $i < LANES {
+            result[$i] = $value;
+            $i += 1;
+        }
+        Lanes(result)
+    }};
+}
+
+macro_rules! operator {
+    ($trait:ident, $method:ident, $op:tt) => {
+        impl $trait for Lanes {
+            type Output = Lanes;
+            #[inline(always)]
+            fn $method(self, other: Lanes) -> Lanes {
+                each_lane!(i => self.0[i] $op other.0[i])
+            }
+        }
+        impl $trait<f64> for Lanes {
+            type Output = Lanes;
+            #[inline(always)]
+            fn $method(self, other: f64) -> Lanes {
+                each_lane!(i => self.0[i] $op other)
+            }
+        }
+    };
+}
+
+operator!(Add, add, +);
+operator!(Sub, sub, -);
+operator!(Mul, mul, *);
+operator!(Div, div, /);
+
+impl AddAssign for Lanes {
+    #[inline(always)]
+    fn add_assign(&mut self, other: Lanes) {
+        *self = *self + other;
+    }
+}
+
+impl Neg for Lanes {
+    type Output = Lanes;
+    #[inline(always)]
+    fn neg(self) -> Lanes {
+        each_lane!(i => -self.0[i])
+    }
+}
+
+impl From<f64> for Lanes {
+    #[inline(always)]
+    fn from(value: f64) -> Self {
+        Self([value; LANES])
+    }
+}
+
+impl Lanes {
+    pub const ZERO: Self = Self([0.0; LANES]);
+    pub const ONE: Self = Self([1.0; LANES]);
+
+    /// self · factor + term.
+    #[inline(always)]
+    pub fn mul_add(self, factor: impl Into<Lanes>, term: Lanes) -> Lanes {
+        let factor = factor.into();
+        each_lane!(i => self.0[i].mul_add(factor.0[i], term.0[i]))
+    }
+
+    #[inline(always)]
+    pub fn sqrt(self) -> Lanes {
+        each_lane!(i => self.0[i].sqrt())
+    }
+
+    #[inline(always)]
+    pub fn abs(self) -> Lanes {
+        each_lane!(i => self.0[i].abs())
+    }
+
+    #[inline(always)]
+    pub fn max(self, other: Lanes) -> Lanes {
+        each_lane!(i => if self.0[i] > other.0[i] { self.0[i] } else { other.0[i] })
+    }
+
+    /// `value` where self < 0, and 0 elsewhere.
+    #[inline(always)]
+    pub fn if_negative(self, value: Lanes) -> Lanes {
+        each_lane!(i => if self.0[i] < 0.0 { value.0[i] } else { 0.0 })
+    }
+
+    /// The sum of the first `count` lanes.
+    #[inline(always)]
+    pub fn sum(self, count: usize) -> f64 {
+        self.0[..count].iter().sum()
+    }
+}
+
+#[inline(always)]
+pub fn dot<const D: usize>(a: &[Lanes; D], b: &[Lanes; D]) -> Lanes {
+    let mut sum = a[0] * b[0];
+    for c in 1..D {
+        sum = a[c].mul_add(b[c], sum);
+    }
+    sum
+}
+
+/// Calls `$block::<W>(start, ..)` over `0..$count` in blocks of W ≤ 6, whose sums fit in registers.
+macro_rules! in_blocks {
+    ($count:expr, $block:ident($($argument:expr),*)) => {{
+        let mut start = 0;
+        while start < $count {
+            start += match $count - start {
+                1 => $block::<1>(start, $($argument),*),
+                2 => $block::<2>(start, $($argument),*),
+                3 => $block::<3>(start, $($argument),*),
+                4 | 7 | 8 => $block::<4>(start, $($argument),*),
+                5 | 9 | 10 => $block::<5>(start, $($argument),*),
+                _ => $block::<6>(start, $($argument),*),
+            };
+        }
+    }};
+}
+
+/// outputs[j] = Σᵢ table[i][j] · inputs[i], where the table has a row for each input.
+#[multiversion(targets("x86_64+avx2+fma"))]
+pub fn contract(table: &[f64], stride: usize, inputs: &[Lanes], outputs: &mut [Lanes]) {
+    in_blocks!(outputs.len(), contract_block(table, stride, inputs, outputs));
+}
+
+#[inline(always)]
+fn contract_block<const W: usize>(
+    start: usize,
+    table: &[f64],
+    stride: usize,
+    inputs: &[Lanes],
+    outputs: &mut [Lanes],
+) -> usize {
+    let mut sums = [Lanes::ZERO; W];
+    let mut at = start;
+    for input in inputs {
+        let row = &table[at..at + W];
+        for j in 0..W {
+            sums[j] = input.mul_add(row[j], sums[j]);
+        }
+        at += stride;
+    }
+    outputs[start..start + W].copy_from_slice(&sums);
+    W
+}
+
+/// sums[a][b] += Σᵣ left[r][a] · right[r][b], for rows of `height` and of `width` entries.
+#[multiversion(targets("x86_64+avx2+fma"))]
+pub fn outer(left: &[Lanes], height: usize, right: &[Lanes], width: usize, sums: &mut [Lanes]) {
+    for a in 0..height {
+        in_blocks!(width, outer_block(left, a, height, right, width, &mut sums[a * width..]));
+    }
+}
+
+#[inline(always)]
+fn outer_block<const W: usize>(
+    start: usize,
+    left: &[Lanes],
+    mut a: usize,
+    height: usize,
+    right: &[Lanes],
+    width: usize,
+    sums: &mut [Lanes],
+) -> usize {
+    let mut block = [Lanes::ZERO; W];
+    block.copy_from_slice(&sums[start..start + W]);
+    let mut at = start;
+    while a < left.len() {
+        let row = &right[at..at + W];
+        for b in 0..W {
+            block[b] = left[a].mul_add(row[b], block[b]);
+        }
+        a += height;
+        at += width;
+    }
+    sums[start..start + W].copy_from_slice(&block);
+    W
+}

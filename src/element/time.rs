@@ -1,0 +1,65 @@
+//! Polynomials of degree q on a slab, scaled to [0, 1].
+//!
+//! The basis θ is Lagrange's at the q + 1 Gauss points, so that a term without a time derivative
+//! couples no two of its functions. Data are known at the q + 3 *levels*: 0, the Gauss points and 1.
+
+use super::Rule;
+
+/// The most unknowns that a node has in a slab.
+pub const MAX_BLOCK: usize = 3;
+
+#[derive(Clone, Debug)]
+pub struct TimeBasis {
+    pub levels: Vec<f64>,
+    /// θ(0) and θ(1).
+    pub start: [f64; MAX_BLOCK],
+    pub end: [f64; MAX_BLOCK],
+    pub gauss: Vec<GaussPoint>,
+}
+
+#[derive(Clone, Debug)]
+pub struct GaussPoint {
+    /// Which level it is.
+    pub level: usize,
+    pub weight: f64,
+    /// θ and θ′ here.
+    pub value: [f64; MAX_BLOCK],
+    pub slope: [f64; MAX_BLOCK],
+    /// The weight of each level in the derivative, here, of the polynomial through all levels. For
+    /// q = 0 that derivative is the difference of the ends.
+    pub rate: Vec<f64>,
+}
+
+impl TimeBasis {
+    pub fn new(degree: usize) -> Self {
+        let rule = Rule::new(1, 2 * degree);
+        let mut sorted: Vec<(f64, f64)> = rule.points.iter().map(|p| p[1]).zip(rule.weights).collect();
+        sorted.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let points: Vec<f64> = sorted.iter().map(|p| p.0).collect();
+        let levels = [&[0.0], &points[..], &[1.0]].concat();
+        let theta = |s: f64, order: usize| {
+            [0, 1, 2].map(|j| if j <= degree { cardinal(&points, j, s)[order] } else { 0.0 })
+        };
+        let gauss = sorted.iter().enumerate().map(|(i, &(s, weight))| GaussPoint {
+            level: i + 1,
+            weight,
+            value: theta(s, 0),
+            slope: theta(s, 1),
+            rate: (0..levels.len()).map(|j| cardinal(&levels, j, s)[1]).collect(),
+        });
+        Self { start: theta(0.0, 0), end: theta(1.0, 0), gauss: gauss.collect(), levels: levels.clone() }
+    }
+
+    /// q + 1.
+    pub fn block(&self) -> usize {
+        self.gauss.len()
+    }
+}
+
+/// The value and slope at `s` of the polynomial that is 1 at `nodes[j]` and 0 at the other nodes.
+fn cardinal(nodes: &[f64], j: usize, s: f64) -> [f64; 2] {
+    (0..nodes.len()).filter(|&i| i != j).fold([1.0, 0.0], |[value, slope], i| {
+        let gap = nodes[j] - nodes[i];
+        [value * (s - nodes[i]) / gap, (slope * (s - nodes[i]) + value) / gap]
+    })
+}

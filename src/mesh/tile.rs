@@ -1,0 +1,94 @@
+//! A tile: a few hundred neighbouring cells, the unit in which the mesh is handed to ranks.
+
+use bytemuck::{Pod, Zeroable, cast_slice, pod_collect_to_vec};
+
+use crate::element::Point;
+
+/// Fills the last place of a triangle's vertices, and stands for a neighbour that is not there.
+pub const NONE: u32 = u32::MAX;
+
+/// The `wall` of a face of the mesh's boundary that has no condition.
+pub const NO_CONDITION: u32 = u32::MAX;
+
+/// The `beyond` of a face of the mesh's boundary.
+pub const OUTSIDE: u64 = u64::MAX;
+
+/// A face on the surface of a tile.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub struct SurfaceFace {
+    /// The tile on the other side, or [`OUTSIDE`].
+    pub beyond: u64,
+    pub cell: u32,
+    /// The vertex of the cell that the face lies opposite.
+    pub face: u32,
+    /// On the mesh's boundary: which of the case's walls holds here, or [`NO_CONDITION`].
+    pub wall: u64,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Tile {
+    pub id: u64,
+    /// The global numbers of the vertices, ascending, and where they are.
+    pub vertex_ids: Vec<u64>,
+    pub points: Vec<Point>,
+    /// Indices into `points`, ascending in each cell.
+    pub cells: Vec<[u32; 4]>,
+    /// On a box, which of the d! shapes each cell has. Empty on other meshes.
+    pub shapes: Vec<u8>,
+    pub surface: Vec<SurfaceFace>,
+}
+
+impl Tile {
+    /// The tiles that share a face with this one, ascending.
+    pub fn neighbours(&self) -> Vec<u64> {
+        let mut ids: Vec<u64> =
+            self.surface.iter().map(|face| face.beyond).filter(|&id| id != OUTSIDE).collect();
+        ids.sort_unstable();
+        ids.dedup();
+        ids
+    }
+
+    /// Appends the tile to a message. Shapes are left out, since a box's tiles are never sent.
+    pub fn pack(&self, message: &mut Vec<u64>) {
+        message.push(self.id);
+        for part in [
+            &self.vertex_ids[..],
+            cast_slice(&self.points),
+            &pod_collect_to_vec(&self.cells),
+            cast_slice(&self.surface),
+        ] {
+            message.push(part.len() as u64);
+            message.extend_from_slice(part);
+        }
+    }
+
+    /// The tiles in a message.
+    pub fn unpack(mut message: &[u64]) -> Vec<Tile> {
+        fn part<T: Pod>(message: &mut &[u64]) -> Vec<T> {
+            let (words, rest) = message[1..].split_at(message[0] as usize);
+            *message = rest;
+            pod_collect_to_vec(words)
+        }
+        let mut tiles = Vec::new();
+        while let Some(&id) = message.split_off_first() {
+            let m = &mut message;
+            tiles.push(Tile {
+                id,
+                vertex_ids: part(m),
+                points: part(m),
+                cells: part(m),
+                surface: part(m),
+                shapes: vec![],
+            });
+        }
+        tiles
+    }
+}
+
+/// The smallest box around `points`: its lower and upper corner.
+pub fn bounding_box<'a>(points: impl IntoIterator<Item = &'a Point>) -> [Point; 2] {
+    points.into_iter().fold([[f64::INFINITY; 3], [f64::NEG_INFINITY; 3]], |[lower, upper], p| {
+        [[0, 1, 2].map(|c| lower[c].min(p[c])), [0, 1, 2].map(|c| upper[c].max(p[c]))]
+    })
+}

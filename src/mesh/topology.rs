@@ -1,0 +1,116 @@
+//! What cells share: faces and nodes, found vertex by vertex without hashing.
+
+use super::tile::NONE;
+
+/// Lists of numbers, stored end to end.
+#[derive(Clone, Debug)]
+pub struct Rows {
+    pub starts: Vec<u32>,
+    pub entries: Vec<u32>,
+}
+
+impl Rows {
+    /// Sorts `(row, entry)` pairs into `count` rows, keeping their order within a row.
+    pub fn group(count: usize, pairs: impl Iterator<Item = (u32, u32)> + Clone) -> Self {
+        let mut starts = vec![0u32; count + 2];
+        pairs.clone().for_each(|(row, _)| starts[row as usize + 2] += 1);
+        (2..count + 2).for_each(|row| starts[row] += starts[row - 1]);
+        let mut entries = vec![0; starts[count + 1] as usize];
+        pairs.for_each(|(row, entry)| {
+            let next = &mut starts[row as usize + 1];
+            entries[*next as usize] = entry;
+            *next += 1;
+        });
+        starts.pop();
+        Self { starts, entries }
+    }
+
+    pub fn len(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    #[inline]
+    pub fn row(&self, row: usize) -> &[u32] {
+        &self.entries[self.starts[row] as usize..self.starts[row + 1] as usize]
+    }
+}
+
+/// The cells around each vertex. Every cell's vertices must ascend.
+pub struct Stars<'a> {
+    dim: usize,
+    cells: &'a [[u32; 4]],
+    /// 4 · cell + the vertex's place in it.
+    around: Rows,
+}
+
+impl<'a> Stars<'a> {
+    pub fn new(dim: usize, vertices: usize, cells: &'a [[u32; 4]]) -> Self {
+        let places = cells.as_flattened().iter().zip(0u32..).filter(|(vertex, _)| **vertex != NONE);
+        Self { dim, cells, around: Rows::group(vertices, places.map(|(&vertex, place)| (vertex, place))) }
+    }
+
+    /// Numbers the things that cells share, each given by up to four ascending places in a cell. Returns
+    /// the number of each thing in each cell, and for each number one `(cell, thing)` that has it.
+    /// Numbers follow the lowest vertex, so they are as local as the vertices' own.
+    pub fn number(&self, things: &[Vec<usize>]) -> (Vec<u32>, Vec<[u32; 2]>) {
+        // Repeating the last place fills every thing to four, and tells no two apart that were equal.
+        let mut by_first: [Vec<(usize, [usize; 3])>; 4] = Default::default();
+        for (thing, places) in things.iter().enumerate() {
+            by_first[places[0]].push((thing, [1, 2, 3].map(|i| places[i.min(places.len() - 1)])));
+        }
+        let (mut numbers, mut holders) = (vec![0; self.cells.len() * things.len()], Vec::new());
+        let mut seen: Vec<(u64, u32)> = Vec::new();
+        for vertex in 0..self.around.len() {
+            let first = holders.len();
+            seen.clear();
+            for &place in self.around.row(vertex) {
+                let cell = place as usize / 4;
+                let vertices = &self.cells[cell];
+                for &(thing, [a, b, c]) in &by_first[place as usize % 4] {
+                    let key =
+                        (u64::from(vertices[a % 4]) << 32 | u64::from(vertices[b % 4]), vertices[c % 4]);
+                    let known = seen.iter().position(|other| *other == key).unwrap_or_else(|| {
+                        seen.push(key);
+                        holders.push([cell as u32, thing as u32]);
+                        seen.len() - 1
+                    });
+                    numbers[cell * things.len() + thing] = (first + known) as u32;
+                }
+            }
+        }
+        (numbers, holders)
+    }
+
+    /// For each cell, the cell across the face opposite each of its vertices, or [`NONE`].
+    pub fn neighbours(&self) -> Vec<[u32; 4]> {
+        const FACES: [[[usize; 2]; 4]; 2] =
+            [[[2, 2], [2, 2], [1, 1], [0, 0]], [[2, 3], [2, 3], [1, 3], [1, 2]]];
+        let mut neighbours = vec![[NONE; 4]; self.cells.len()];
+        let mut open: Vec<(u64, usize, usize)> = Vec::new();
+        for vertex in 0..self.around.len() {
+            open.clear();
+            // A face's lowest vertex is its cell's second for face 0, and its first for the others.
+            for &place in self.around.row(vertex).iter().filter(|&&place| place % 4 < 2) {
+                let cell = place as usize / 4;
+                for face in if place % 4 == 1 { 0..1 } else { 1..self.dim + 1 } {
+                    let [a, b] = FACES[self.dim - 2][face].map(|i| u64::from(self.cells[cell][i]));
+                    match open.iter().position(|other| other.0 == a << 32 | b) {
+                        Some(found) => {
+                            let (_, other, its_face) = open.swap_remove(found);
+                            neighbours[cell][face] = other as u32;
+                            neighbours[other][its_face] = cell as u32;
+                        }
+                        None => open.push((a << 32 | b, cell, face)),
+                    }
+                }
+            }
+        }
+        neighbours
+    }
+}
+
+/// The vertices of the face opposite place `face`, in order. In 2D the last is [`NONE`].
+#[inline]
+pub fn face_vertices(cell: &[u32; 4], face: usize) -> [u32; 3] {
+    [0, 1, 2].map(|i| cell[i + usize::from(i >= face)])
+}

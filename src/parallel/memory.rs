@@ -1,0 +1,51 @@
+//! How much memory the run has, and keeping hold of it between slabs.
+
+use std::collections::BTreeMap;
+use std::fs::read_to_string;
+use std::path::Path;
+
+use super::world::World;
+
+/// The bytes that the run's nodes have, within the limits of a container or a batch job. Infinite where the
+/// system does not say. *Collective.*
+pub fn memory_of_all_nodes(world: &World) -> f64 {
+    // Ranks that share a host and a control group share that group's limit.
+    let (limit, group) = group_limit().unwrap_or((f64::INFINITY, String::new()));
+    let name = |text: &str| f64::from(crc32fast::hash(text.as_bytes()));
+    let host = read_to_string("/proc/sys/kernel/hostname").unwrap_or_default();
+    let mut hosts = BTreeMap::<u64, (f64, BTreeMap<u64, f64>)>::new();
+    for [host, physical, group, limit] in
+        world.gather_all(&[[name(&host), physical().unwrap_or(f64::INFINITY), name(&group), limit]])
+    {
+        hosts.entry(host as u64).or_insert((physical, BTreeMap::new())).1.insert(group as u64, limit);
+    }
+    hosts.values().map(|(physical, groups)| physical.min(groups.values().sum())).sum()
+}
+
+fn physical() -> Option<f64> {
+    let info = read_to_string("/proc/meminfo").ok()?;
+    let kilobytes = info.lines().find_map(|line| line.strip_prefix("MemTotal:"))?.trim_end_matches("kB");
+    Some(1024.0 * kilobytes.trim().parse::<f64>().ok()?)
+}
+
+/// The tightest limit on this process's control group (version 2) or on one above it, and that group's name.
+fn group_limit() -> Option<(f64, String)> {
+    let groups = read_to_string("/proc/self/cgroup").ok()?;
+    let own = Path::new(groups.lines().find_map(|line| line.strip_prefix("0::/"))?);
+    let limit = |group: &Path| {
+        let bytes = read_to_string(Path::new("/sys/fs/cgroup").join(group).join("memory.max")).ok()?;
+        Some((bytes.trim().parse::<f64>().ok()?, group.display().to_string()))
+    };
+    own.ancestors().filter_map(limit).min_by(|a, b| a.0.total_cmp(&b.0))
+}
+
+/// Makes the allocator keep what is freed. Every slab allocates and frees large arrays of much the same
+/// size, and having the system map and clear them anew each time costs more than filling them.
+pub fn keep_freed_memory() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: mallopt takes two integers, locks the allocator itself, and changes no allocation.
+    unsafe {
+        libc::mallopt(libc::M_MMAP_MAX, 0);
+        libc::mallopt(libc::M_TRIM_THRESHOLD, i32::MAX);
+    }
+}

@@ -1,0 +1,97 @@
+//! Element matrices of a batch: sums of products in space, then spread over the time basis.
+
+use crate::element::{Lanes, MAX_BLOCK, outer};
+
+/// How many products wait to be added at once: few enough to stay in the first-level cache.
+const WAITING: usize = 12;
+
+/// Σ test ⊗ trial in space, over n basis functions. The trial side has an extra entry for what is known
+/// (the parts of g and f), which ends up on the right-hand side.
+#[derive(Default)]
+pub struct Form {
+    n: usize,
+    waiting: usize,
+    test: Vec<Lanes>,
+    trial: Vec<Lanes>,
+    sums: Vec<Lanes>,
+}
+
+impl Form {
+    #[inline(always)]
+    pub fn begin(&mut self, n: usize) {
+        (self.n, self.waiting) = (n, 0);
+        self.test.resize(WAITING * n, Lanes::ZERO);
+        self.trial.resize(WAITING * (n + 1), Lanes::ZERO);
+        self.sums.clear();
+        self.sums.resize(n * (n + 1), Lanes::ZERO);
+    }
+
+    /// The next product, for the caller to fill: the n test values, the n trial values, the known part.
+    #[inline(always)]
+    pub fn product(&mut self) -> (&mut [Lanes], &mut [Lanes], &mut Lanes) {
+        if self.waiting == WAITING {
+            self.flush();
+        }
+        let (n, row) = (self.n, self.waiting);
+        self.waiting += 1;
+        let (trial, known) = self.trial[row * (n + 1)..][..=n].split_at_mut(n);
+        (&mut self.test[row * n..][..n], trial, &mut known[0])
+    }
+
+    /// Adds the product of `weight · test` with `trial` and `known`.
+    #[inline(always)]
+    pub fn add(&mut self, weight: Lanes, test: &[Lanes], trial: &[Lanes], known: Lanes) {
+        let (left, right, rest) = self.product();
+        for j in 0..left.len() {
+            (left[j], right[j]) = (weight * test[j], trial[j]);
+        }
+        *rest = known;
+    }
+
+    #[inline(always)]
+    fn flush(&mut self) {
+        outer(&self.test[..self.waiting * self.n], self.n, &self.trial, self.n + 1, &mut self.sums);
+        self.waiting = 0;
+    }
+}
+
+/// The matrices and right-hand sides of a batch, with a block for each pair of nodes.
+#[derive(Default)]
+pub struct Local {
+    n: usize,
+    block: usize,
+    /// By test node, trial node, test function in time, trial function in time.
+    pub matrix: Vec<Lanes>,
+    pub rhs: Vec<Lanes>,
+}
+
+impl Local {
+    #[inline(always)]
+    pub fn begin(&mut self, n: usize, block: usize) {
+        (self.n, self.block) = (n, block);
+        for (sums, count) in [(&mut self.matrix, n * n * block * block), (&mut self.rhs, n * block)] {
+            sums.clear();
+            sums.resize(count, Lanes::ZERO);
+        }
+    }
+
+    /// Adds `scale · form ⊗ (test ⊗ trial)`, where `test` and `trial` are values of the time basis.
+    #[inline(always)]
+    pub fn add(&mut self, form: &mut Form, scale: f64, test: &[f64; MAX_BLOCK], trial: &[f64; MAX_BLOCK]) {
+        form.flush();
+        let (n, block) = (self.n, self.block);
+        for alpha in (0..block).filter(|&alpha| test[alpha] != 0.0) {
+            for (a, row) in form.sums.chunks_exact(n + 1).enumerate() {
+                let rhs = &mut self.rhs[a * block + alpha];
+                *rhs = row[n].mul_add(-scale * test[alpha], *rhs);
+                for beta in (0..block).filter(|&beta| trial[beta] != 0.0) {
+                    let factor = scale * test[alpha] * trial[beta];
+                    for (b, sum) in row[..n].iter().enumerate() {
+                        let entry = &mut self.matrix[((a * n + b) * block + alpha) * block + beta];
+                        *entry = sum.mul_add(factor, *entry);
+                    }
+                }
+            }
+        }
+    }
+}

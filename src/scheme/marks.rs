@@ -1,0 +1,156 @@
+//! The sets of cells and faces of a slab [t₀, t₁], from the sign of φ at the vertices.
+
+use crate::formula::Tape;
+use crate::mesh::{LocalMesh, NO_CONDITION, NONE, WallFace, face_vertices};
+use crate::parallel::World;
+
+/// The bits of a vertex: whether φ < 0 at t₁, at t₀, and where the slab before began.
+const END: u8 = 1;
+const START: u8 = 2;
+const EARLIER: u8 = 4;
+
+/// A cell's place in the slab: the bits that some of its vertices have, and above them those that all have.
+#[derive(Clone, Copy, Debug, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(transparent)]
+pub struct Mark(u8);
+
+impl Mark {
+    /// Some vertex is inside at t₀ or at t₁.
+    pub fn is_active(self) -> bool {
+        self.0 & (START | END) != 0
+    }
+
+    /// Active, and some vertex is not inside at t₀ or at t₁.
+    pub fn is_band(self) -> bool {
+        self.is_active() && self.0 >> 4 & (START | END) != START | END
+    }
+
+    /// Of an active cell: it was active in the slab before, or meets the domain at time 0.
+    pub fn is_old(self) -> bool {
+        self.0 & (EARLIER | START) != 0
+    }
+
+    /// Every vertex is inside at t₁.
+    pub fn ends_inside(self) -> bool {
+        self.0 >> 4 & END != 0
+    }
+
+    /// The boundary parts the vertices at t₁.
+    pub fn ends_cut(self) -> bool {
+        self.0 & END != 0 && !self.ends_inside()
+    }
+}
+
+/// The face of `cell` opposite its vertex `face`.
+#[derive(Clone, Copy, Debug)]
+pub struct Face {
+    pub cell: u32,
+    pub face: u8,
+}
+
+#[derive(Debug, Default)]
+pub struct Marks {
+    inside: Vec<u8>,
+    /// Of own cells and ghosts.
+    pub cells: Vec<Mark>,
+    /// The own active cells, and the band cells among them.
+    pub active: Vec<u32>,
+    pub band: Vec<u32>,
+    /// Faces between two active cells, one or both in the band. Each is listed on one rank.
+    pub ghost_faces: Vec<[Face; 2]>,
+    /// Faces of exactly one active cell, other than those in `wall_faces`.
+    pub outer_faces: Vec<Face>,
+    /// Faces of the mesh's boundary that the domain reaches.
+    pub wall_faces: Vec<WallFace>,
+}
+
+impl Marks {
+    /// Ready for the slab that begins at the second of `times`, after one that began at the first.
+    /// Before the first slab, both are 0.
+    pub fn new(mesh: &LocalMesh, level_set: &Tape, times: [f64; 2]) -> Self {
+        let mut marks = Self { inside: vec![0; mesh.points.len()], ..Self::default() };
+        times.into_iter().for_each(|t| marks.mark_vertices(mesh, level_set, t));
+        marks
+    }
+
+    /// Marks the next slab, which ends at `end`. Each rank marks its own cells, and learns the marks of
+    /// its ghosts from their owners. *Collective.*
+    pub fn advance(&mut self, world: &World, mesh: &LocalMesh, level_set: &Tape, end: f64) {
+        self.mark_vertices(mesh, level_set, end);
+        self.mark_cells(mesh);
+        mesh.halo.update(world, &mut self.cells, 1);
+        self.list_faces(mesh);
+    }
+
+    /// A face that the domain reaches although no condition is given there.
+    pub fn open_wall(&self) -> Option<&WallFace> {
+        self.wall_faces.iter().find(|face| face.wall == NO_CONDITION)
+    }
+
+    pub fn new_cells(&self) -> usize {
+        self.band.iter().filter(|&&cell| !self.cells[cell as usize].is_old()).count()
+    }
+
+    /// A vertex where φ is undefined is outside.
+    fn mark_vertices(&mut self, mesh: &LocalMesh, level_set: &Tape, t: f64) {
+        const CHUNK: usize = 512;
+        let (mut axes, mut values) = ([[0.0; CHUNK]; 3], [0.0; CHUNK]);
+        for (points, inside) in mesh.points.chunks(CHUNK).zip(self.inside.chunks_mut(CHUNK)) {
+            (0..CHUNK).zip(points).for_each(|(i, &point)| [axes[0][i], axes[1][i], axes[2][i]] = point);
+            level_set.eval(t, [0, 1, 2].map(|c| &axes[c][..points.len()]), &mut values[..points.len()]);
+            inside
+                .iter_mut()
+                .zip(&values)
+                .for_each(|(bits, &value)| *bits = (*bits << 1 | u8::from(value < 0.0)) & 7);
+        }
+    }
+
+    fn mark_cells(&mut self, mesh: &LocalMesh) {
+        self.cells.resize(mesh.cells.len(), Mark(0));
+        self.active.clear();
+        self.band.clear();
+        for ((cell, mark), index) in mesh.cells[..mesh.own_cells].iter().zip(&mut self.cells).zip(0..) {
+            let [a, b, c, d] = [0, 1, 2, mesh.dim].map(|i| self.inside[cell[i] as usize]);
+            *mark = Mark(a | b | c | d | (a & b & c & d) << 4);
+            if mark.is_active() {
+                self.active.push(index);
+                if mark.is_band() {
+                    self.band.push(index);
+                }
+            }
+        }
+    }
+
+    fn list_faces(&mut self, mesh: &LocalMesh) {
+        let reached = |wall: &&WallFace| {
+            let vertices = face_vertices(&mesh.cells[wall.cell as usize], wall.face as usize);
+            vertices[..mesh.dim].iter().any(|&v| self.inside[v as usize] & (START | END) != 0)
+        };
+        self.wall_faces = mesh.walls.iter().filter(reached).copied().collect();
+        self.ghost_faces.clear();
+        self.outer_faces.clear();
+        // Around a cell that is not in the band, every neighbour is active.
+        for &cell in &self.band {
+            for (&across, face) in mesh.neighbours[cell as usize][..=mesh.dim].iter().zip(0u8..) {
+                let here = Face { cell, face };
+                if across == NONE || !self.cells[across as usize].is_active() {
+                    if self
+                        .wall_faces
+                        .binary_search_by_key(&(cell, face), |wall| (wall.cell, wall.face))
+                        .is_err()
+                    {
+                        self.outer_faces.push(here);
+                    }
+                    continue;
+                }
+                // Of two band cells, the one with the lower vertex opposite the face lists it.
+                let there = Face { cell: across, face: mesh.face_towards(across, cell) };
+                let opposite = |side: Face| mesh.cells[side.cell as usize][side.face as usize];
+                if !self.cells[across as usize].is_band() || opposite(here) < opposite(there) {
+                    self.ghost_faces.push([here, there]);
+                }
+            }
+        }
+        self.wall_faces.sort_by_key(|face| face.wall);
+    }
+}

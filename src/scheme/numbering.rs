@@ -1,0 +1,85 @@
+//! The nodes that carry unknowns in a slab, and which of them the matrix couples.
+
+use super::fields::{listed, nodes_in_use};
+use super::marks::{Face, Marks};
+use super::region::Region;
+use crate::mesh::{NONE, Rows};
+use crate::parallel::{Halo, World};
+
+/// The nodes of the active cells, in the order of the space: the owned ones, then the ghosts.
+#[derive(Debug, Default)]
+pub struct Numbering {
+    /// For each node of the space, its number in this slab, or `NONE`.
+    pub of_node: Vec<u32>,
+    /// The other way round.
+    pub nodes: Vec<u32>,
+    pub owned: usize,
+    pub halo: Halo,
+}
+
+impl Numbering {
+    /// *Collective.*
+    pub fn new(world: &World, region: &Region, marks: &Marks) -> Self {
+        let shared = &region.unknowns;
+        let mut used: Vec<u8> =
+            nodes_in_use(&shared.space, &marks.active).into_iter().map(u8::from).collect();
+        shared.halo.collect(world, &mut used, 1, |a, b| a | b);
+        shared.halo.update(world, &mut used, 1);
+        let nodes = listed(used.iter().map(|&used| used != 0));
+        let mut of_node = vec![NONE; used.len()];
+        nodes.iter().zip(0..).for_each(|(&node, number)| of_node[node as usize] = number);
+        let halo = shared.halo.select(|node| Some(of_node[node as usize]).filter(|&number| number != NONE));
+        Self { owned: nodes.partition_point(|&node| (node as usize) < shared.owned), of_node, nodes, halo }
+    }
+
+    /// For each node, the nodes that share a cell or a ghost face with it, ascending.
+    pub fn couplings(&self, region: &Region, marks: &Marks) -> Rows {
+        let (space, graph) = (&region.unknowns.space, &region.unknowns.graph);
+        // A ghost face adds the pairs of nodes that lie off it, on opposite sides.
+        let off_face = [0, 1, 2, 3].map(|face| {
+            (0..space.basis.len()).filter(|&j| space.basis.nodes[j][face] > 0).collect::<Vec<_>>()
+        });
+        let off = |side: Face| {
+            off_face[side.face as usize]
+                .iter()
+                .map(move |&j| self.of_node[space.nodes(side.cell)[j] as usize])
+        };
+        let mut pairs = Vec::new();
+        for &[near, far] in &marks.ghost_faces {
+            off(near).for_each(|a| off(far).for_each(|b| pairs.extend([(a, b), (b, a)])));
+        }
+        let across = Rows::group(self.nodes.len(), pairs.iter().copied());
+        drop(pairs);
+
+        let mut starts = Vec::with_capacity(self.nodes.len() + 1);
+        let bound: usize = self.nodes.iter().map(|&node| graph.row(node as usize).len()).sum();
+        let mut entries = Vec::with_capacity(bound + across.entries.len() + super::scatter::WINDOW);
+        for (number, &node) in self.nodes.iter().enumerate() {
+            let start = entries.len();
+            starts.push(start as u32);
+            entries.extend(graph.row(node as usize).iter().map(|&other| self.of_node[other as usize]));
+            if !across.row(number).is_empty() || entries[start..].contains(&NONE) {
+                entries.extend(across.row(number));
+                entries[start..].sort_unstable();
+                let mut end = start + 1;
+                for next in start + 1..entries.len() {
+                    entries[end] = entries[next];
+                    end += usize::from(entries[end] != entries[end - 1] && entries[end] != NONE);
+                }
+                entries.truncate(end);
+            }
+        }
+        starts.push(entries.len() as u32);
+        Rows { starts, entries }
+    }
+
+    /// For each node, the k vertex nodes whose mean it is.
+    pub fn vertices(&self, region: &Region) -> Vec<u32> {
+        let (space, holders) = (&region.unknowns.space, &region.unknowns.holders);
+        let places: Vec<_> = (0..space.basis.len()).map(|j| space.basis.vertices(j)).collect();
+        let parents = |[cell, j]: [u32; 2]| {
+            places[j as usize].iter().map(move |&place| self.of_node[space.nodes(cell)[place] as usize])
+        };
+        self.nodes.iter().flat_map(|&node| parents(holders[node as usize])).collect()
+    }
+}

@@ -1,0 +1,105 @@
+//! A rough look at the domain at one time, from φ alone. It needs no mesh, so it is quick for a mesh of
+//! any size, and the same for any number of ranks.
+
+use crate::element::Point;
+use crate::formula::Tape;
+use crate::mesh::Size;
+
+pub struct Outline {
+    pub time: f64,
+    /// An estimate.
+    pub volume: f64,
+    /// Points spread over the inside, and over the boundary.
+    pub inside: Vec<Point>,
+    pub boundary: Vec<Point>,
+}
+
+/// The values at `points` of a tape with one output.
+pub fn values(tape: &Tape, t: f64, points: &[Point]) -> Vec<f64> {
+    let axes = [0, 1, 2].map(|c| points.iter().map(|p| p[c]).collect::<Vec<_>>());
+    let mut values = vec![0.0; points.len()];
+    tape.eval(t, [&axes[0], &axes[1], &axes[2]], &mut values);
+    values
+}
+
+fn middle([a, b]: &[Point; 2]) -> Point {
+    [0, 1, 2].map(|c| a[c].midpoint(b[c]))
+}
+
+impl Outline {
+    /// Halves the boxes that may hold the boundary until there are `detail` of them, or they are smaller than a cell.
+    pub fn new(size: Size, level_set: &Tape, time: f64, detail: usize) -> Self {
+        let (mut within, mut in_doubt) = (Vec::new(), vec![size.bounds]);
+        while let Some(&[lower, upper]) = in_doubt.first().filter(|_| in_doubt.len() < detail) {
+            let axis = (0..3)
+                .fold(0, |best, c| if upper[c] - lower[c] > upper[best] - lower[best] { c } else { best });
+            if upper[axis] - lower[axis] < size.width {
+                break;
+            }
+            for whole in std::mem::take(&mut in_doubt) {
+                for side in 0..2 {
+                    let mut half = whole;
+                    half[side][axis] = middle(&whole)[axis];
+                    match level_set.bounds(half[0], half[1], [time; 2]) {
+                        [least, _] if least >= 0.0 => {}
+                        [_, most] if most < 0.0 => within.push(half),
+                        _ => in_doubt.push(half),
+                    }
+                }
+            }
+        }
+        let middles: Vec<Point> = in_doubt.iter().map(middle).collect();
+        let at_middles = values(level_set, time, &middles);
+        within.extend(in_doubt.iter().zip(&at_middles).filter(|(_, phi)| **phi < 0.0).map(|(part, _)| part));
+
+        // Each box gives at most one segment, from its middle to a corner on the other side.
+        let mut segments = vec![None; in_doubt.len()];
+        for corner in 0..1 << size.dim {
+            let corners: Vec<Point> =
+                in_doubt.iter().map(|part| [0, 1, 2].map(|c| part[corner >> c & 1][c])).collect();
+            for (i, phi) in values(level_set, time, &corners).into_iter().enumerate() {
+                if at_middles[i] < 0.0 && phi >= 0.0 {
+                    segments[i] = Some([middles[i], corners[i]]);
+                } else if at_middles[i] >= 0.0 && phi < 0.0 {
+                    segments[i] = Some([corners[i], middles[i]]);
+                }
+            }
+        }
+        let mut segments: Vec<[Point; 2]> = segments.into_iter().flatten().collect();
+        for _ in 0..40 {
+            let middles: Vec<Point> = segments.iter().map(middle).collect();
+            for ((segment, &point), phi) in
+                segments.iter_mut().zip(&middles).zip(values(level_set, time, &middles))
+            {
+                segment[if phi < 0.0 { 0 } else { 1 }] = point;
+            }
+        }
+        Self {
+            time,
+            volume: within
+                .iter()
+                .map(|[lower, upper]| (0..size.dim).map(|c| upper[c] - lower[c]).product::<f64>())
+                .sum(),
+            inside: within.iter().map(middle).collect(),
+            boundary: segments.into_iter().map(|[inner, _]| inner).collect(),
+        }
+    }
+
+    /// |∂ₜφ|/|∇φ| at each boundary point where it is finite, by differences over `length` and `duration`.
+    pub fn speeds(&self, dim: usize, level_set: &Tape, length: f64, duration: f64) -> Vec<f64> {
+        let here = values(level_set, self.time, &self.boundary);
+        let mut steepness = vec![0.0; here.len()];
+        for c in 0..dim {
+            let mut moved = self.boundary.clone();
+            moved.iter_mut().for_each(|point| point[c] += length);
+            let there = values(level_set, self.time, &moved);
+            (0..here.len())
+                .for_each(|i| steepness[i] = f64::hypot(steepness[i], (there[i] - here[i]) / length));
+        }
+        let later = values(level_set, self.time + duration, &self.boundary);
+        (0..here.len())
+            .map(|i| (later[i] - here[i]).abs() / duration / steepness[i])
+            .filter(|speed| speed.is_finite())
+            .collect()
+    }
+}

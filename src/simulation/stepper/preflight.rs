@@ -1,0 +1,184 @@
+//! What can be told about a case before it is solved.
+
+use super::outline::{Outline, values};
+use crate::case::{Case, Formula};
+use crate::element::Point;
+use crate::error::{Error, Result};
+use crate::formula::{Expr, Tape};
+use crate::mesh::{LocalMesh, Size};
+use crate::parallel::{World, memory_of_all_nodes};
+use crate::scheme::{Sampler, Sign, describe};
+
+/// A rank indexes its matrix entries and its cells' nodes in 32 bits.
+const MOST_ENTRIES_ON_A_RANK: f64 = 2e9;
+
+/// φ, which is −1 when the whole mesh is the domain.
+pub fn level_set(case: &Case) -> Formula {
+    let whole_mesh =
+        || Formula { key: "domain.level_set".into(), text: "-1".into(), expr: Expr::constant(-1.0) };
+    case.level_set.clone().unwrap_or_else(whole_mesh)
+}
+
+pub struct Preflight<'a> {
+    pub case: &'a Case,
+    pub size: Size,
+    level_set: Tape,
+    /// At time 0, at the end, and between.
+    outlines: Vec<Outline>,
+}
+
+/// Times spread over (0, end) in steps of the golden ratio, which no period of a motion keeps pace with.
+fn spread(end: f64, count: usize) -> impl Iterator<Item = f64> {
+    (1..=count).map(move |i| end * (i as f64 * 0.618_033_988_749_895).fract())
+}
+
+/// The largest finite |`expr`| at `points`, and where it is.
+fn largest(expr: &Expr, t: f64, points: &[Point]) -> (f64, Point) {
+    let found =
+        values(&Tape::compile(std::slice::from_ref(expr)), t, points).into_iter().map(f64::abs).zip(points);
+    found
+        .filter(|(value, _)| value.is_finite())
+        .fold((0.0, [0.0; 3]), |best, (value, &at)| if value > best.0 { (value, at) } else { best })
+}
+
+impl<'a> Preflight<'a> {
+    pub fn new(case: &'a Case, size: Size) -> Self {
+        let level_set = Tape::compile(&[level_set(case).expr]);
+        let times = [0.0, case.time.end].into_iter().chain(spread(case.time.end, 5));
+        let outlines =
+            times.map(|t| Outline::new(size, &level_set, t, if t == 0.0 { 1024 } else { 256 })).collect();
+        Self { case, size, level_set, outlines }
+    }
+
+    /// An estimate of the most active cells in a slab.
+    pub fn active_cells(&self) -> f64 {
+        let volume = self.outlines.iter().map(|outline| outline.volume).fold(0.0, f64::max);
+        self.size.cells * (volume / self.size.volume).min(1.0)
+    }
+
+    /// The nodes of `degree` for each cell of a large mesh.
+    pub fn nodes_per_cell(&self, degree: usize) -> f64 {
+        degree.pow(self.case.dim as u32) as f64 / if self.case.dim == 2 { 2.0 } else { 6.0 }
+    }
+
+    /// The matrix's blocks for each cell.
+    fn couplings_per_cell(&self) -> f64 {
+        let degree = self.case.method.degree;
+        self.nodes_per_cell(degree) * [[7.0, 11.5, 17.0], [15.0, 29.0, 48.0]][self.case.dim - 2][degree - 1]
+    }
+
+    /// An estimate of the bytes that all ranks need together.
+    pub fn memory(&self) -> f64 {
+        let (method, block) = (self.case.method, (self.case.time.degree + 1) as f64);
+        let mesh = 130.0
+            + self.nodes_per_cell(method.level_set_degree.max(method.degree + 1)) * (60.0 + 20.0 * block);
+        // The matrix with its factors, which have fill at the higher degrees, and the Krylov basis.
+        let copies = if method.degree > 1 { 5.0 } else { 2.0 };
+        let solver = self.couplings_per_cell() * copies * (8.0 * block * block + 4.0)
+            + self.nodes_per_cell(method.degree) * block * 300.0;
+        self.active_cells() * (mesh + solver)
+    }
+
+    /// *Collective.*
+    pub fn check_memory(&self, world: &World) -> Result<()> {
+        let key = if self.case.inputs.iter().any(|file| file.key == "mesh.file") {
+            "mesh.file"
+        } else {
+            "mesh.cells"
+        };
+        let cells = format!("{key}: the domain has about {:.1e} active cells", self.active_cells());
+        let (needed, available) = (self.memory() / 1e9, memory_of_all_nodes(world) / 1e9);
+        if needed > available {
+            return Err(Error::input(format!(
+                "{cells}, which need about {needed:.1} GB of memory, and there are {available:.1} GB. Use a coarser mesh or more nodes"
+            )));
+        }
+        let ranks =
+            (self.active_cells() * self.couplings_per_cell().max(35.0) / MOST_ENTRIES_ON_A_RANK).ceil();
+        if ranks > world.size() as f64 {
+            return Err(Error::input(format!(
+                "{cells}, too many for {} ranks. Use at least {ranks}",
+                world.size()
+            )));
+        }
+        Ok(())
+    }
+
+    /// Checks κ and C at this rank's vertices inside the domain, at a few times. Assembly checks every
+    /// value that it uses. An error is this rank's alone.
+    pub fn check_materials(&self, mesh: &LocalMesh) -> Result<()> {
+        let problem = &self.case.problem;
+        for formula in [&problem.conductivity, &problem.capacity]
+            .into_iter()
+            .filter(|formula| formula.expr.as_constant().is_none())
+        {
+            let sampler = Sampler::new(self.size, vec![(formula.clone(), Sign::Positive)]);
+            for t in self.outlines.iter().map(|outline| outline.time) {
+                let phi = values(&self.level_set, t, &mesh.points);
+                let axes = [0, 1, 2].map(|c| {
+                    mesh.points
+                        .iter()
+                        .zip(&phi)
+                        .filter(|(_, phi)| **phi < 0.0)
+                        .map(|(p, _)| p[c])
+                        .collect::<Vec<_>>()
+                });
+                let sampled =
+                    sampler.sample(t, [&axes[0], &axes[1], &axes[2]], &mut vec![0.0; axes[0].len()]);
+                // A value that is not finite is left for the slab that meets it.
+                sampled.or_else(|error| if error.is_bad_input() { Err(error) } else { Ok(()) })?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Where `formula` differs from g on the boundary by more than `tolerance` times what it does inside.
+    fn departs_from_lift(
+        &self,
+        formula: &Formula,
+        outline: &Outline,
+        tolerance: f64,
+    ) -> Option<(f64, Point)> {
+        let (lift, t) = (&self.case.problem.boundary.expr, outline.time);
+        let excess = formula.expr.clone() - lift.clone();
+        let on_boundary = largest(&excess, t, &outline.boundary);
+        let floor = tolerance * largest(&excess, t, &outline.inside).0
+            + 1e-12 * largest(lift, t, &outline.boundary).0;
+        (on_boundary.0 > floor).then_some(on_boundary)
+    }
+
+    /// Whether u⁰ differs from g on the boundary.
+    pub fn is_quench(&self) -> bool {
+        self.departs_from_lift(&self.case.problem.initial, &self.outlines[0], 1e-2).is_some()
+    }
+
+    pub fn warnings(&self) -> Vec<String> {
+        let disagreement = |outline: &Outline| {
+            let (by, at) = self.departs_from_lift(self.case.problem.exact.as_ref()?, outline, 1e-4)?;
+            Some(format!(
+                "problem.exact differs from problem.boundary by {by:.2e} on the boundary, at x = {}, t = {:.4}, so the errors will \
+                 not go to zero. Set problem.boundary to match it",
+                describe(self.case.dim, at),
+                outline.time
+            ))
+        };
+        self.outlines.iter().find_map(disagreement).into_iter().collect()
+    }
+
+    /// The speed that the step must follow: the boundary's, or the material's. The fastest twentieth of
+    /// the boundary is left out, since the speed has no bound where pieces merge or vanish.
+    pub fn speed(&self) -> f64 {
+        let (end, velocity) = (self.case.time.end, &self.case.problem.velocity);
+        let squared =
+            velocity.iter().fold(Expr::constant(0.0), |sum, b| sum + b.expr.clone() * b.expr.clone());
+        let (mut speeds, mut carried) = (Vec::new(), 0.0f64);
+        for t in spread(end, 32) {
+            let outline = Outline::new(self.size, &self.level_set, t, 128);
+            speeds.extend(outline.speeds(self.case.dim, &self.level_set, 1e-3 * self.size.width, 1e-7 * end));
+            carried =
+                carried.max(largest(&squared, t, &[outline.inside, outline.boundary].concat()).0.sqrt());
+        }
+        speeds.sort_by(f64::total_cmp);
+        speeds.get(speeds.len() * 19 / 20).map_or(carried, |speed| speed.max(carried))
+    }
+}

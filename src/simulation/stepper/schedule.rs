@@ -1,0 +1,91 @@
+//! How time is cut into slabs.
+
+use super::preflight::Preflight;
+use crate::element::TimeBasis;
+use crate::error::{Error, Result};
+use crate::storage::Clock;
+
+/// The most slabs that are chosen without being asked for.
+const MOST_AUTOMATIC_STEPS: f64 = 1e6;
+
+/// The times of the levels of the slab that ends at `clock`.
+pub fn levels(clock: Clock, basis: &TimeBasis) -> Vec<f64> {
+    basis
+        .levels
+        .iter()
+        .map(|&s| if s == 1.0 { clock.time } else { clock.previous_time + s * clock.step })
+        .collect()
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Schedule {
+    pub end: f64,
+    pub steps: u64,
+}
+
+impl Schedule {
+    /// A run that is `resumed` must keep its step.
+    pub fn new(preflight: &Preflight, resumed: Option<Clock>) -> Result<Self> {
+        let (time, end) = (&preflight.case.time, preflight.case.time.end);
+        let asked = time.count(preflight.size.h)?;
+        let Some(clock) = resumed else {
+            return Ok(Self { end, steps: asked.map_or_else(|| automatic(preflight), Ok)? });
+        };
+        let fitting = (end / clock.step).round().max(1.0);
+        let schedule = Self { end, steps: asked.unwrap_or(fitting as u64) };
+        if (schedule.step() / clock.step - 1.0).abs() > 1e-9 {
+            return Err(Error::input(format!(
+                "time.end and time.steps: the step would be {}, but the run so far has {}, and a restart keeps the step. \
+                 For example, set time.end = {} and time.steps = {fitting}",
+                schedule.step(),
+                clock.step,
+                fitting * clock.step
+            )));
+        }
+        if schedule.steps < clock.slab {
+            return Err(Error::input(format!(
+                "time.end: {end} is before t = {}, which the run has already reached",
+                clock.time
+            )));
+        }
+        Ok(schedule)
+    }
+
+    pub fn step(&self) -> f64 {
+        self.end / self.steps as f64
+    }
+
+    /// When slab `slab` ends.
+    pub fn time(&self, slab: u64) -> f64 {
+        if slab == self.steps { self.end } else { self.end * slab as f64 / self.steps as f64 }
+    }
+
+    pub fn start(&self) -> Clock {
+        Clock { slab: 0, time: 0.0, previous_time: 0.0, step: self.step() }
+    }
+
+    pub fn after(&self, clock: Clock) -> Clock {
+        Clock {
+            slab: clock.slab + 1,
+            time: self.time(clock.slab + 1),
+            previous_time: clock.time,
+            step: self.step(),
+        }
+    }
+}
+
+/// Enough slabs that the boundary and the material move at most a cell in each, and as many as there are
+/// cells across the domain, so that the step shrinks with the mesh. Nothing here has a unit.
+fn automatic(preflight: &Preflight) -> Result<u64> {
+    let across =
+        (preflight.active_cells() * preflight.nodes_per_cell(1)).powf(1.0 / preflight.case.dim as f64);
+    let travelled = preflight.speed() * preflight.case.time.end / preflight.size.width;
+    // The margin keeps a count that is whole, but for the error of the estimates, from going up by one.
+    let steps = (0.999 * across.max(travelled)).ceil().max(10.0);
+    if steps > MOST_AUTOMATIC_STEPS {
+        return Err(Error::input(format!(
+            "time.steps: following the motion would take {steps:.1e} slabs. Give time.steps or time.step"
+        )));
+    }
+    Ok(steps as u64)
+}

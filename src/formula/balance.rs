@@ -24,6 +24,8 @@ pub(super) fn slope(phi: &Expr, budget: &mut usize) -> Option<f64> {
     }
     let graph =
         Graph::of(&[phi.clone(), phi.derivative(Var::X), phi.derivative(Var::Y), phi.derivative(Var::Z)]);
+    // Differentiating an operation takes as long as evaluating a hundred.
+    *budget = budget.saturating_sub(100 * graph.len());
     let starts = [[0.9, 0.3, 0.2], [-0.002, 0.007, -0.003], [-30.0, -20.0, 70.0]];
     let times: &[f64] = if phi.depends_on(Var::T) { &[0.0, 0.0013, 0.77, 410.0] } else { &[0.0] };
     let (mut low, mut high) = (f64::INFINITY, 0f64);

@@ -53,25 +53,29 @@ fn polynomial<const N: usize>(c: [f64; N], x: f64) -> f64 {
     odd.mul_add(x, even)
 }
 
-/// eˣ = 2ᵏeʳ, for any x.
-#[inline(always)]
+/// eˣ, for any x.
+#[multiversion(targets("x86_64+avx2+fma"))]
 pub(super) fn exp(x: f64) -> f64 {
+    finish_exp(reduce_exp(x))
+}
+
+/// r and k in eˣ = 2ᵏeʳ. 2ᵏ is applied in two halves, so that it overflows and underflows only when the
+/// result does: the low bits of the second number hold the sum of their biased exponents.
+#[inline(always)]
+pub(super) fn reduce_exp(x: f64) -> [f64; 2] {
     let x = if x < -746.0 { -746.0 } else { x };
     let x = if x > 710.0 { 710.0 } else { x };
-    // 2ᵏ is applied in two halves, so that it overflows and underflows only when the result does.
-    // The low bits of `shifted` hold the sum of their biased exponents.
     let shifted = x.mul_add(LOG2_E, ROUNDER + 2046.0);
     let k = shifted - (ROUNDER + 2046.0);
-    let r = k.mul_add(-LN_2_REST, k.mul_add(-LN_2, x));
+    [k.mul_add(-LN_2_REST, k.mul_add(-LN_2, x)), shifted]
+}
+
+/// 2ᵏeʳ, from [`reduce_exp`].
+#[inline(always)]
+pub(super) fn finish_exp([r, shifted]: [f64; 2]) -> f64 {
     let series = polynomial(const { inverse_factorials::<12>(2, 1) }, r).mul_add(r * r, r) + 1.0;
     let half = shifted.to_bits() >> 1;
     series * f64::from_bits(half << 52) * f64::from_bits((shifted.to_bits() - half) << 52)
-}
-
-/// [`exp`] for a caller that is not compiled for a processor's own instructions.
-#[multiversion(targets("x86_64+avx2+fma"))]
-pub(super) fn single_exp(x: f64) -> f64 {
-    exp(x)
 }
 
 /// Whether [`ordinary_sin_cos`] is accurate at x.

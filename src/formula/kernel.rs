@@ -49,7 +49,7 @@ pub(super) enum Code {
     SquareProduct,
     /// s·(a + u)² + r·(c + v)²
     SquareSquare,
-    /// exp(s·a)
+    /// exp(s·a), with the second result as scratch space
     Exp,
     /// sin a and cos a, as two results
     SinCos,
@@ -133,6 +133,21 @@ fn run_block(program: &[Instruction], uniforms: &[f64], registers: &mut [Registe
                 }
             }};
         }
+        // Sets results 0 and 1 to a pair that is computed from input 0.
+        macro_rules! both {
+            ($a:ident => $pair:expr) => {{
+                let (source, other) = (input(0), result(1));
+                for chunk in 0..chunks {
+                    let (source, mut first, mut second) = (source[chunk].get(), [0.0; LANES], [0.0; LANES]);
+                    for lane in 0..LANES {
+                        let $a = source[lane];
+                        [first[lane], second[lane]] = $pair;
+                    }
+                    out[chunk].set(first);
+                    other[chunk].set(second);
+                }
+            }};
+        }
         // Whether a condition holds in every lane.
         macro_rules! all {
             ([$($a:ident = $i:literal),*] => $holds:expr) => {{
@@ -166,17 +181,21 @@ fn run_block(program: &[Instruction], uniforms: &[f64], registers: &mut [Registe
             Code::SquareSquare => {
                 each!([a = 0, c = 2], [s = 0, r = 1, u = 2, v = 3] => s * square(a + u) + r * square(c + v))
             }
-            Code::Exp => each!([a = 0], [s = 0] => elementary::exp(s * a)),
-            Code::SinCos if all!([a = 0] => elementary::suits_sin_cos(a)) => {
-                let (angles, cosines) = (input(0), result(1));
+            // Two short chains of operations overlap better in the processor than one long one.
+            Code::Exp => {
+                let s = uniform(0);
+                both!(a => elementary::reduce_exp(s * a));
+                let shifted = result(1);
                 for chunk in 0..chunks {
-                    let (angle, mut sin, mut cos) = (angles[chunk].get(), [0.0; LANES], [0.0; LANES]);
+                    let (mut lanes, shifted) = (out[chunk].get(), shifted[chunk].get());
                     for lane in 0..LANES {
-                        [sin[lane], cos[lane]] = elementary::ordinary_sin_cos(angle[lane]);
+                        lanes[lane] = elementary::finish_exp([lanes[lane], shifted[lane]]);
                     }
-                    out[chunk].set(sin);
-                    cosines[chunk].set(cos);
+                    out[chunk].set(lanes);
                 }
+            }
+            Code::SinCos if all!([a = 0] => elementary::suits_sin_cos(a)) => {
+                both!(a => elementary::ordinary_sin_cos(a))
             }
             Code::SinCos => one_by_one(instruction, registers, chunks, &|[a, ..]| {
                 let [sin, cos] = elementary::sin_cos(a);

@@ -105,7 +105,7 @@ impl Function {
             Function::Sinh => libm::sinh(x),
             Function::Cosh => libm::cosh(x),
             Function::Tanh => libm::tanh(x),
-            Function::Exp => elementary::single_exp(x),
+            Function::Exp => elementary::exp(x),
             Function::Log => elementary::log(x),
             Function::Sqrt => x.sqrt(),
             Function::Abs => x.abs(),

@@ -22,11 +22,14 @@ pub struct LevelSet {
 const MAX_DEPTH: usize = 200;
 const MAX_TERMS: usize = 200_000;
 const MAX_EVALUATIONS: usize = 50_000_000;
+/// How many times one sum may be rewritten. Each `abs` in it doubles the number of its pieces.
+const MAX_SOLVINGS: usize = 128;
 
 impl LevelSet {
     pub(super) fn repair(key: &str, typed: Expr) -> Self {
         let (kinks, done) = Default::default();
-        let mut repair = Repair { kinks, done, terms: MAX_TERMS, evaluations: MAX_EVALUATIONS };
+        let mut repair =
+            Repair { kinks, done, solvings: None, terms: MAX_TERMS, evaluations: MAX_EVALUATIONS };
         let repaired = repair.rewrite(&typed, 0).expr;
         let warning = repair.kinks.first(&repaired).map(|kink| {
             format!(
@@ -41,6 +44,8 @@ impl LevelSet {
 struct Repair {
     kinks: Kinks,
     done: Memo<Part>,
+    /// What is left of each limit; `solvings` counts within the outermost sum.
+    solvings: Option<usize>,
     terms: usize,
     evaluations: usize,
 }
@@ -93,9 +98,14 @@ impl Repair {
                 Part::plain(condition.clone().select(inner(a).expr, inner(b).expr))
             }
             (Op::Min | Op::Max | Op::Intersect, _) => self.set_operation(expr, depth),
-            // A half-repaired sum would be harder to recognise in a warning, and no better.
-            _ => (self.sum(expr, depth).filter(|part| self.kinks.first(&part.expr).is_none()))
-                .unwrap_or_else(|| Part::plain(expr.clone())),
+            _ => {
+                let outermost = self.solvings.is_none();
+                let part = self.sum(expr, depth);
+                self.solvings = self.solvings.filter(|_| !outermost);
+                // A half-repaired sum would be harder to recognise in a warning, and no better.
+                let part = part.filter(|part| self.kinks.first(&part.expr).is_none());
+                part.unwrap_or_else(|| Part::plain(expr.clone()))
+            }
         };
         self.done.insert(expr.id(), part.clone());
         part
@@ -103,15 +113,11 @@ impl Repair {
 
     /// A chain of `min`, of `max` or of intersections, as R-functions of operands that are alike in slope.
     fn set_operation(&mut self, expr: &Expr, depth: usize) -> Part {
-        let (mut first, mut others) = (expr, Vec::new());
-        while discriminant(first.op()) == discriminant(expr.op()) {
-            others.push(&first.args()[1]);
-            first = &first.args()[0];
-        }
+        let (first, others) = operands(expr);
         let combine = if let Op::Min = expr.op() { union } else { intersection };
         let mut whole = self.rewrite(first, depth + 1);
         let mut slope = balance::slope(&whole.as_steep, &mut self.evaluations);
-        for other in others.into_iter().rev() {
+        for other in others {
             let other = self.rewrite(other, depth + 1);
             let other_slope = balance::slope(&other.as_steep, &mut self.evaluations);
             whole.expr =
@@ -126,13 +132,21 @@ impl Repair {
     /// Solves a sum for one of its kinked terms.
     fn sum(&mut self, expr: &Expr, depth: usize) -> Option<Part> {
         let Split { scale, positive, term, rest } = self.split(expr)?;
+        self.solvings = Some(self.solvings.unwrap_or(MAX_SOLVINGS).checked_sub(1)?);
         let with = |term: Expr| scale.clone() * term + rest.clone();
         let either = |is_max: bool, a: Expr, b: Expr| {
-            Expr::apply(if is_max == positive { Op::Max } else { Op::Min }, [with(a), with(b)])
+            Expr::apply(if is_max == positive { Op::Max } else { Op::Min }, [a, b])
         };
         // √A − c, where c = −rest/scale.
         let mut root = |radicand: Expr| {
-            let Root { radicand, level, divisor } = Root::of(radicand, &(-rest.clone() / scale.clone()));
+            let c = -rest.clone() / scale.clone();
+            let least = self.kinks.range(&c)[0];
+            // A radius that depends on an angle jumps at the centre. (A/c²)² − 1 is smooth enough there.
+            if least > 0.0 && c.fold(&mut Memo::default(), |e, below| below.contains(&true) || is_angle(e)) {
+                let level_set = (radicand / c.squared()).squared() - Expr::constant(1.0);
+                return Part::plain(scale.clone() * Expr::constant(least / 4.0) * level_set);
+            }
+            let Root { radicand, level, divisor } = Root::of(radicand, &c);
             self.rewrite(&(radicand - level), depth + 1)
                 .map(|above| scale.clone() * (above / divisor.clone()))
         };
@@ -141,9 +155,16 @@ impl Repair {
                 return Some(root(a.clone())).filter(|_| self.kinks.range(a)[0] >= 0.0);
             }
             (Op::Call(Function::Abs), [a]) if rest.is_uniform() => return Some(root(a.clone().squared())),
-            (Op::Call(Function::Abs), [a]) => either(true, a.clone(), -a.clone()),
-            (Op::Max, [a, b]) => either(true, a.clone(), b.clone()),
-            (Op::Min, [a, b]) => either(false, a.clone(), b.clone()),
+            (Op::Call(Function::Abs), [a]) => either(true, with(a.clone()), with(-a.clone())),
+            (op @ (Op::Min | Op::Max), _) => {
+                let (first, others) = operands(&term);
+                // Each operand brings its own allowance, as the pieces only add up.
+                self.solvings =
+                    self.solvings.map(|left| left + if rest.is_uniform() { 8 * others.len() } else { 0 });
+                others.fold(with(first.clone()), |all, other| {
+                    either(matches!(op, Op::Max), all, with(other.clone()))
+                })
+            }
             (Op::Select, [condition, a, b]) if condition.is_uniform() => {
                 condition.clone().select(with(a.clone()), with(b.clone()))
             }
@@ -196,6 +217,20 @@ impl Repair {
             }
         }
     }
+}
+
+/// The first and the other operands of a chain such as min(min(a, b), c).
+fn operands(chain: &Expr) -> (&Expr, impl ExactSizeIterator<Item = &Expr>) {
+    let (mut first, mut others) = (chain, Vec::new());
+    while discriminant(first.op()) == discriminant(chain.op()) {
+        others.push(&first.args()[1]);
+        first = &first.args()[0];
+    }
+    (first, others.into_iter().rev())
+}
+
+fn is_angle(expr: &Expr) -> bool {
+    matches!(expr.op(), Op::Atan2) && !expr.is_uniform()
 }
 
 #[cfg(test)]
@@ -254,6 +289,8 @@ mod tests {
                 "{text}: {level_set:?}"
             );
         }
+        let flower = repaired("r - 1 - 0.3*cos(5*atan2(y, x))", &mut rng).repaired;
+        assert_eq!(flower.at([1e-6, 0.0, 0.0], 0.0), flower.at([-1e-6, 0.0, 0.0], 0.0));
         assert_eq!(repaired("r - 2", &mut rng).repaired, parse("ball(x, y, 2)"));
         assert_eq!(repaired("max(x - 1, y - t)", &mut rng).repaired, parse("intersection(x - 1, y - t)"));
     }
@@ -352,7 +389,11 @@ mod tests {
             repaired(&format!("{} - 1000", sum.join(" + ")), &mut Rng::with_seed(11)).warnings.len(),
             1
         );
-        let balls: Vec<String> = (0..500).map(|i| format!("sqrt((x - {i})^2 + y^2) - 0.3")).collect();
-        assert!(repaired(&format!("min({})", balls.join(", ")), &mut Rng::with_seed(12)).warnings.is_empty());
+        let balls: Vec<String> = (0..500).map(|i| format!("sqrt((x - {i})^2 + y^2)")).collect();
+        assert!(
+            repaired(&format!("min({}) - 0.3", balls.join(", ")), &mut Rng::with_seed(12))
+                .warnings
+                .is_empty()
+        );
     }
 }

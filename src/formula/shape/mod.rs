@@ -20,7 +20,7 @@ use crate::error::{Error, Result};
 use tree::Tree;
 use triangle::{Point, SKEW, Triangle};
 
-/// Cells along each side of the grid that remembers where the function is flat.
+/// Cells along each side of the grid that shortens searches.
 const GRID: usize = 32;
 
 /// A solid, given by the triangles of its surface.
@@ -33,8 +33,9 @@ pub struct Shape {
     tolerance: f64,
     /// δ: the function is constant below this depth.
     depth: f64,
-    /// For each cell of a grid on the bounding box, a bound on the signed distance in it.
-    ceilings: Vec<OnceLock<f64>>,
+    /// For the centre of each cell of a grid on the bounding box: the signed distance, and the nearest
+    /// point of the surface.
+    grid: Vec<OnceLock<(f64, Point)>>,
 }
 
 /// What is left of the work that reading one file may take, in tests of one triangle against another.
@@ -67,8 +68,8 @@ impl Shape {
         let shells = seal::seal(&triangles, tolerance, &mut budget, &mut warnings)?;
         drop(triangles);
         let surface = Tree::new(skin::skin(shells, tolerance, &mut budget, &mut warnings)?);
-        let ceilings = vec![OnceLock::new(); GRID.pow(3)];
-        let shape = Shape { surface, lower, upper, tolerance, depth: size, ceilings };
+        let grid = vec![OnceLock::new(); GRID.pow(3)];
+        let shape = Shape { surface, lower, upper, tolerance, depth: size, grid };
         let depth = shape.natural_depth();
         Ok((shape.with_depth(depth), warnings))
     }
@@ -125,10 +126,11 @@ impl Shape {
         if !point.norm_squared().is_finite() {
             return [f64::NAN; 4];
         }
-        if self.ceiling(point) <= -self.depth {
+        let (centre, (distance, foot)) = self.cell(point);
+        if distance + (point - centre).norm() + 16.0 * self.tolerance <= -self.depth {
             return [self.flatten(-self.depth)[0], 0.0, 0.0, 0.0];
         }
-        let (distance, gradient) = self.distance(point);
+        let (distance, gradient) = self.distance_within(point, (1.0 + 1e-12) * (point - foot).norm());
         let [value, slope] = self.flatten(distance);
         [value, slope * gradient.x, slope * gradient.y, slope * gradient.z]
     }
@@ -155,31 +157,35 @@ impl Shape {
         [self.depth * (6.0 * s + 2.0 / s - 17.0 / 3.0), 6.0 - 2.0 / (s * s)]
     }
 
-    /// A number that the signed distance does not exceed at `point`.
-    fn ceiling(&self, point: Point) -> f64 {
+    /// The centre of the nearest cell of the grid, and the cell's entry.
+    fn cell(&self, point: Point) -> (Point, (f64, Point)) {
         let width = (self.upper - self.lower) / GRID as f64;
-        let cell = (point - self.lower).component_div(&width).map(f64::floor);
-        if !cell.iter().all(|index| (0.0..GRID as f64).contains(index)) {
-            return f64::INFINITY;
-        }
-        let centre = self.lower + cell.add_scalar(0.5).component_mul(&width);
-        let index = cell.iter().fold(0, |index, &i| index * GRID + i as usize);
-        *self.ceilings[index]
-            .get_or_init(|| self.distance(centre).0 + 0.5 * width.norm() + 16.0 * self.tolerance)
+        let cell = (point - self.lower).component_div(&width).map(|i| (i as usize).min(GRID - 1));
+        let centre = self.lower + cell.map(|i| i as f64 + 0.5).component_mul(&width);
+        let entry = self.grid[(cell.x * GRID + cell.y) * GRID + cell.z].get_or_init(|| {
+            let (distance, gradient) = self.distance(centre);
+            (distance, centre - distance * gradient)
+        });
+        (centre, *entry)
     }
 
     /// The signed distance and its gradient.
     fn distance(&self, point: Point) -> (f64, Point) {
+        self.distance_within(point, f64::INFINITY)
+    }
+
+    /// [`Self::distance`], sooner, if the surface is known to be at most `limit` away.
+    fn distance_within(&self, point: Point, limit: f64) -> (f64, Point) {
         // The nearest triangle that has the point in front, and the nearest that has it behind.
         let (mut squares, mut nearest) = ([f64::INFINITY; 2], [(Point::zeros(), Point::zeros()); 2]);
         let slack = 8.0 * self.tolerance;
-        self.surface.approach(point, |triangle| {
+        self.surface.approach(point, limit + slack, |triangle| {
             let (offset, normal) = triangle.offset(point);
             let (side, square) = (usize::from(offset.dot(&normal) < 0.0), offset.norm_squared());
             if square < squares[side] {
                 (squares[side], nearest[side]) = (square, (offset, normal));
             }
-            squares[0].min(squares[1]).sqrt() + slack
+            squares[0].min(squares[1]).sqrt().min(limit) + slack
         });
         let side = usize::from(squares[1] < squares[0]);
         let (distance, (offset, normal)) = (squares[side].sqrt(), nearest[side]);

@@ -82,6 +82,7 @@ fn check(triangles: &[Triangle], exact: impl Fn(Point) -> f64, tolerance: f64, n
                 |_, _| if i % 2 == 0 { rng.f64() * 4.0 - 2.0 } else { f64::from(rng.i8(-8..9)) / 4.0 },
             );
         let distance = shape.distance(p).0;
+        assert_eq!(shape.evaluate(p.into())[0], shape.flatten(distance)[0]);
         assert!((distance - exact(p)).abs() <= tolerance, "at {}: {distance}, not {}", place(p), exact(p));
     }
     shape

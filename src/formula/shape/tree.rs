@@ -51,7 +51,9 @@ impl Node {
 
     #[inline]
     fn distance_squared(&self, point: Point) -> f64 {
-        (self.local(point).abs() - self.half).map(|gap| if gap > 0.0 { gap } else { 0.0 }).norm_squared()
+        // max(gap, 0), without a branch.
+        let gaps = self.local(point).abs() - self.half;
+        0.25 * (gaps + gaps.abs()).norm_squared()
     }
 }
 
@@ -91,11 +93,11 @@ impl Tree {
         self.order[leaf.first as usize..][..leaf.count as usize].iter().map(|&i| i as usize)
     }
 
-    /// Visits triangles, nearer ones first. `visit` returns the distance beyond which none matters.
+    /// Visits triangles, nearer ones first, up to the distance `limit`, which `visit` returns anew.
     #[inline]
-    pub fn approach(&self, point: Point, mut visit: impl FnMut(&Triangle) -> f64) {
+    pub fn approach(&self, point: Point, limit: f64, mut visit: impl FnMut(&Triangle) -> f64) {
         // The tree is balanced, so it is at most 32 deep.
-        let (mut stack, mut height, mut limit) = ([(0.0, 0); 34], self.nodes.len().min(1), f64::INFINITY);
+        let (mut stack, mut height, mut limit) = ([(0.0, 0); 34], self.nodes.len().min(1), limit * limit);
         while height > 0 {
             height -= 1;
             let (square, index) = stack[height];

@@ -77,6 +77,9 @@ impl Ranks {
     ///
     /// Fails if the launcher belongs to another MPI, so that each copy believes it is alone.
     pub fn start() -> Result<Self> {
+        // A parallel HDF5 that starts after MPI closes its files in MPI_Finalize, and crashes there on one
+        // that a full disk kept from closing.
+        hdf5_metno::silence_errors(true);
         let universe = mpi::initialize_with_threading(Threading::Funneled).map(|(universe, _)| universe);
         let world = World::new(SimpleCommunicator::world());
         if world.size() > 1 {

@@ -165,6 +165,8 @@ impl<'a> CheckpointWriter<'a> {
         let mut access = file_access();
         access.fapl().libver_bounds(LibraryVersion::V18, LibraryVersion::V18);
         access.fapl().meta_block_size(0).small_data_block_size(0);
+        // A buffered write would fail when its dataset is dropped, where no error is seen.
+        access.fapl().sieve_buf_size(0);
         access.fcpl().obj_track_times(false);
         let file = access.create(path)?;
         attribute(&file, "format_version", FORMAT_VERSION)?;

@@ -2,7 +2,7 @@
 
 use crate::element::{Bary, Derivatives, Jet, Lagrange, Lanes, MAX_NODES};
 use crate::mesh::Space;
-use crate::scheme::{Batch, Fields, Marks, Region, Tables};
+use crate::scheme::{Batch, Field, Fields, Marks, Region, Tables};
 
 #[derive(Clone, Copy)]
 pub struct Solution<'a> {
@@ -38,9 +38,9 @@ pub struct Jets {
 impl<'a> Solution<'a> {
     #[inline]
     pub fn on_cell(&self, cell: u32) -> CellSolution<'a> {
-        let gather = |space: &Space, field: &[f64]| {
+        let gather = |space: &Space, field: Field| {
             let mut values = [0.0; MAX_NODES];
-            values.iter_mut().zip(space.nodes(cell)).for_each(|(value, &node)| *value = field[node as usize]);
+            values.iter_mut().zip(space.nodes(cell)).for_each(|(value, &node)| *value = field.at(node));
             values
         };
         let (geometry, unknowns) = (&self.region.geometry, &self.region.unknowns.space);
@@ -48,9 +48,9 @@ impl<'a> Solution<'a> {
             geometry: &geometry.basis,
             basis: &unknowns.basis,
             phi: gather(geometry, self.fields.phi_end()),
-            w: gather(unknowns, self.w),
+            w: gather(unknowns, self.w.into()),
             lift: self.fields.lift_end().map(|lift| gather(geometry, lift)),
-            lift_constant: self.fields.lift_constant,
+            lift_constant: self.fields.constant_lift.unwrap_or(0.0),
         }
     }
 
@@ -58,29 +58,26 @@ impl<'a> Solution<'a> {
     pub fn for_each_node(&self, mut visit: impl FnMut(u32, f64, f64)) {
         let (geometry, space) = (&self.region.geometry, &self.region.unknowns.space);
         let (phi, lift) = (self.fields.phi_end(), self.fields.lift_end());
-        let mut seen = vec![false; space.len()];
-        for &cell in &self.marks.active {
-            for (j, &node) in space.nodes(cell).iter().enumerate() {
-                if std::mem::replace(&mut seen[node as usize], true) {
-                    continue;
-                }
-                if j <= space.basis.dim {
-                    let same = geometry.nodes(cell)[j] as usize;
-                    let lift = lift.map_or(self.fields.lift_constant, |lift| lift[same]);
-                    visit(node, phi[same], phi[same] * self.w[node as usize] + lift);
-                } else {
-                    let (values, at) = (self.on_cell(cell), space.basis.position(j));
-                    visit(node, values.phi_at(&at), values.u_at(&at));
-                }
-            }
+        let constant = self.fields.constant_lift.unwrap_or(0.0);
+        for node in self.fields.unknowns_in_use.nodes() {
+            // The cell need not be active, since only its nodes on the same edge or face count here.
+            let [cell, j] = space.holders[node as usize];
+            let (phi, lift) = if j as usize <= space.basis.dim {
+                let same = geometry.nodes(cell)[j as usize];
+                (phi.at(same), lift.map_or(constant, |lift| lift.at(same)))
+            } else {
+                let (values, at) = (self.on_cell(cell), space.basis.position(j as usize));
+                (values.phi_at(&at), values.lift_at(&at))
+            };
+            visit(node, phi, phi * self.w[node as usize] + lift);
         }
     }
 
     #[inline(always)]
     pub(super) fn on_batch(&self, batch: &Batch, tables: &Tables, wanted: Derivatives, jets: &mut Jets) {
         jets.nodal.resize(MAX_NODES, Lanes::ZERO);
-        jets.lift_constant = self.fields.lift_constant;
-        batch.gather(&self.region.unknowns.space, self.w, &mut jets.nodal);
+        jets.lift_constant = self.fields.constant_lift.unwrap_or(0.0);
+        batch.gather(&self.region.unknowns.space, self.w.into(), &mut jets.nodal);
         tables.basis.evaluate(&jets.nodal, wanted, &mut jets.w);
         for (field, jet) in
             [(Some(self.fields.phi_end()), &mut jets.phi), (self.fields.lift_end(), &mut jets.lift)]

@@ -67,25 +67,24 @@ pub fn clip(
             *crossing = combine(&[1.0 - s, s, 0.0, 0.0], &[piece[i], piece[o]]);
         }
     }
-    staircases(&grid, rows, 0, columns, &mut inner);
-    if columns > 0 {
-        staircases(&grid, rows, 1, columns, &mut facet);
-    }
+    let simplex = |path: [(usize, usize); 4]| path.map(|(row, column)| grid[row][column]);
+    staircases(rows, 0, columns).for_each(|path| inner(&simplex(path)));
+    staircases(rows, 1, columns).for_each(|path| facet(&simplex(path)));
 }
 
-/// The paths of steps down and right from `grid[0][first]` to `grid[rows - 1][last]`. Each is a simplex,
-/// and together they fill the product.
-#[inline]
-fn staircases(grid: &[[Bary; 4]; 4], rows: usize, first: usize, last: usize, visit: &mut impl FnMut(&Piece)) {
-    let steps = rows - 1 + last - first;
-    for downs in (0..1u32 << steps).filter(|downs| downs.count_ones() as usize == rows - 1) {
-        let mut path = [grid[0][first]; 4];
-        for step in 1..=steps {
+/// The paths of steps down and right through a grid, from `(0, first)` to `(rows - 1, last)`. Each is a
+/// simplex, and together they fill the product.
+#[inline(always)]
+pub fn staircases(rows: usize, first: usize, last: usize) -> impl Iterator<Item = [(usize, usize); 4]> {
+    let steps = (rows - 1 + last).saturating_sub(first);
+    let choices =
+        (0..u32::from(first <= last) << steps).filter(move |downs| downs.count_ones() as usize == rows - 1);
+    choices.map(move |downs| {
+        [0, 1, 2, 3].map(|step: usize| {
             let row = (downs & ((1 << step) - 1)).count_ones() as usize;
-            path[step] = grid[row][first + step - row];
-        }
-        visit(&path);
-    }
+            (row, first + step.min(steps) - row)
+        })
+    })
 }
 
 #[cfg(test)]

@@ -3,10 +3,12 @@
 //! Node α, with |α| = m, lies at λ = α/m. Its function is Πᵢ R(αᵢ, λᵢ), where
 //! R(a, s) = Π_{j<a} (m s − j)/(j + 1).
 
-use super::Bary;
+use super::{Bary, Lanes};
 
 /// The nodes of degree 4 on a tetrahedron.
 pub const MAX_NODES: usize = 35;
+
+const RECIPROCALS: [f64; 4] = [1.0, 0.5, 1.0 / 3.0, 0.25];
 
 #[derive(Clone, Debug)]
 pub struct Lagrange {
@@ -57,7 +59,6 @@ impl Lagrange {
     /// Σⱼ values[j] ψⱼ(λ).
     #[inline]
     pub fn interpolate(&self, values: &[f64], at: &Bary) -> f64 {
-        const RECIPROCALS: [f64; 4] = [1.0, 0.5, 1.0 / 3.0, 0.25];
         let mut factors = [[1.0; 4]; 8];
         for j in 0..self.degree {
             factors[j + 1] = [0, 1, 2, 3]
@@ -68,6 +69,44 @@ impl Lagrange {
             (factor(node, 0) * factor(node, 1)) * (factor(node, 2) * factor(node, 3)) * value
         };
         self.nodes.iter().zip(values).map(term).sum()
+    }
+
+    /// The same at another point in each lane.
+    #[inline(always)]
+    pub fn interpolate_lanes(&self, values: &[Lanes], at: &[Lanes; 4]) -> Lanes {
+        let (vertices, mut sum) = (self.dim + 1, Lanes::ZERO);
+        match self.degree {
+            1 => {
+                for (value, &lambda) in values[..vertices].iter().zip(at) {
+                    sum = value.mul_add(lambda, sum);
+                }
+            }
+            2 => {
+                let mut edge = vertices;
+                for i in 0..vertices {
+                    let mut along = Lanes::ZERO;
+                    for &lambda in &at[..i] {
+                        (along, edge) = (values[edge].mul_add(lambda, along), edge + 1);
+                    }
+                    sum = along.mul_add(4.0, values[i] * at[i].mul_add(2.0, -Lanes::ONE)).mul_add(at[i], sum);
+                }
+            }
+            _ => {
+                let mut factors = [[Lanes::ONE; 4]; 5];
+                for j in 0..self.degree {
+                    for i in 0..4 {
+                        factors[j + 1][i] =
+                            factors[j][i] * (at[i] * self.degree as f64 - j as f64) * RECIPROCALS[j];
+                    }
+                }
+                for (&[a, b, c, d], value) in self.nodes.iter().zip(values) {
+                    let product = (factors[a as usize][0] * factors[b as usize][1])
+                        * (factors[c as usize][2] * factors[d as usize][3]);
+                    sum = value.mul_add(product, sum);
+                }
+            }
+        }
+        sum
     }
 
     /// A derivative of ψ_node along the reference axes `axes`: none, one or two of 1 … d. Along axis c,
@@ -114,6 +153,8 @@ mod tests {
             };
             let (s, n) = (line(&at), f64::from(m));
             assert!((basis.interpolate(&values, &at) - s.powi(m)).abs() < 1e-13);
+            let lanes: Vec<Lanes> = values.iter().map(|&value| value.into()).collect();
+            assert!((basis.interpolate_lanes(&lanes, &at.map(Lanes::from)).0[3] - s.powi(m)).abs() < 1e-13);
             assert!((sum(&[2]) + 2.0 * n * s.powi(m - 1)).abs() < 1e-12);
             assert!((sum(&[1, 2]) + 2.0 * n * (n - 1.0) * s.powi(m - 2)).abs() < 1e-11);
         }

@@ -77,6 +77,24 @@ impl Lanes {
     pub const ZERO: Self = Self([0.0; LANES]);
     pub const ONE: Self = Self([1.0; LANES]);
 
+    #[inline(always)]
+    pub fn from_fn(mut value: impl FnMut(usize) -> f64) -> Lanes {
+        each_lane!(i => value(i))
+    }
+
+    /// Turns a record of four values for each lane into lanes of each value.
+    #[inline(always)]
+    pub fn transposed<'a>(record: impl Fn(usize) -> &'a [f64; 4]) -> [Lanes; 4] {
+        let records =
+            [*record(0), *record(1), *record(2), *record(3), *record(4), *record(5), *record(6), *record(7)];
+        [
+            each_lane!(i => records[i][0]),
+            each_lane!(i => records[i][1]),
+            each_lane!(i => records[i][2]),
+            each_lane!(i => records[i][3]),
+        ]
+    }
+
     /// self · factor + term.
     #[inline(always)]
     pub fn mul_add(self, factor: impl Into<Lanes>, term: Lanes) -> Lanes {

@@ -156,6 +156,7 @@ impl LocalMesh {
     /// The face of cell `across` that it shares with `cell`.
     #[inline]
     pub fn face_towards(&self, across: u32, cell: u32) -> u8 {
-        self.neighbours[across as usize].iter().position(|&other| other == cell).unwrap_or(0) as u8
+        let [_, b, c, d] = self.neighbours[across as usize];
+        u8::from(b == cell) + 2 * u8::from(c == cell) + 3 * u8::from(d == cell)
     }
 }

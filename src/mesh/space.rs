@@ -15,22 +15,19 @@ pub struct Space {
     /// The nodes of each cell, in the order of the basis.
     pub cell_nodes: Vec<u32>,
     pub points: Vec<Point>,
+    /// For each node, a cell that has it and its place there.
+    pub holders: Vec<[u32; 2]>,
 }
 
 impl Space {
     pub fn new(mesh: &LocalMesh, stars: &Stars, degree: usize) -> Self {
-        Self::with_holders(mesh, stars, degree).0
-    }
-
-    /// Also returns, for each node, a cell that has it and its place there.
-    fn with_holders(mesh: &LocalMesh, stars: &Stars, degree: usize) -> (Self, Vec<[u32; 2]>) {
         let basis = Lagrange::new(mesh.dim, degree);
         let (cell_nodes, holders) =
             stars.number(&(0..basis.len()).map(|j| basis.vertices(j)).collect::<Vec<_>>());
         let positions: Vec<_> = (0..basis.len()).map(|j| basis.position(j)).collect();
         let points =
             holders.iter().map(|&[cell, j]| combine(&positions[j as usize], &mesh.corners(cell as usize)));
-        (Self { points: points.collect(), basis, cell_nodes }, holders)
+        Self { points: points.collect(), basis, cell_nodes, holders }
     }
 
     pub fn len(&self) -> usize {
@@ -52,14 +49,12 @@ pub struct SharedSpace {
     pub halo: Halo,
     /// For each node, the nodes that share a cell with it, ascending.
     pub graph: Rows,
-    /// For each node, a cell that has it and its place there.
-    pub holders: Vec<[u32; 2]>,
 }
 
 impl SharedSpace {
     /// *Collective.*
     pub fn new(world: &World, mesh: &LocalMesh, stars: &Stars, degree: usize) -> Self {
-        let (mut space, mut holders) = Space::with_holders(mesh, stars, degree);
+        let mut space = Space::new(mesh, stars, degree);
         let places: Vec<_> = (0..space.basis.len()).map(|j| space.basis.vertices(j)).collect();
         let key = |&[cell, j]: &[u32; 2]| {
             let id = |&place: &usize| mesh.vertex_ids[mesh.cells[cell as usize][place] as usize];
@@ -69,7 +64,7 @@ impl SharedSpace {
             let mut nodes: Vec<u32> = cells.flat_map(|cell| space.nodes(cell)).copied().collect();
             nodes.sort_unstable();
             nodes.dedup();
-            let keys: Vec<Key> = nodes.iter().map(|&node| key(&holders[node as usize])).collect();
+            let keys: Vec<Key> = nodes.iter().map(|&node| key(&space.holders[node as usize])).collect();
             (nodes, keys)
         };
         let (_, claimed) = nodes_of(&mut mesh.rim.iter().copied());
@@ -89,14 +84,14 @@ impl SharedSpace {
         order.iter().zip(0..).for_each(|(&old, new)| renumbered[old] = new);
         space.cell_nodes.iter_mut().for_each(|node| *node = renumbered[*node as usize]);
         space.points = order.iter().map(|&old| space.points[old]).collect();
-        holders = order.iter().map(|&old| holders[old]).collect();
+        space.holders = order.iter().map(|&old| space.holders[old]).collect();
 
-        let keys: Vec<Key> = holders.iter().map(key).collect();
+        let keys: Vec<Key> = space.holders.iter().map(key).collect();
         let by_name: FxHashMap<Key, u32> =
             names.into_iter().zip(doubtful.iter().map(|&old| renumbered[old as usize])).collect();
         let ghosts = (owned..order.len()).map(|node| (node as u32, owners[order[node]] as usize, keys[node]));
         let halo = Halo::new(world, ghosts, |name| by_name[name]);
-        Self { graph: graph(&space), space, owned, keys, halo, holders }
+        Self { graph: graph(&space), space, owned, keys, halo }
     }
 }
 

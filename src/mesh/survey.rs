@@ -129,7 +129,7 @@ impl Surveyor<'_> {
         let slabs = self.times.len() - 1;
         // The work changes only where a run of set bits begins or ends.
         let mut changes = [0i64; MAX_HORIZON + 1];
-        let mut uncut = Vec::new();
+        let (mut uncut, mut by_boundary) = (Vec::new(), vec![false; tile.points.len()]);
         for cell in &tile.cells {
             let bits = cell[..=self.dim].iter().map(|&v| inside[v as usize]);
             let (some, all) = bits.fold((0, u64::MAX), |(some, all), bits| (some | bits, all & bits));
@@ -144,8 +144,12 @@ impl Surveyor<'_> {
             }
             if (some ^ all) & 1 == 0 {
                 uncut.push((cell, all & 1 == 1));
+            } else {
+                cell[..=self.dim].iter().for_each(|&v| by_boundary[v as usize] = true);
             }
         }
+        // Next to a cut cell, a sharp tip of the boundary may well poke between the vertices.
+        uncut.retain(|(cell, _)| !cell[..=self.dim].iter().any(|&v| by_boundary[v as usize]));
         let work = changes[..slabs].iter().scan(0, |sum, change| {
             *sum += change;
             Some(*sum as u64)

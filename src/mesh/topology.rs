@@ -78,6 +78,7 @@ impl<'a> Stars<'a> {
                 }
             }
         }
+        holders.shrink_to_fit();
         (numbers, holders)
     }
 

@@ -1,15 +1,16 @@
 //! The slab's linear system: which terms are taken over which cells and faces.
 
-use super::cells::{self, Terms};
+use super::cells;
 use super::faces::{self, FaceTables, WallData};
-use super::fields::{Fields, listed, nodes_in_use};
+use super::fields::Fields;
 use super::marks::Marks;
 use super::materials::Materials;
 use super::numbering::Numbering;
 use super::region::{Region, data_degree};
 use super::sampler::{Sampler, chunks};
 use super::scatter::Sums;
-use super::tensors::Tensors;
+use super::tuned::Tuned;
+use super::usage::listed;
 use crate::case::{Case, Formula};
 use crate::element::{Lagrange, Rule, Table, TimeBasis};
 use crate::error::Result;
@@ -51,7 +52,7 @@ pub struct Scheme<'a> {
     pub(super) walls: Vec<WallData>,
     /// u⁰ − g.
     excess: Sampler,
-    tensors: Option<Tensors>,
+    tuned: Option<Tuned>,
 }
 
 /// The solution that a slab starts from.
@@ -91,9 +92,7 @@ impl<'a> Scheme<'a> {
             case,
             background,
             time: TimeBasis::new(case.time.degree),
-            tensors: background
-                .grid()
-                .and_then(|grid| Tensors::new(case, &grid.shapes(), &materials, &cell_tables)),
+            tuned: background.grid().and_then(|grid| Tuned::new(case, &grid.shapes(), &materials)),
             materials,
             cell_tables,
             face_tables: FaceTables::new(case, degree),
@@ -132,40 +131,30 @@ impl<'a> Scheme<'a> {
 
     fn add_terms<const D: usize>(&self, slab: &SlabData, sums: &mut Sums) -> Result<()> {
         let (marks, data) = (slab.marks, &slab.region.data);
-        let among_active = |wanted: fn(super::Mark) -> bool| -> Vec<u32> {
-            marks.active.iter().copied().filter(|&cell| wanted(marks.cells[cell as usize])).collect()
-        };
         let mut excess = Vec::new();
         if let Before::Initial { .. } = slab.before {
+            let mut needed = vec![false; data.len()];
+            for &cell in marks.active.iter().filter(|&&cell| marks.cells[cell as usize].is_old()) {
+                data.nodes(cell).iter().for_each(|&node| needed[node as usize] = true);
+            }
             excess.resize(data.len(), 0.0);
-            let nodes = listed(nodes_in_use(data, &among_active(super::Mark::is_old)).into_iter());
-            chunks(&data.points, &nodes, |chunk| self.excess.fill(slab.times[0], chunk, &mut [&mut excess]))?;
+            chunks(&data.points, &listed(needed.into_iter()), |chunk| {
+                self.excess.fill(slab.times[0], chunk, &mut excess, 1, &[0])
+            })?;
         }
-        let mut add_cells =
-            |cells: &[u32], terms: Terms| cells::add::<D>(self, slab, &excess, cells, terms, sums);
-        match &self.tensors {
-            Some(tensors) => {
-                add_cells(&marks.band, Terms { galerkin: false, band: true })?;
-                tensors.add(slab, &excess, sums);
-                if let Before::Initial { quench: true } = slab.before {
-                    cells::add_initial::<D>(self, slab, &excess, &marks.band, sums)?;
-                }
+        if let Some(tuned) = &self.tuned {
+            tuned.add(slab, &excess, sums);
+            if let Before::Initial { quench: true } = slab.before {
+                cells::add_initial::<D>(self, slab, &excess, &marks.band, sums)?;
             }
-            None => {
-                add_cells(&marks.band, Terms { galerkin: true, band: true })?;
-                add_cells(&among_active(|mark| !mark.is_band()), Terms { galerkin: true, band: false })?;
-            }
+        } else {
+            let inner: Vec<u32> =
+                marks.active.iter().copied().filter(|&cell| !marks.cells[cell as usize].is_band()).collect();
+            cells::add::<D>(self, slab, &excess, &inner, false, sums)?;
+            cells::add::<D>(self, slab, &excess, &marks.band, true, sums)?;
+            faces::add_ghost_penalty::<D>(self, slab, sums)?;
+            faces::add_boundary::<D>(self, slab, &marks.outer_faces, None, sums)?;
         }
-        faces::add_ghost_penalty::<D>(self, slab, sums)?;
-        faces::add_boundary::<D>(self, slab, sums)
-    }
-}
-
-#[cfg(test)]
-impl Scheme<'_> {
-    /// Makes the scheme take every term by quadrature.
-    pub fn without_tensors(self) -> Self {
-        assert!(self.tensors.is_some());
-        Self { tensors: None, ..self }
+        faces::add_walls::<D>(self, slab, sums)
     }
 }

@@ -1,5 +1,6 @@
 //! Gathering what several cells have into lanes.
 
+use super::fields::Field;
 use crate::element::{Geometry, LANES, Lanes};
 use crate::mesh::{LocalMesh, Space};
 
@@ -22,8 +23,8 @@ impl<T: Copy> Batch<T> {
     }
 
     #[inline(always)]
-    pub fn map<U>(&self, convert: impl FnMut(T) -> U) -> Batch<U> {
-        Batch { items: self.items.map(convert), count: self.count }
+    pub fn map<U>(&self, mut convert: impl FnMut(T) -> U) -> Batch<U> {
+        Batch { items: std::array::from_fn(|lane| convert(self.items[lane])), count: self.count }
     }
 
     /// The geometry of the cells whose vertices, in the order wanted, `vertices` gives.
@@ -52,13 +53,60 @@ impl Batch {
         self.geometry_by(mesh, |cell| mesh.cells[cell as usize])
     }
 
+    /// The own cells' volumes, and 0 in the spare lanes.
+    #[inline(always)]
+    pub fn volumes(&self, mesh: &LocalMesh) -> Lanes {
+        Lanes::from_fn(|lane| if lane < self.count { mesh.volumes[self.items[lane] as usize] } else { 0.0 })
+    }
+
+    /// The nodes of each cell, in a space that has N of them.
+    #[inline(always)]
+    pub fn nodes<'a, const N: usize>(&self, space: &'a Space) -> [&'a [u32; N]; LANES] {
+        let (all, mut nodes) = (space.cell_nodes.as_chunks::<N>().0, [&[0; N]; LANES]);
+        for (nodes, &cell) in nodes.iter_mut().zip(&self.items) {
+            *nodes = &all[cell as usize];
+        }
+        nodes
+    }
+
     /// Writes the cells' values of `field` to the start of `nodal`, in the order of the basis.
     #[inline(always)]
-    pub fn gather(&self, space: &Space, field: &[f64], nodal: &mut [Lanes]) {
-        for lane in 0..LANES {
-            for (value, &node) in nodal.iter_mut().zip(space.nodes(self.items[lane])) {
-                value.0[lane] = field[node as usize];
-            }
+    pub fn gather(&self, space: &Space, field: Field, nodal: &mut [Lanes]) {
+        let n = space.basis.len();
+        let mut nodes = [&space.cell_nodes[..n]; LANES];
+        for (nodes, &cell) in nodes.iter_mut().zip(&self.items) {
+            *nodes = &space.cell_nodes[cell as usize * n..][..n];
+        }
+        for (j, values) in nodal[..n].iter_mut().enumerate() {
+            *values = Lanes::from_fn(|lane| field.at(nodes[lane][j]));
+        }
+    }
+}
+
+/// Sorts items into batches of one class each.
+pub struct Queues<T>(Vec<Batch<T>>);
+
+impl<T: Copy> Queues<T> {
+    pub fn new(classes: usize, filler: T) -> Self {
+        Self(vec![Batch { items: [filler; LANES], count: 0 }; classes])
+    }
+
+    /// Calls `visit` if the item fills its class's batch.
+    #[inline(always)]
+    pub fn push(&mut self, class: usize, item: T, visit: &mut impl FnMut(usize, &Batch<T>)) {
+        let batch = &mut self.0[class];
+        batch.items[batch.count % LANES] = item;
+        batch.count += 1;
+        if batch.count == LANES {
+            visit(class, batch);
+            batch.count = 0;
+        }
+    }
+
+    /// Visits the batches that are not full.
+    pub fn finish(self, mut visit: impl FnMut(usize, &Batch<T>)) {
+        for (class, batch) in self.0.iter().enumerate().filter(|(_, batch)| batch.count > 0) {
+            visit(class, &Batch::new(&batch.items[..batch.count]));
         }
     }
 }

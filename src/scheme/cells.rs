@@ -26,13 +26,6 @@ const SHORTEST_CONSISTENT_STEP: f64 = 0.2;
 
 type Nodal = [Lanes; MAX_NODES];
 
-/// Which terms to take. The time jump goes with the Galerkin terms.
-#[derive(Clone, Copy)]
-pub struct Terms {
-    pub galerkin: bool,
-    pub band: bool,
-}
-
 /// φ or g on a batch.
 #[derive(Default)]
 struct Evolving {
@@ -77,26 +70,24 @@ struct Shapes<const D: usize> {
     lu: Vec<Lanes>,
 }
 
-/// Adds `terms` over `cells`. `excess` is u⁰ − g in the first slab.
+/// Adds the terms over `cells`, which are all `in_band` or all not. `excess` is u⁰ − g in the first slab.
 #[multiversion(targets("x86_64+avx2+fma"))]
 pub fn add<const D: usize>(
     scheme: &Scheme,
     slab: &SlabData,
     excess: &[f64],
     cells: &[u32],
-    terms: Terms,
+    in_band: bool,
     sums: &mut Sums,
 ) -> Result<()> {
     let (mut work, mut shapes) = (Work::new(slab), Shapes::<D>::new(scheme.cell_tables.basis.nodes));
     for batch in batches(cells) {
         let geometry = work.begin::<D>(scheme, slab, &batch);
         for gauss in &scheme.time.gauss {
-            work.sample(scheme, slab, &batch, &geometry, gauss, terms)?;
-            work.integrate(scheme, slab.step, &geometry, gauss, terms, &mut shapes);
+            work.sample(scheme, slab, &batch, &geometry, gauss, in_band)?;
+            work.integrate(scheme, slab.step, &geometry, gauss, in_band, &mut shapes);
         }
-        if terms.galerkin {
-            work.time_jump(scheme, slab, excess, &batch, &geometry)?;
-        }
+        work.time_jump(scheme, slab, excess, &batch, &geometry)?;
         work.scatter(slab, &batch, sums);
     }
     Ok(())
@@ -245,15 +236,20 @@ struct Here<const D: usize> {
 
 impl Work {
     fn new(slab: &SlabData) -> Self {
-        let (phi, lift) = (Evolving::new(slab.fields.phi.len()), Evolving::new(slab.fields.lift.len()));
+        let levels = slab.fields.levels;
+        let (phi, lift) = (
+            Evolving::new(levels),
+            Evolving::new(if slab.fields.constant_lift.is_some() { 0 } else { levels }),
+        );
         Self { phi, lift, nodal: vec![Lanes::ZERO; MAX_NODES], ..Self::default() }
     }
 
     #[inline(always)]
     fn begin<const D: usize>(&mut self, scheme: &Scheme, slab: &SlabData, batch: &Batch) -> Geometry<D> {
-        for (evolving, fields) in [(&mut self.phi, &slab.fields.phi), (&mut self.lift, &slab.fields.lift)] {
-            for (nodal, field) in evolving.levels.iter_mut().zip(fields) {
-                batch.gather(&slab.region.geometry, field, nodal);
+        for level in 0..slab.fields.levels {
+            batch.gather(&slab.region.geometry, slab.fields.phi(level), &mut self.phi.levels[level]);
+            if let Some(lift) = slab.fields.lift(level) {
+                batch.gather(&slab.region.geometry, lift, &mut self.lift.levels[level]);
             }
         }
         self.local.begin(scheme.cell_tables.basis.nodes, scheme.time.block());
@@ -269,19 +265,19 @@ impl Work {
         batch: &Batch,
         geometry: &Geometry<D>,
         gauss: &GaussPoint,
-        terms: Terms,
+        in_band: bool,
     ) -> Result<()> {
         let tables = &scheme.cell_tables;
-        let wanted = if terms.band { Derivatives::Second } else { Derivatives::First };
+        let wanted = if in_band { Derivatives::Second } else { Derivatives::First };
         self.phi.evaluate(&tables.geometry, gauss, slab.step, wanted);
-        if self.lift.levels.is_empty() {
-            self.lift.now.resize(1, slab.fields.lift_constant.into());
+        if let Some(constant) = slab.fields.constant_lift {
+            self.lift.now.resize(1, constant.into());
         } else {
             self.lift.evaluate(&tables.geometry, gauss, slab.step, wanted);
         }
-        batch.gather(&slab.region.data, &slab.fields.source[gauss.level - 1], &mut self.nodal);
+        batch.gather(&slab.region.data, slab.fields.source(gauss.level), &mut self.nodal);
         tables.data.evaluate(&self.nodal, Derivatives::None, &mut self.data);
-        if terms.galerkin && scheme.time.block() == 1 {
+        if scheme.time.block() == 1 {
             for j in 0..tables.geometry.nodes {
                 self.nodal[j] = (self.phi.levels[0][j] + self.phi.levels[2][j]) * 0.5;
             }
@@ -323,18 +319,18 @@ impl Work {
         step: f64,
         geometry: &Geometry<D>,
         gauss: &GaussPoint,
-        terms: Terms,
+        in_band: bool,
         shapes: &mut Shapes<D>,
     ) {
         let (tables, evolves) = (&scheme.cell_tables, scheme.time.block() > 1);
-        let used = [[true, evolves], [evolves && terms.band; 2]];
+        let used = [[true, evolves], [evolves && in_band; 2]];
         for (form, _) in
             self.forms.as_flattened_mut().iter_mut().zip(used.as_flattened()).filter(|(_, used)| **used)
         {
             form.begin(tables.basis.nodes);
         }
         let metric = geometry.metric();
-        let (metric, per_h) = (terms.band.then_some(&metric), Lanes::ONE / geometry.diameter);
+        let (metric, per_h) = (in_band.then_some(&metric), Lanes::ONE / geometry.diameter);
         for p in 0..tables.rule.len() {
             let at = self.here(scheme, p, geometry, metric);
             let (m, [[plain, trial_rate], [test_rate, both_rates]]) = (&at.material, &mut self.forms);
@@ -344,14 +340,12 @@ impl Work {
                     shapes.u[j] = at.phi.value * shapes.psi[j];
                 }
             }
-            if terms.galerkin {
-                let phi_in_rate = if evolves { at.phi.value } else { self.other_phi[p] };
-                shapes.galerkin(plain, &at, phi_in_rate, scheme.materials.has_velocity);
-                if evolves {
-                    trial_rate.add(at.weight * m.capacity, &shapes.u, &shapes.u, Lanes::ZERO);
-                }
+            let phi_in_rate = if evolves { at.phi.value } else { self.other_phi[p] };
+            shapes.galerkin(plain, &at, phi_in_rate, scheme.materials.has_velocity);
+            if evolves {
+                trial_rate.add(at.weight * m.capacity, &shapes.u, &shapes.u, Lanes::ZERO);
             }
-            if terms.band {
+            if in_band {
                 let known = shapes.residuals(&at);
                 let diffusion = m.conductivity * per_h * per_h;
                 let mut stiffness = diffusion + m.reaction.abs();
@@ -399,7 +393,7 @@ impl Work {
             Before::Initial { .. } => (&*slab.region.data, &tables.data, excess),
             Before::Slab(w) => (&slab.region.unknowns.space, &tables.basis, w),
         };
-        batch.gather(space, before, &mut self.nodal);
+        batch.gather(space, before.into(), &mut self.nodal);
         table.evaluate(&self.nodal, Derivatives::None, &mut self.data);
         tables.geometry.evaluate(&self.phi.levels[0], Derivatives::None, &mut self.other_phi);
         scheme.materials.sample(slab.times[0], geometry, &tables.rule.points, &mut self.samples)?;

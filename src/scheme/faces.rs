@@ -121,7 +121,7 @@ impl<const D: usize> Side<D> {
     fn trace(&self, scheme: &Scheme, slab: &SlabData, tables: &Tables, level: usize, traces: &mut Traces) {
         traces.nodal.resize(tables.geometry.nodes, Lanes::ZERO);
         for (field, jet) in
-            [(slab.fields.phi.get(level), &mut traces.phi), (slab.fields.lift.get(level), &mut traces.lift)]
+            [(Some(slab.fields.phi(level)), &mut traces.phi), (slab.fields.lift(level), &mut traces.lift)]
         {
             let Some(field) = field else { continue };
             for lane in 0..LANES {
@@ -130,7 +130,7 @@ impl<const D: usize> Side<D> {
                 for (value, &j) in
                     traces.nodal.iter_mut().zip(&scheme.face_tables.geometry_order[face as usize])
                 {
-                    value.0[lane] = field[nodes[j] as usize];
+                    value.0[lane] = field.at(nodes[j]);
                 }
             }
             tables.geometry.evaluate(&traces.nodal, Derivatives::First, jet);
@@ -148,7 +148,7 @@ impl<const D: usize> Side<D> {
     fn lift(&self, slab: &SlabData, tables: &Tables, traces: &Traces, p: usize) -> (Lanes, Lanes) {
         match traces.lift.get(p) {
             Some(&value) => (value, tables.geometry.along(&traces.lift, p, &self.outward)),
-            None => (slab.fields.lift_constant.into(), Lanes::ZERO),
+            None => (slab.fields.constant_lift.unwrap_or(0.0).into(), Lanes::ZERO),
         }
     }
 
@@ -226,12 +226,11 @@ pub fn add_ghost_penalty<const D: usize>(scheme: &Scheme, slab: &SlabData, sums:
     Ok(())
 }
 
-/// The outer faces, and the faces on walls.
-pub fn add_boundary<const D: usize>(scheme: &Scheme, slab: &SlabData, sums: &mut Sums) -> Result<()> {
-    add_faces::<D>(scheme, slab, &slab.marks.outer_faces, None, sums)?;
+/// The faces of the mesh's boundary that the domain reaches.
+pub fn add_walls<const D: usize>(scheme: &Scheme, slab: &SlabData, sums: &mut Sums) -> Result<()> {
     for wall in slab.marks.wall_faces.chunk_by(|a, b| a.wall == b.wall) {
         let faces: Vec<Face> = wall.iter().map(|wall| Face { cell: wall.cell, face: wall.face }).collect();
-        add_faces::<D>(scheme, slab, &faces, scheme.walls.get(wall[0].wall as usize), sums)?;
+        add_boundary::<D>(scheme, slab, &faces, scheme.walls.get(wall[0].wall as usize), sums)?;
     }
     Ok(())
 }
@@ -244,7 +243,7 @@ pub fn add_boundary<const D: usize>(scheme: &Scheme, slab: &SlabData, sums: &mut
 /// transfer      α (u − T∞) V
 /// ```
 #[multiversion(targets("x86_64+avx2+fma"))]
-fn add_faces<const D: usize>(
+pub fn add_boundary<const D: usize>(
     scheme: &Scheme,
     slab: &SlabData,
     faces: &[Face],

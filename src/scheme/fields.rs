@@ -3,10 +3,11 @@
 use super::marks::Marks;
 use super::region::{Region, data_degree};
 use super::sampler::{Sampler, chunks};
+use super::usage::Usage;
 use crate::case::{Case, Formula};
 use crate::error::Result;
 use crate::formula::Var;
-use crate::mesh::{Size, Space};
+use crate::mesh::Size;
 use crate::parallel::World;
 
 /// The formulas behind [`Fields`], grouped so that those on the same nodes share their work.
@@ -19,6 +20,8 @@ pub struct FieldSamplers {
     /// f, after the outputs of `boundary` if `joined`.
     source: Sampler,
     joined: bool,
+    /// Whether f has the nodes of φ.
+    same_nodes: bool,
 }
 
 impl FieldSamplers {
@@ -27,53 +30,68 @@ impl FieldSamplers {
         let constant_lift = lift.expr.as_constant().filter(|g| g.is_finite());
         let boundary = if constant_lift.is_some() { vec![level_set] } else { vec![level_set, lift] };
         let steady = !boundary.iter().any(|formula| formula.expr.depends_on(Var::T));
-        let joined = !steady && data_degree(&case.method) == case.method.level_set_degree;
+        let same_nodes = data_degree(&case.method) == case.method.level_set_degree;
+        let joined = same_nodes && !steady;
         let source = Sampler::of(size, boundary.iter().copied().filter(|_| joined).chain([source]));
-        Self { boundary: Sampler::of(size, boundary), steady, constant_lift, source, joined }
+        Self { boundary: Sampler::of(size, boundary), steady, constant_lift, source, joined, same_nodes }
+    }
+}
+
+/// One value for each node of a space, which may lie between others.
+#[derive(Clone, Copy)]
+pub struct Field<'a> {
+    values: &'a [f64],
+    stride: usize,
+}
+
+impl<'a> Field<'a> {
+    fn within(records: &'a [f64], stride: usize, place: usize) -> Self {
+        Self { values: records.get(place..).unwrap_or_default(), stride }
+    }
+
+    #[inline(always)]
+    pub fn at(self, node: u32) -> f64 {
+        self.values[node as usize * self.stride]
+    }
+}
+
+impl<'a> From<&'a [f64]> for Field<'a> {
+    fn from(values: &'a [f64]) -> Self {
+        Self { values, stride: 1 }
     }
 }
 
 /// Values are current at the nodes of the own active cells; at the Gauss points, φ and g are also
 /// current on the active ghosts.
 pub struct Fields {
-    /// At each level of the slab: its start, its Gauss points, its end.
-    pub phi: Vec<Vec<f64>>,
-    /// g likewise, or nothing if it is the constant `lift_constant`.
-    pub lift: Vec<Vec<f64>>,
-    pub lift_constant: f64,
-    /// At each Gauss point, on the data space.
-    pub source: Vec<Vec<f64>>,
-    /// Which nodes of the geometry space were in use in the last slab.
-    known: Vec<bool>,
-}
-
-/// Which nodes `cells` have.
-pub fn nodes_in_use(space: &Space, cells: &[u32]) -> Vec<bool> {
-    let mut used = vec![false; space.len()];
-    cells.iter().for_each(|&cell| space.nodes(cell).iter().for_each(|&node| used[node as usize] = true));
-    used
-}
-
-/// The places that are set.
-pub fn listed(flags: impl ExactSizeIterator<Item = bool>) -> Vec<u32> {
-    let (mut list, mut count) = (vec![0; flags.len() + 1], 0);
-    flags.zip(0..).for_each(|(set, place)| {
-        list[count] = place;
-        count += usize::from(set);
-    });
-    list.truncate(count);
-    list
+    /// The slab's start, its Gauss points and its end.
+    pub levels: usize,
+    /// g, if it is constant.
+    pub constant_lift: Option<f64>,
+    /// For each node of the geometry space: φ at each level; g likewise, unless it is constant; and f at
+    /// each Gauss point, unless it has nodes of its own.
+    records: Vec<f64>,
+    stride: usize,
+    usage: Usage,
+    /// Which nodes of the unknowns' space the own active cells have.
+    pub unknowns_in_use: Usage,
+    /// f on nodes of its own.
+    apart: Option<(Vec<f64>, Usage)>,
 }
 
 impl Fields {
     pub fn new(region: &Region, samplers: &FieldSamplers, levels: usize) -> Self {
-        let arrays = |count: usize, space: &Space| (0..count).map(|_| vec![0.0; space.len()]).collect();
+        let stride = levels * if samplers.constant_lift.is_some() { 1 } else { 2 }
+            + if samplers.same_nodes { levels - 2 } else { 0 };
         Self {
-            phi: arrays(levels, &region.geometry),
-            lift: arrays(if samplers.constant_lift.is_some() { 0 } else { levels }, &region.geometry),
-            lift_constant: samplers.constant_lift.unwrap_or(0.0),
-            source: arrays(levels - 2, &region.data),
-            known: vec![false; region.geometry.len()],
+            levels,
+            constant_lift: samplers.constant_lift,
+            records: vec![0.0; stride * region.geometry.len()],
+            stride,
+            usage: Usage::new(&region.geometry),
+            unknowns_in_use: Usage::new(&region.unknowns.space),
+            apart: (!samplers.same_nodes)
+                .then(|| (vec![0.0; (levels - 2) * region.data.len()], Usage::new(&region.data))),
         }
     }
 
@@ -86,9 +104,15 @@ impl Fields {
         samplers: &FieldSamplers,
         times: &[f64],
     ) -> Result<()> {
+        self.unknowns_in_use.update(&region.unknowns.space, marks);
         let sampled = self.sample(region, marks, samplers, times);
         self.exchange(world, region, marks);
         sampled
+    }
+
+    /// The places in a record of φ and, unless it is constant, of g.
+    fn places(&self, level: usize) -> Vec<usize> {
+        if self.constant_lift.is_some() { vec![level] } else { vec![level, self.levels + level] }
     }
 
     fn sample(
@@ -98,71 +122,100 @@ impl Fields {
         samplers: &FieldSamplers,
         times: &[f64],
     ) -> Result<()> {
-        let (last, points) = (times.len() - 1, &region.geometry.points);
-        let used = nodes_in_use(&region.geometry, &marks.active);
-        let fresh = listed(used.iter().zip(&self.known).map(|(&used, &known)| used & !known));
-        let all = listed(used.iter().copied());
-        self.known = used;
-        // The last slab's end is this one's start.
-        for levels in [&mut self.phi, &mut self.lift].into_iter().filter(|levels| !levels.is_empty()) {
-            levels.swap(0, last);
-        }
-        let Self { phi, lift, source, .. } = self;
-        let mut fill = |level: usize, chunk: &mut super::sampler::Chunk| {
-            let mut fields: Vec<&mut [f64]> = vec![&mut phi[level]];
-            fields.extend(lift.get_mut(level).map(Vec::as_mut_slice));
-            if samplers.joined && (1..last).contains(&level) {
-                fields.push(&mut source[level - 1]);
-                return samplers.source.fill(times[level], chunk, &mut fields);
+        let (last, stride, points) = (self.levels - 1, self.stride, &region.geometry.points);
+        let places: Vec<_> = (0..=last).map(|level| self.places(level)).collect();
+        let source_place = |level: usize| stride + level - last;
+        let fresh = self.usage.update(&region.geometry, marks);
+        let records = &mut self.records;
+        chunks(points, &self.usage.nodes(), |chunk| {
+            if !samplers.steady {
+                // The last slab's end is this one's start.
+                for (&start, &end) in places[0].iter().zip(&places[last]) {
+                    chunk.nodes.iter().for_each(|&node| {
+                        records[node as usize * stride + start] = records[node as usize * stride + end]
+                    });
+                }
+                samplers.boundary.fill(times[last], chunk, records, stride, &places[last])?;
             }
-            samplers.boundary.fill(times[level], chunk, &mut fields)
-        };
-        chunks(points, &fresh, |chunk| fill(0, chunk))?;
-        let changed = if samplers.steady { &fresh } else { &all };
-        chunks(points, changed, |chunk| (1..=last).try_for_each(|level| fill(level, chunk)))?;
-        if samplers.joined {
-            return Ok(());
-        }
-        let nodes = listed(nodes_in_use(&region.data, &marks.active).into_iter());
-        chunks(&region.data.points, &nodes, |chunk| {
-            source
-                .iter_mut()
-                .zip(&times[1..])
-                .try_for_each(|(field, &t)| samplers.source.fill(t, chunk, &mut [field]))
+            (1..last).try_for_each(|level| match (samplers.joined, samplers.same_nodes) {
+                (true, _) => samplers.source.fill(
+                    times[level],
+                    chunk,
+                    records,
+                    stride,
+                    &[&places[level][..], &[source_place(level)]].concat(),
+                ),
+                (false, true) => {
+                    samplers.source.fill(times[level], chunk, records, stride, &[source_place(level)])
+                }
+                (false, false) if samplers.steady => Ok(()),
+                (false, false) => {
+                    samplers.boundary.fill(times[level], chunk, records, stride, &places[level])
+                }
+            })
+        })?;
+        chunks(points, &fresh, |chunk| {
+            (0..=if samplers.steady { last } else { 0 }).try_for_each(|level| {
+                samplers.boundary.fill(times[level], chunk, records, stride, &places[level])
+            })
+        })?;
+        let Some((source, usage)) = &mut self.apart else { return Ok(()) };
+        usage.update(&region.data, marks);
+        chunks(&region.data.points, &usage.nodes(), |chunk| {
+            (1..last).try_for_each(|level| {
+                samplers.source.fill(times[level], chunk, source, last - 1, &[level - 1])
+            })
         })
     }
 
     /// The ghost-face exchange: brings φ and g, which the jump terms need, to the active ghost cells.
     fn exchange(&mut self, world: &World, region: &Region, marks: &Marks) {
-        let (space, last) = (&region.geometry, self.phi.len() - 1);
-        let mut fields: Vec<&mut Vec<f64>> =
-            self.phi[1..last].iter_mut().chain(self.lift.iter_mut().take(last).skip(1)).collect();
+        let (space, stride) = (&region.geometry, self.stride);
+        let places: Vec<usize> = (1..self.levels - 1).flat_map(|level| self.places(level)).collect();
+        let entries = |cell: u32| {
+            places.iter().flat_map(move |place| {
+                space.nodes(cell).iter().map(move |&node| node as usize * stride + place)
+            })
+        };
         let halo = region.mesh.halo.select(|cell| marks.cells[cell as usize].is_active().then_some(cell));
         let pack = |cell: u32, message: &mut Vec<f64>| {
-            fields
-                .iter()
-                .for_each(|field| message.extend(space.nodes(cell).iter().map(|&node| field[node as usize])));
+            entries(cell).for_each(|entry| message.push(self.records[entry]))
         };
-        let (cells, values) = halo.fetch(world, fields.len() * space.basis.len(), pack);
-        let mut values = values.into_iter();
-        for cell in cells {
-            for field in &mut fields {
-                space
-                    .nodes(cell)
-                    .iter()
-                    .zip(&mut values)
-                    .for_each(|(&node, value)| field[node as usize] = value);
-            }
+        let (cells, values) = halo.fetch(world, places.len() * space.basis.len(), pack);
+        cells
+            .into_iter()
+            .flat_map(entries)
+            .zip(values)
+            .for_each(|(entry, value)| self.records[entry] = value);
+    }
+
+    pub fn phi(&self, level: usize) -> Field<'_> {
+        Field::within(&self.records, self.stride, level)
+    }
+
+    /// g, unless it is constant.
+    pub fn lift(&self, level: usize) -> Option<Field<'_>> {
+        self.constant_lift.is_none().then(|| Field::within(&self.records, self.stride, self.levels + level))
+    }
+
+    /// f on the data space, at the level of a Gauss point.
+    pub fn source(&self, level: usize) -> Field<'_> {
+        match &self.apart {
+            Some((source, _)) => Field::within(source, self.levels - 2, level - 1),
+            None => Field::within(&self.records, self.stride, self.stride + level + 1 - self.levels),
         }
     }
 
-    /// φ at the slab's end.
-    pub fn phi_end(&self) -> &[f64] {
-        &self.phi[self.phi.len() - 1]
+    pub fn phi_end(&self) -> Field<'_> {
+        self.phi(self.levels - 1)
     }
 
-    /// g at the slab's end, unless it is constant.
-    pub fn lift_end(&self) -> Option<&[f64]> {
-        self.lift.last().map(Vec::as_slice)
+    pub fn lift_end(&self) -> Option<Field<'_>> {
+        self.lift(self.levels - 1)
+    }
+
+    /// All nodes' records, end to end.
+    pub(super) fn records(&self) -> &[f64] {
+        &self.records
     }
 }

@@ -22,7 +22,7 @@ impl Mark {
 
     /// Active, and some vertex is not inside at t₀ or at t₁.
     pub fn is_band(self) -> bool {
-        self.is_active() && self.0 >> 4 & (START | END) != START | END
+        self.is_active() & (self.0 >> 4 & (START | END) != START | END)
     }
 
     /// Of an active cell: it was active in the slab before, or meets the domain at time 0.
@@ -56,6 +56,10 @@ pub struct Marks {
     /// The own active cells, and the band cells among them.
     pub active: Vec<u32>,
     pub band: Vec<u32>,
+    /// The own cells that have become active since the last marking, and those that no longer are.
+    pub(super) entered: Vec<u32>,
+    pub(super) left: Vec<u32>,
+
     /// Faces between two active cells, one or both in the band. Each is listed on one rank.
     pub ghost_faces: Vec<[Face; 2]>,
     /// Faces of exactly one active cell, other than those in `wall_faces`.
@@ -107,15 +111,41 @@ impl Marks {
 
     fn mark_cells(&mut self, mesh: &LocalMesh) {
         self.cells.resize(mesh.cells.len(), Mark(0));
-        self.active.clear();
-        self.band.clear();
-        for ((cell, mark), index) in mesh.cells[..mesh.own_cells].iter().zip(&mut self.cells).zip(0..) {
-            let [a, b, c, d] = [0, 1, 2, mesh.dim].map(|i| self.inside[cell[i] as usize]);
-            *mark = Mark(a | b | c | d | (a & b & c & d) << 4);
-            if mark.is_active() {
-                self.active.push(index);
-                if mark.is_band() {
-                    self.band.push(index);
+        [&mut self.active, &mut self.band, &mut self.entered, &mut self.left]
+            .into_iter()
+            .for_each(Vec::clear);
+        const RUN: usize = 32;
+        let (inside, last) = (&self.inside[..], mesh.dim % 4);
+        let runs = mesh.cells[..mesh.own_cells].chunks(RUN).zip(self.cells.chunks_mut(RUN));
+        for ((cells, marks), first) in runs.zip((0u32..).step_by(RUN)) {
+            // A bit for each cell of the run, so that the loop has no branch.
+            let (mut active, mut band, mut before) = (0u32, 0u32, 0u32);
+            for (bit, (cell, mark)) in cells.iter().zip(marks).enumerate() {
+                let (a, b, c, d) = (
+                    inside[cell[0] as usize],
+                    inside[cell[1] as usize],
+                    inside[cell[2] as usize],
+                    inside[cell[last] as usize],
+                );
+                before |= u32::from(mark.is_active()) << bit;
+                *mark = Mark(a | b | c | d | (a & b & c & d) << 4);
+                active |= u32::from(mark.is_active()) << bit;
+                band |= u32::from(mark.is_band()) << bit;
+            }
+            let sets = [
+                (&mut self.active, active),
+                (&mut self.band, band),
+                (&mut self.entered, active & !before),
+                (&mut self.left, before & !active),
+            ];
+            for (list, mut bits) in sets {
+                if bits == u32::MAX {
+                    list.extend(first..first + RUN as u32);
+                    continue;
+                }
+                while bits != 0 {
+                    list.push(first + bits.trailing_zeros());
+                    bits &= bits - 1;
                 }
             }
         }
@@ -143,11 +173,12 @@ impl Marks {
                     }
                     continue;
                 }
-                // Of two band cells, the one with the lower vertex opposite the face lists it.
-                let there = Face { cell: across, face: mesh.face_towards(across, cell) };
-                let opposite = |side: Face| mesh.cells[side.cell as usize][side.face as usize];
-                if !self.cells[across as usize].is_band() || opposite(here) < opposite(there) {
-                    self.ghost_faces.push([here, there]);
+                // Of two band cells, the one with the lower vertex opposite the face lists it. The vertices
+                // of the face are common to both, so their sums tell which that is.
+                let sum = |cell: u32| mesh.cells[cell as usize].iter().map(|&v| u64::from(v)).sum::<u64>();
+                if !self.cells[across as usize].is_band() | (sum(cell) < sum(across)) {
+                    self.ghost_faces
+                        .push([here, Face { cell: across, face: mesh.face_towards(across, cell) }]);
                 }
             }
         }

@@ -15,11 +15,12 @@ mod numbering;
 mod region;
 mod sampler;
 mod scatter;
-mod tensors;
+mod tuned;
+mod usage;
 
 pub use assembly::{Before, Scheme, SlabData, Tables};
-pub use batch::{Batch, batches};
-pub use fields::{FieldSamplers, Fields};
+pub use batch::{Batch, Queues, batches};
+pub use fields::{Field, FieldSamplers, Fields};
 pub use marks::{Mark, Marks};
 pub use numbering::Numbering;
 pub use region::Region;

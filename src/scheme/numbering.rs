@@ -1,8 +1,9 @@
 //! The nodes that carry unknowns in a slab, and which of them the matrix couples.
 
-use super::fields::{listed, nodes_in_use};
+use super::fields::Fields;
 use super::marks::{Face, Marks};
 use super::region::Region;
+use super::usage::listed;
 use crate::mesh::{NONE, Rows};
 use crate::parallel::{Halo, World};
 
@@ -19,10 +20,9 @@ pub struct Numbering {
 
 impl Numbering {
     /// *Collective.*
-    pub fn new(world: &World, region: &Region, marks: &Marks) -> Self {
+    pub fn new(world: &World, region: &Region, fields: &Fields) -> Self {
         let shared = &region.unknowns;
-        let mut used: Vec<u8> =
-            nodes_in_use(&shared.space, &marks.active).into_iter().map(u8::from).collect();
+        let mut used: Vec<u8> = fields.unknowns_in_use.flags().map(u8::from).collect();
         shared.halo.collect(world, &mut used, 1, |a, b| a | b);
         shared.halo.update(world, &mut used, 1);
         let nodes = listed(used.iter().map(|&used| used != 0));
@@ -75,7 +75,7 @@ impl Numbering {
 
     /// For each node, the k vertex nodes whose mean it is.
     pub fn vertices(&self, region: &Region) -> Vec<u32> {
-        let (space, holders) = (&region.unknowns.space, &region.unknowns.holders);
+        let (space, holders) = (&region.unknowns.space, &region.unknowns.space.holders);
         let places: Vec<_> = (0..space.basis.len()).map(|j| space.basis.vertices(j)).collect();
         let parents = |[cell, j]: [u32; 2]| {
             places[j as usize].iter().map(move |&place| self.of_node[space.nodes(cell)[place] as usize])

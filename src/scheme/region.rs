@@ -1,5 +1,6 @@
 //! A rank's part of the mesh with the spaces on it. It lasts until the next repartition.
 
+use std::cell::OnceCell;
 use std::rc::Rc;
 
 use crate::case::Method;
@@ -15,6 +16,8 @@ pub struct Region {
     pub geometry: Rc<Space>,
     /// For f and u⁰. It is `geometry` itself when ℓ > k, and has degree k + 1 otherwise.
     pub data: Rc<Space>,
+    /// A table that the tuned terms make on first use.
+    pub(super) links: OnceCell<Vec<u32>>,
 }
 
 impl Region {
@@ -29,7 +32,7 @@ impl Region {
             };
             (unknowns, geometry, data)
         });
-        Self { mesh, unknowns, geometry, data }
+        Self { mesh, unknowns, geometry, data, links: OnceCell::new() }
     }
 }
 

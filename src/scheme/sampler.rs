@@ -101,13 +101,25 @@ impl Sampler {
         self.sample(t, [0, 1, 2].map(|c| cast_slice(&placed[c * n..][..n])), cast_slice_mut(out))
     }
 
-    /// Samples at the nodes of a chunk, and writes each output into its field.
-    pub fn fill(&self, t: f64, chunk: &mut Chunk, fields: &mut [&mut [f64]]) -> Result<()> {
+    /// Samples at the nodes of a chunk. Each node has a record of `stride` values, and each output its
+    /// place in that.
+    pub fn fill(
+        &self,
+        t: f64,
+        chunk: &mut Chunk,
+        records: &mut [f64],
+        stride: usize,
+        places: &[usize],
+    ) -> Result<()> {
         let n = chunk.nodes.len();
-        chunk.values.resize(n * self.outputs.len(), 0.0);
-        self.sample(t, [0, 1, 2].map(|c| &chunk.axes[c][..n]), chunk.values)?;
-        for (field, values) in fields.iter_mut().zip(chunk.values.chunks(n)) {
-            chunk.nodes.iter().zip(values).for_each(|(&node, &value)| field[node as usize] = value);
+        chunk.values.resize(chunk.values.len().max(n * places.len()), 0.0);
+        self.sample(t, [0, 1, 2].map(|c| &chunk.axes[c][..n]), &mut chunk.values[..n * places.len()])?;
+        for (&place, values) in places.iter().zip(chunk.values.chunks(n)) {
+            chunk
+                .nodes
+                .iter()
+                .zip(values)
+                .for_each(|(&node, &value)| records[node as usize * stride + place] = value);
         }
         Ok(())
     }
@@ -115,7 +127,7 @@ impl Sampler {
 
 /// A few hundred nodes with their coordinates side by side.
 pub struct Chunk<'a> {
-    nodes: &'a [u32],
+    pub nodes: &'a [u32],
     axes: &'a [[f64; CHUNK]; 3],
     values: &'a mut Vec<f64>,
 }

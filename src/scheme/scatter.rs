@@ -1,7 +1,7 @@
 //! Adding element matrices to this rank's part of the slab's system.
 
 use super::form::Local;
-use crate::element::Lanes;
+
 use crate::linalg::Sparse;
 use crate::mesh::Rows;
 
@@ -34,41 +34,59 @@ impl Sums {
     #[inline(always)]
     pub fn add(&mut self, numbers: &[u32], local: &Local, lane: usize) {
         match self.block {
-            1 => self.add_blocks::<1>(numbers, |entry| &local.matrix[entry..][..1], &local.rhs, lane),
-            2 => self.add_blocks::<2>(numbers, |entry| &local.matrix[entry * 4..][..4], &local.rhs, lane),
-            _ => self.add_blocks::<3>(numbers, |entry| &local.matrix[entry * 9..][..9], &local.rhs, lane),
+            1 => self.add_blocks::<1>(numbers, local, lane),
+            2 => self.add_blocks::<2>(numbers, local, lane),
+            _ => self.add_blocks::<3>(numbers, local, lane),
         }
     }
 
-    /// `entry` gives the B × B block of each pair of nodes, counted row by row.
     #[inline(always)]
-    pub fn add_blocks<'a, const B: usize>(
-        &mut self,
-        numbers: &[u32],
-        entry: impl Fn(usize) -> &'a [Lanes],
-        rhs: &[Lanes],
-        lane: usize,
-    ) {
-        for (a, &row) in numbers.iter().enumerate() {
-            let start = self.pattern.starts[row as usize] as usize;
-            let window = |at: usize| {
-                *self.pattern.entries[at..].first_chunk::<WINDOW>().expect("the columns are padded")
-            };
-            let first = window(start);
-            for (b, &column) in numbers.iter().enumerate() {
-                // The row has the column, so the first match from its start lies in it.
-                let (mut at, mut found) = (start, matches(&first, column));
-                while found == 0 {
-                    at += WINDOW;
-                    found = matches(&window(at), column);
-                }
-                let block = &mut self.values[(at + found.trailing_zeros() as usize) * B * B..][..B * B];
-                for (value, part) in block.iter_mut().zip(entry(a * numbers.len() + b)) {
-                    *value += part.0[lane];
-                }
+    fn add_blocks<const B: usize>(&mut self, numbers: &[u32], local: &Local, lane: usize) {
+        let rows = local.matrix.chunks_exact(numbers.len() * B * B).zip(local.rhs.chunks_exact(B));
+        for (&row, (blocks, rhs)) in numbers.iter().zip(rows) {
+            for (&column, block) in numbers.iter().zip(blocks.chunks_exact(B * B)) {
+                let at = self.find(row, column) * B * B;
+                self.values[at..at + B * B]
+                    .iter_mut()
+                    .zip(block)
+                    .for_each(|(value, part)| *value += part.0[lane]);
             }
-            for alpha in 0..B {
-                self.rhs[row as usize * B + alpha] += rhs[a * B + alpha].0[lane];
+            self.rhs[row as usize * B..][..B]
+                .iter_mut()
+                .zip(rhs)
+                .for_each(|(value, part)| *value += part.0[lane]);
+        }
+    }
+
+    /// For blocks of one entry.
+    #[inline(always)]
+    pub fn add_entry(&mut self, row: u32, column: u32, value: f64) {
+        let at = self.find(row, column);
+        self.values[at] += value;
+    }
+
+    /// For blocks of one entry. The columns of `entries` ascend.
+    #[inline(always)]
+    pub fn add_row(&mut self, row: u32, entries: impl Iterator<Item = (u32, f64)>, rhs: f64) {
+        let mut at = self.pattern.starts[row as usize] as usize;
+        for (column, value) in entries {
+            if self.pattern.entries[at] != column {
+                at = self.find(row, column);
+            }
+            self.values[at] += value;
+            at += 1;
+        }
+        self.rhs[row as usize] += rhs;
+    }
+
+    /// The place of an entry that the pattern has: the first match from the row's start.
+    #[inline(always)]
+    fn find(&self, row: u32, column: u32) -> usize {
+        let mut at = self.pattern.starts[row as usize] as usize;
+        loop {
+            match matches(self.pattern.entries[at..].first_chunk().expect("the columns are padded"), column) {
+                0 => at += WINDOW,
+                found => return at + found.trailing_zeros() as usize,
             }
         }
     }

@@ -127,12 +127,14 @@ impl<'a> Stepper<'a> {
         let repartitioned = self.planner.follow(&mut self.here, self.clock);
         let Residence { region, marks, fields, state, .. } = &mut self.here;
         marks.advance(world, &region.mesh, &self.planner.level_set, next.time);
-        self.numbering = Numbering::new(world, region, marks);
+
         let marking = lap();
 
-        let (numbering, time) = (&self.numbering, &self.scheme.time);
+        let time = &self.scheme.time;
         let times = schedule::levels(next, time);
         let sampled = fields.advance(world, region, marks, &self.planner.samplers, &times);
+        self.numbering = Numbering::new(world, region, fields);
+        let numbering = &self.numbering;
         let before =
             if next.slab == 1 { Before::Initial { quench: self.quench } } else { Before::Slab(&state.w) };
         let slab = SlabData { region, marks, fields, numbering, times: &times, step: next.step, before };

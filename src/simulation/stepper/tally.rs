@@ -29,18 +29,22 @@ pub struct Tally<'a> {
 pub fn census(here: &Residence) -> [usize; 3] {
     let (marks, fields, dim) = (&here.marks, &here.fields, here.region.mesh.dim);
     let [mut cut, mut fast, mut inside] = [0, 0, marks.active.len() - marks.band.len()];
+    let (phi_start, phi_end) = (fields.phi(0), fields.phi_end());
     for &cell in &marks.band {
         inside += usize::from(marks.cells[cell as usize].ends_inside());
         if marks.cells[cell as usize].ends_cut() {
-            // φ changes by `high - low` across the cell, and by `change` in the slab.
+            // φ changes by `high - low` across the cell, and by `change` at all its vertices together in the slab.
             let (mut low, mut high, mut change) = (f64::INFINITY, f64::NEG_INFINITY, 0.0);
-            for node in here.region.geometry.nodes(cell)[..=dim].iter().map(|&node| node as usize) {
-                let end = fields.phi_end()[node];
-                (low, high, change) =
-                    (low.min(end), high.max(end), change + (end - fields.phi[0][node]) / (dim + 1) as f64);
+            for &node in &here.region.geometry.nodes(cell)[..=dim] {
+                let end = phi_end.at(node);
+                (low, high, change) = (
+                    if end < low { end } else { low },
+                    if end > high { end } else { high },
+                    change + end - phi_start.at(node),
+                );
             }
             cut += 1;
-            fast += usize::from(f64::abs(change) > MOST_CELLS_CROSSED * (high - low));
+            fast += usize::from(f64::abs(change) > MOST_CELLS_CROSSED * (dim + 1) as f64 * (high - low));
         }
     }
     [cut, fast, inside]

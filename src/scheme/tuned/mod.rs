@@ -1,0 +1,103 @@
+//! The default scheme, tuned: k = 1, ℓ = 2 and q = 0 on a box, with constant κ, C and g.
+//!
+//! It gives the same system as the general terms, several times faster, for three reasons:
+//! - A box has only d! shapes of cell, so all that does not depend on φ and f is tabulated once.
+//! - All terms but that on the outer faces are symmetric, and a cell's pairs of vertices are its P2
+//!   nodes. So entries are summed by P2 node, with no search, and copied into the matrix at the end.
+//! - φ₀, φₘ, φ₁ and f lie side by side at each node, and come in one load.
+
+mod cells;
+mod faces;
+
+use super::assembly::{Before, SlabData};
+use super::materials::Materials;
+use super::scatter::Sums;
+use crate::case::Case;
+use crate::element::{Geometry, Point};
+use crate::mesh::{NONE, SharedSpace, Space};
+
+/// The most vertices and P2 nodes of a cell.
+const VERTICES: usize = 4;
+const NODES: usize = 10;
+
+/// The P2 node between vertices i and j.
+#[inline(always)]
+const fn node_between(vertices: usize, i: usize, j: usize) -> usize {
+    let (low, high) = if i < j { (i, j) } else { (j, i) };
+    if i == j { i } else { vertices + high * (high - 1) / 2 + low }
+}
+
+/// The geometry of one cell, in every lane.
+fn geometry_of<const D: usize>(corners: &[Point]) -> Geometry<D> {
+    Geometry::new([0, 1, 2, D].map(|i| std::array::from_fn(|c| corners[i][c].into())))
+}
+
+pub struct Tuned {
+    cells: cells::Tensors,
+    faces: faces::Tensors,
+}
+
+/// The symmetric terms' sums: matrix entries by P2 node, and the right-hand side by vertex.
+struct Symmetric {
+    entries: Vec<f64>,
+    rhs: Vec<f64>,
+}
+
+impl Tuned {
+    /// The tables for a box with cells of these `shapes`, if they serve this case.
+    pub fn new(case: &Case, shapes: &[Vec<Point>], materials: &Materials) -> Option<Self> {
+        let (method, material) = (&case.method, materials.plain()?);
+        case.problem.boundary.expr.as_constant()?;
+        match (case.dim, method.degree, method.level_set_degree, case.time.degree) {
+            (2, 1, 2, 0) => Some(Self::tabulate::<2>(case, shapes, material)),
+            (3, 1, 2, 0) => Some(Self::tabulate::<3>(case, shapes, material)),
+            _ => None,
+        }
+    }
+
+    fn tabulate<const D: usize>(case: &Case, shapes: &[Vec<Point>], material: [f64; 2]) -> Self {
+        Self {
+            cells: cells::Tensors::new::<D>(case, shapes, material),
+            faces: faces::Tensors::new::<D>(case, shapes, material[0]),
+        }
+    }
+
+    /// Adds every term but those on walls. `excess` is u⁰ − g in the first slab; in a quench, its term
+    /// over the band is left out too.
+    pub fn add(&self, slab: &SlabData, excess: &[f64], sums: &mut Sums) {
+        let (region, of_node) = (slab.region, &slab.numbering.of_node);
+        let mut symmetric =
+            Symmetric { entries: vec![0.0; region.geometry.len()], rhs: vec![0.0; of_node.len()] };
+        let before = if let Before::Slab(w) = slab.before { w } else { excess };
+        if region.mesh.dim == 2 {
+            self.cells.add::<3, 6>(slab, before, &mut symmetric);
+            self.faces.add::<3, 6>(slab, &mut symmetric, sums);
+        } else {
+            self.cells.add::<4, 10>(slab, before, &mut symmetric);
+            self.faces.add::<4, 10>(slab, &mut symmetric, sums);
+        }
+        let (graph, links) =
+            (&region.unknowns.graph, region.links.get_or_init(|| links(&region.unknowns, &region.geometry)));
+        for (&node, row) in slab.numbering.nodes.iter().zip(0..) {
+            let range = graph.starts[node as usize] as usize..graph.starts[node as usize + 1] as usize;
+            let pairs = graph.entries[range.clone()].iter().zip(&links[range]);
+            let entries =
+                pairs.map(|(&other, &link)| (of_node[other as usize], symmetric.entries[link as usize]));
+            sums.add_row(row, entries.filter(|&(column, _)| column != NONE), symmetric.rhs[node as usize]);
+        }
+    }
+}
+
+/// For each entry of the vertices' graph, the P2 node between its two vertices.
+fn links(vertices: &SharedSpace, quadratic: &Space) -> Vec<u32> {
+    let (graph, mut links) = (&vertices.graph, vec![NONE; vertices.graph.entries.len()]);
+    let ends: Vec<_> = (0..quadratic.basis.len()).map(|j| quadratic.basis.vertices(j)).collect();
+    for (&[cell, j], node) in quadratic.holders.iter().zip(0..) {
+        let [a, b] = [0, 1].map(|end| vertices.space.nodes(cell)[ends[j as usize][end]]);
+        for (row, column) in [(a as usize, b), (b as usize, a)] {
+            links[graph.starts[row] as usize
+                + graph.row(row).iter().filter(|&&other| other < column).count()] = node;
+        }
+    }
+    links
+}

@@ -1,10 +1,15 @@
 //! The command line: one file for each command, and what they share.
 
+mod check;
+mod converge;
+mod export;
 mod info;
 mod new;
 mod progress;
+mod report;
 mod run;
 mod text;
+mod viewing;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -18,7 +23,11 @@ use text::{print, say};
 const EXAMPLES: &str = "\
 Examples:
   phiheat new disk                       write out a bundled case, disk.toml
+  phiheat check disk.toml                say what a run of it would meet
   phiheat run disk.toml                  solve it into runs/disk
+  phiheat report runs/disk               write a page with pictures and plots
+  phiheat export runs/disk               write a time series for ParaView
+  phiheat converge disk.toml             refine it, and show the orders of convergence
   mpirun -n 8 phiheat run disk.toml --set 'mesh.cells=[768,512]' -o runs/fine
   phiheat info runs/fine                 describe the run and verify its checkpoints
 
@@ -36,7 +45,11 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Run(run::Run),
+    Check(check::Check),
+    Converge(converge::Converge),
     Info(info::Info),
+    Export(export::Export),
+    Report(report::Report),
     New(new::New),
     /// Print the JSON Schema of the case file, for editors
     #[command(after_help = "Example:\n  phiheat schema > phiheat.schema.json\n  \
@@ -82,7 +95,11 @@ fn dispatch() -> ExitCode {
     };
     match command {
         Command::Run(run) => run.execute(),
+        Command::Check(check) => once(|| check.execute()),
+        Command::Converge(converge) => converge.execute(),
         Command::Info(info) => once(|| info.execute()),
+        Command::Export(export) => once(|| export.execute()),
+        Command::Report(report) => once(|| report.execute()),
         Command::New(new) => once(|| new.execute()),
         Command::Schema => once(|| print(crate::case::schema().trim_end())),
         Command::Completions { shell } => once(|| {

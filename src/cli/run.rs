@@ -18,7 +18,7 @@ use crate::simulation::{self, Ending, Job};
 use crate::storage::Start;
 
 /// The exit status of a run that is ready to resume: `EX_TEMPFAIL` of sysexits.h.
-const RESUMABLE: u8 = 75;
+pub(super) const RESUMABLE: u8 = 75;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -68,7 +68,7 @@ fn parse_duration(text: &str) -> std::result::Result<Duration, &'static str> {
 }
 
 /// A flag that the stopping signals set.
-fn catch_signals() -> Result<Arc<AtomicBool>> {
+pub(super) fn catch_signals() -> Result<Arc<AtomicBool>> {
     let stop = Arc::<AtomicBool>::default();
     // With a handler, a file-size limit fails the write rather than killing the rank.
     let handlers = [(SIGUSR1, &stop), (SIGTERM, &stop), (SIGINT, &stop), (SIGXFSZ, &Arc::default())];

@@ -19,5 +19,5 @@ pub use local::{LocalMesh, WallFace};
 pub use partition::plan;
 pub use space::{SharedSpace, Space};
 pub use survey::{MAX_HORIZON, survey};
-pub use tile::{NO_CONDITION, NONE, bounding_box};
+pub use tile::{NO_CONDITION, NONE, OUTSIDE, bounding_box};
 pub use topology::{Rows, Stars, face_vertices};

@@ -17,7 +17,7 @@ const SLAB: &str = "slab-";
 /// Ends the name of a checkpoint that a restart passed over.
 const DAMAGED: &str = ".damaged";
 
-const CASE: &str = "case.toml";
+pub(super) const CASE: &str = "case.toml";
 /// The first line of [`CASE`], which tells it from a user's own file of that name.
 const CASE_MARK: &str = "# The case as phiheat ran it.";
 

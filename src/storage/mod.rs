@@ -8,6 +8,7 @@ mod lock;
 mod summary;
 #[cfg(test)]
 mod tests;
+pub mod view;
 mod writer;
 
 pub use checkpoint::{Checkpoint, CheckpointFile, Clock, NodalSolution, State};

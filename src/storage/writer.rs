@@ -206,7 +206,7 @@ fn write_small<T: H5Type + Pod>(file: &hdf5::File, name: &str, values: &[T]) -> 
 }
 
 /// The system's error behind one of HDF5's, which reports it only as text.
-fn cause_of(error: hdf5::Error) -> io::Error {
+pub(super) fn cause_of(error: hdf5::Error) -> io::Error {
     let errno = |text: &str| text.split_once("errno = ")?.1.split(',').next()?.parse().ok();
     let stack = error.stack();
     match stack.iter().flat_map(|stack| stack.iter()).find_map(|frame| errno(frame.desc())) {

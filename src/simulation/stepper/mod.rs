@@ -4,15 +4,20 @@
 mod load;
 mod outline;
 mod preflight;
+mod preview;
+mod replay;
 mod residence;
 mod schedule;
 mod state;
 mod tally;
+mod walls;
 
 use std::time::Instant;
 
 pub use load::load;
 use preflight::Preflight;
+pub use preview::{Preview, count_steps};
+pub use replay::Replay;
 use residence::{Planner, Residence};
 use schedule::Schedule;
 use tally::Tally;

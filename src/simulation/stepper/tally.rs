@@ -12,7 +12,7 @@ use crate::scheme::describe;
 use crate::storage::Clock;
 
 /// The boundary should cross no more cells than this in a slab.
-const MOST_CELLS_CROSSED: f64 = 2.0;
+pub const MOST_CELLS_CROSSED: f64 = 2.0;
 
 pub struct Tally<'a> {
     case: &'a Case,

@@ -1,0 +1,68 @@
+//! `phiheat report`.
+
+use clap::Args;
+use indicatif::DecimalBytes;
+
+use super::text::{number, print, results, say};
+use super::viewing::{RunArgs, progress_bar};
+use crate::error::Result;
+use crate::simulation::Replay;
+use crate::storage::view::{self, Recording};
+
+const EXAMPLES: &str = "\
+Example:
+  phiheat report runs/disk               writes runs/disk/report.html, to open in any browser
+
+The page needs no other file and no network, and stays under 20 MB. The run may be in progress.";
+
+/// Write one page with a run's moving temperature field, plots, warnings and case
+#[derive(Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Report {
+    #[command(flatten)]
+    run: RunArgs,
+}
+
+impl Report {
+    pub fn execute(self) -> Result<()> {
+        let recording = Recording::open(&self.run.directory)?;
+        let (directory, mut report, mut notes) =
+            (self.run.destination()?, view::Report::new(&recording), Vec::new());
+        if recording.checkpoints.is_empty() {
+            notes.push(
+                "the run has no checkpoint, so there is no picture. Set checkpoint.every above 0".into(),
+            );
+        } else {
+            let drawn = Replay::new(&recording).and_then(|replay| {
+                let slabs = report.choose_slabs(replay.case.dim);
+                let bar = progress_bar(slabs.len());
+                replay.each(
+                    &slabs,
+                    |text| notes.push(text),
+                    |snapshot| {
+                        report.add(snapshot);
+                        bar.inc(1);
+                        Ok(())
+                    },
+                )
+            });
+            // The plots and the figures are still worth having.
+            notes.extend(drawn.err().map(|error| format!("pictures are missing: {error}")));
+        }
+        notes.iter().for_each(|note| say(format!("warning: {note}")));
+        report.notes = notes;
+
+        let mut facts = Vec::new();
+        if let Some(summary) = &recording.summary {
+            facts = results(summary);
+            facts.insert(1, ("h", number(summary.h)));
+            facts.push(("peak memory", DecimalBytes(summary.peak_memory_bytes.sum).to_string()));
+        }
+        let path = report.write(&directory, &facts)?;
+        print(format!(
+            "wrote {}, {}",
+            path.display(),
+            DecimalBytes(path.metadata().map_or(0, |file| file.len()))
+        ))
+    }
+}

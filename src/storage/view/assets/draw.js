@@ -1,0 +1,248 @@
+"use strict";
+// Drawing one frame: slices, the solid, and the colour bar. raster.rs says how a frame is stored.
+
+// Plasma, the perceptually uniform colour map of Nathaniel Smith and Stéfan van der Walt (CC0).
+const STOPS = "0d0887 310597 4c02a1 6600a7 7e03a8 9511a1 aa2395 bc3587 cc4778 da5a6a e66c5c f0804e f89540 fdac33 fdc527 f8df25 f0f921"
+  .split(" ").map(hex => [0, 2, 4].map(i => parseInt(hex.slice(i, i + 2), 16)));
+const COLOURS = Array.from({ length: 1024 }, (_, i) => {
+  const at = i / 1023 * (STOPS.length - 1), low = Math.min(Math.floor(at), STOPS.length - 2);
+  return STOPS[low].map((part, c) => part + (at - low) * (STOPS[low + 1][c] - part));
+});
+const AXES = ["x", "y", "z"], INK = "#39424e", RULE = "#9aa3af";
+const DENSITY = Math.min(window.devicePixelRatio || 1, 2);
+// Of a slice, around its axes.
+const MARGIN = { left: 72, top: 12, right: 20, bottom: 42 };
+
+const clamp = (x, low, high) => x < low ? low : x > high ? high : x;
+const colour = (u, [low, high]) => COLOURS[Math.round(1023 * clamp((u - low) / (high - low), 0, 1))];
+const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
+
+/** A number to `digits` significant digits. */
+function format(value, digits) {
+  const rounded = Number(value.toPrecision(clamp(digits, 1, 16))), size = Math.abs(rounded);
+  return size === 0 || (size >= 1e-3 && size < 1e6) ? String(rounded) : rounded.toExponential().replace("+", "");
+}
+
+/** A number to a thousandth of `span`. */
+function formatWithin(value, span) {
+  const unit = 10 ** Math.floor(Math.log10(span) - 3 + 0.3);
+  return format(Math.round(value / unit) * unit, 14);
+}
+
+/** At most about `most` round numbers in a range. */
+function ticks([low, high], most) {
+  const least = (high - low) / Math.max(most, 2), power = 10 ** Math.floor(Math.log10(least));
+  const step = power * [1, 2, 5, 10].find(factor => factor * power >= least * 0.999);
+  const values = Array.from({ length: 24 }, (_, i) => (Math.ceil(low / step - 1e-6) + i) * step);
+  return values.filter(value => value <= high + 1e-6 * step);
+}
+
+/** u and the distance to the boundary on a lattice. Positions are counted in its spacings. */
+class Lattice {
+  static async decode(field) {
+    const packed = Uint8Array.from(atob(field.data), letter => letter.charCodeAt(0));
+    const stream = new Blob([packed]).stream().pipeThrough(new DecompressionStream("deflate"));
+    return new Lattice(field, new Uint8Array(await new Response(stream).arrayBuffer()));
+  }
+
+  constructor({ bounds, counts, range, units }, bytes) {
+    const count = bytes.length / 3;
+    this.lower = bounds[0];
+    this.last = counts.map(n => n - 1);
+    this.spacing = this.last.map((n, c) => n ? (bounds[1][c] - bounds[0][c]) / n : 1);
+    this.strides = [1, counts[0], counts[2] > 1 ? counts[0] * counts[1] : 0];
+    [this.least, this.unit, this.distanceUnit] = [range[0], ...units];
+    this.levels = new Int16Array(count);
+    for (let i = 0, level = 0, slope = 0; i < count; i++) {
+      const code = bytes[i] | bytes[count + i] << 8;
+      slope += code >> 1 ^ -(code & 1);
+      this.levels[i] = level += slope;
+    }
+    this.distances = Int16Array.from(new Int8Array(bytes.buffer, 2 * count));
+  }
+
+  position(point) {
+    return point.map((x, c) => (x - this.lower[c]) / this.spacing[c]);
+  }
+
+  holds(x, y, z) {
+    const last = this.last, e = 1e-6;
+    return x > -e && y > -e && z > -e && x < last[0] + e && y < last[1] + e && z < last[2] + e;
+  }
+
+  interpolate(values, x, y, z) {
+    const last = this.last, row = this.strides[1], layer = this.strides[2];
+    const i = clamp(x | 0, 0, last[0] - 1), j = clamp(y | 0, 0, last[1] - 1), k = layer && clamp(z | 0, 0, last[2] - 1);
+    const a = i + j * row + k * layer, b = a + row, c = a + layer, d = c + row, s = x - i, t = y - j;
+    const near = (1 - t) * (values[a] + s * (values[a + 1] - values[a])) + t * (values[b] + s * (values[b + 1] - values[b]));
+    const far = (1 - t) * (values[c] + s * (values[c + 1] - values[c])) + t * (values[d] + s * (values[d + 1] - values[d]));
+    return near + (z - k) * (far - near);
+  }
+
+  distance(x, y, z) {
+    return this.distanceUnit * (this.interpolate(this.distances, x, y, z) + 0.5);
+  }
+
+  u(x, y, z) {
+    return this.least + this.unit * this.interpolate(this.levels, x, y, z);
+  }
+
+  /** u at a point in space, or null outside the domain. */
+  at(point) {
+    const position = this.position(point);
+    return this.holds(...position) && this.distance(...position) < 0 ? this.u(...position) : null;
+  }
+}
+
+/** Clears a canvas of this size in CSS pixels, and returns a context that draws in those. */
+function prepare(canvas, width, height) {
+  [canvas.width, canvas.height] = [width, height].map(size => Math.round(size * DENSITY));
+  canvas.style.width = `${width}px`;
+  const context = canvas.getContext("2d");
+  context.scale(DENSITY, DENSITY);
+  return Object.assign(context, { font: "12px system-ui, sans-serif", fillStyle: INK, strokeStyle: RULE, textBaseline: "middle" });
+}
+
+function write(context, text, x, y, textAlign) {
+  Object.assign(context, { textAlign }).fillText(text, x, y);
+}
+
+function line(context, from, to) {
+  context.beginPath();
+  context.moveTo(...from);
+  context.lineTo(...to);
+  context.stroke();
+}
+
+function drawBar(canvas, height, range) {
+  const labels = ticks(range, height / 50).map(value => [value, format(value, 14)]);
+  const context = prepare(canvas, Math.max(84, 34 + 7.5 * Math.max(...labels.map(([, text]) => text.length))), height + 44);
+  const place = value => 30 + height * (range[1] - value) / (range[1] - range[0]);
+  write(context, "u", 11, 14, "center");
+  for (const [value, text] of labels) {
+    line(context, [20, place(value)], [25, place(value)]);
+    write(context, text, 29, place(value), "left");
+  }
+  context.fillStyle = context.createLinearGradient(0, 30 + height, 0, 30);
+  STOPS.forEach((stop, i) => context.fillStyle.addColorStop(i / (STOPS.length - 1), `rgb(${stop})`));
+  context.fillRect(2, 30, 18, height);
+}
+
+/** The plane through `view.cut` along the axes `across` and `up`, in an area of `size`. */
+function drawSlice(canvas, { across, up, size: [width, height] }, lattice, view) {
+  const { left, top, right, bottom } = MARGIN, [lower, upper] = view.bounds;
+  const context = prepare(canvas, left + width + right, top + height + bottom);
+  const image = context.createImageData(Math.round(width * DENSITY), Math.round(height * DENSITY));
+  if (lattice) {
+    const [from, to, at] = [lower, upper, view.cut].map(point => lattice.position(point));
+    const steps = [(to[across] - from[across]) / image.width, (to[up] - from[up]) / image.height];
+    for (let row = 0, pixel = 0; row < image.height; row++) {
+      at[up] = to[up] - (row + 0.5) * steps[1];
+      for (let column = 0; column < image.width; column++, pixel += 4) {
+        at[across] = from[across] + (column + 0.5) * steps[0];
+        if (!lattice.holds(at[0], at[1], at[2])) continue;
+        const cover = 0.5 - lattice.distance(at[0], at[1], at[2]) / Math.min(steps[0], steps[1], 1);
+        if (cover <= 0) continue;
+        image.data.set(colour(lattice.u(at[0], at[1], at[2]), view.range), pixel);
+        image.data[pixel + 3] = 255 * cover;
+      }
+    }
+  }
+  context.putImageData(image, Math.round(left * DENSITY), Math.round(top * DENSITY));
+
+  const x = value => left + width * (value - lower[across]) / (upper[across] - lower[across]);
+  const y = value => top + height * (upper[up] - value) / (upper[up] - lower[up]);
+  context.strokeRect(left - 0.5, top - 0.5, width + 1, height + 1);
+  for (const value of ticks([lower[across], upper[across]], width / 56)) {
+    line(context, [x(value), top + height], [x(value), top + height + 5]);
+    write(context, format(value, 14), x(value), top + height + 15, "center");
+  }
+  for (const value of ticks([lower[up], upper[up]], height / 56)) {
+    line(context, [left - 5, y(value)], [left, y(value)]);
+    write(context, format(value, 14), left - 8, y(value), "right");
+  }
+  write(context, AXES[across], left + width / 2, top + height + 32, "center");
+  write(context, AXES[up], 10, top + height / 2, "center");
+
+  const normal = 3 - across - up, reach = 0.01 * (upper[normal] - lower[normal]);
+  Object.assign(context, { strokeStyle: "#fff", lineWidth: 1.5 });
+  for (const [point, fill] of view.probes) {
+    const shown = [across, up].every(c => point[c] >= lower[c] && point[c] <= upper[c]);
+    if (!shown || Math.abs(point[normal] - view.cut[normal]) > reach) continue;
+    context.beginPath();
+    context.arc(x(point[across]), y(point[up]), 4, 0, 2 * Math.PI);
+    Object.assign(context, { fillStyle: fill }).fill();
+    context.stroke();
+  }
+}
+
+/** Where a ray from `start` along `step` enters and leaves the box from `lower` to `upper`, and the axis of each face. */
+function crossBox(start, step, lower, upper) {
+  const span = { enter: -Infinity, leave: Infinity, first: 0, last: 0 };
+  for (let c = 0; c < 3; c++) {
+    const a = (lower[c] - start[c]) / step[c], b = (upper[c] - start[c]) / step[c];
+    const near = Math.min(a, b), far = Math.max(a, b);
+    if (near > span.enter) { span.enter = near; span.first = c; }
+    if (far < span.leave) { span.leave = far; span.last = c; }
+  }
+  return span;
+}
+
+/** How far along a ray, of unit steps in the lattice, the domain begins; null if not before `end`. */
+function march(lattice, start, step, begin, end) {
+  for (let s = begin, before = begin, last = 0; ;) {
+    const distance = lattice.distance(start[0] + s * step[0], start[1] + s * step[1], start[2] + s * step[2]);
+    if (distance < 0) return s === begin ? s : before + (s - before) * last / (last - distance);
+    if (s >= end) return null;
+    before = s;
+    last = distance;
+    s = Math.min(s + Math.max(0.7 * distance, 0.4), end);
+  }
+}
+
+/** The domain seen from `view.turn`, without the octant beyond `view.cut` that faces the eye. */
+function drawSolid(canvas, [width, height], lattice, view) {
+  const context = prepare(canvas, width, height), [yaw, pitch] = view.turn, [lower, upper] = view.bounds;
+  const eye = [Math.cos(pitch) * Math.cos(yaw), Math.cos(pitch) * Math.sin(yaw), Math.sin(pitch)];
+  const right = [-Math.sin(yaw), Math.cos(yaw), 0];
+  const above = [-Math.sin(pitch) * Math.cos(yaw), -Math.sin(pitch) * Math.sin(yaw), Math.cos(pitch)];
+  const sides = upper.map((x, c) => x - lower[c]), reach = axis => dot(sides, axis.map(Math.abs));
+  const image = context.createImageData(canvas.width, canvas.height);
+  if (lattice) {
+    const pixelSize = Math.max(reach(right) / image.width, reach(above) / image.height);
+    const inLattice = vector => vector.map((x, c) => x / lattice.spacing[c]);
+    const [alongRow, alongColumn, ahead] = [right, above, eye].map(inLattice);
+    const step = ahead.map(x => -x / Math.hypot(...ahead) || 1e-12);
+    const middle = lattice.position(lower.map((x, c) => x + sides[c] / 2)), cut = lattice.position(view.cut);
+    const gap = [-1, 1].map(side => cut.map((x, c) => side * step[c] < 0 ? side * Infinity : x));
+    const light = eye.map((x, c) => 0.8 * x + 0.5 * above[c] - 0.33 * right[c]), origin = [0, 0, 0], start = [0, 0, 0];
+    for (let pixel = 0; pixel < image.width * image.height; pixel++) {
+      const a = pixelSize * (pixel % image.width + 0.5 - image.width / 2);
+      const b = pixelSize * (image.height / 2 - Math.floor(pixel / image.width) - 0.5);
+      for (let c = 0; c < 3; c++) start[c] = middle[c] + a * alongRow[c] + b * alongColumn[c];
+      const box = crossBox(start, step, origin, lattice.last), hole = crossBox(start, step, gap[0], gap[1]);
+      // The octant reaches the eye, so a ray that meets it starts in it.
+      const [begin, face] = hole.leave > box.enter ? [hole.leave, hole.last] : [box.enter, box.first];
+      const depth = begin < box.leave ? march(lattice, start, step, begin, box.leave) : null;
+      if (depth === null) continue;
+      const x = start[0] + depth * step[0], y = start[1] + depth * step[1], z = start[2] + depth * step[2];
+      const normal = depth === begin ? eye.map((part, c) => c === face ? Math.sign(part) : 0) : inLattice([
+        lattice.distance(x + 0.7, y, z) - lattice.distance(x - 0.7, y, z),
+        lattice.distance(x, y + 0.7, z) - lattice.distance(x, y - 0.7, z),
+        lattice.distance(x, y, z + 0.7) - lattice.distance(x, y, z - 0.7),
+      ]);
+      const lit = Math.max(dot(normal, light) / Math.sqrt(dot(normal, normal)) || 0, 0);
+      // A cut is hardly shaded, so that its colours can be read against the bar.
+      const [shade, shine] = depth === begin ? [0.86 + 0.14 * lit, 0] : [0.55 + 0.45 * lit, 22 * lit + 50 * lit ** 8];
+      const parts = colour(lattice.u(x, y, z), view.range);
+      for (let c = 0; c < 3; c++) image.data[4 * pixel + c] = shade * parts[c] + shine;
+      image.data[4 * pixel + 3] = 255;
+    }
+  }
+  context.putImageData(image, 0, 0);
+  AXES.forEach((name, c) => {
+    const tip = length => [44 + length * right[c], height - 44 - length * above[c]];
+    line(context, tip(0), tip(26));
+    write(context, name, ...tip(35), "center");
+  });
+}

@@ -1,0 +1,59 @@
+//! What a run's directory holds at one moment. The run may be in progress.
+
+use std::path::{Path, PathBuf};
+
+use crate::case::read_text;
+use crate::error::{Error, Result};
+use crate::storage::directory::CASE;
+use crate::storage::{CheckpointFile, RunDirectory, Status, Summary, list_checkpoints};
+
+pub struct Recording {
+    pub directory: PathBuf,
+    /// The slab and the path of each, oldest first. Any may be damaged, or be removed by the run.
+    pub checkpoints: Vec<(u64, PathBuf)>,
+    /// The case as run: the newest checkpoint's copy, which nobody can have edited, or else the file.
+    pub case: Result<String>,
+    pub probes: Vec<[f64; 3]>,
+    /// Of the whole run if it has ended, and else up to its newest checkpoint.
+    pub summary: Option<Summary>,
+    pub status: &'static str,
+}
+
+impl Recording {
+    pub fn open(directory: &Path) -> Result<Self> {
+        if !directory.is_dir() {
+            return Err(Error::input(format!(
+                "{} is not a directory; give the one that `phiheat run` wrote, such as runs/disk",
+                directory.display()
+            )));
+        }
+        let (checkpoints, ended) = (list_checkpoints(directory)?, Summary::read(directory));
+        if checkpoints.is_empty() && ended.is_none() && !RunDirectory::has_begun(directory) {
+            return Err(Error::input(format!("{} holds no run", directory.display())));
+        }
+        let status = match ended.as_ref().map(Summary::status) {
+            Some(Status::Finished) => "finished",
+            Some(Status::Stopped) => "stopped",
+            Some(Status::Failed) => "failed",
+            None if RunDirectory::is_in_use(directory) => "running",
+            None => "interrupted",
+        };
+        let newest =
+            checkpoints.iter().rev().find_map(|(slab, path)| CheckpointFile::open_slab(path, *slab).ok());
+        let (case, probes, so_far) = match newest {
+            Some(file) => (Ok(file.case), file.state.probes, Some(file.state.summary)),
+            None => (read_text(&directory.join(CASE)), Vec::new(), None),
+        };
+        Ok(Self { directory: directory.into(), checkpoints, case, probes, summary: ended.or(so_far), status })
+    }
+
+    /// The file that the paths in the case are relative to.
+    pub fn case_path(&self) -> PathBuf {
+        self.directory.join(CASE)
+    }
+
+    /// The slabs that can be shown, ascending: 0 for the initial data, and those with a checkpoint.
+    pub fn slabs(&self) -> Vec<u64> {
+        std::iter::once(0).chain(self.checkpoints.iter().map(|(slab, _)| *slab)).collect()
+    }
+}

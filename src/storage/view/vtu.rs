@@ -1,0 +1,107 @@
+//! A time series as a VTU file for each frame, and a PVD file that lists them.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+use base64::engine::general_purpose::STANDARD;
+use base64::write::EncoderWriter;
+use bytemuck::{Pod, cast_slice};
+
+use super::frame::{Frame, TimeSeries};
+use crate::error::Result;
+use crate::storage::files::{cannot_write, numbered, remove, replace, replace_with};
+
+const INDEX: &str = "solution.pvd";
+/// The folder of the pieces, and how their names start and end.
+const PIECES: [&str; 3] = ["solution", "slab-", ".vtu"];
+
+pub struct Vtu {
+    directory: PathBuf,
+    /// The time of each slab written.
+    times: BTreeMap<u64, f64>,
+}
+
+fn piece_name(slab: u64) -> String {
+    let [folder, prefix, suffix] = PIECES;
+    format!("{folder}/{prefix}{slab:09}{suffix}")
+}
+
+impl Vtu {
+    pub fn new(directory: &Path) -> Self {
+        Self { directory: directory.into(), times: BTreeMap::new() }
+    }
+
+    /// Removes the series in `directory`, if it has one.
+    pub fn remove(directory: &Path) -> Result<()> {
+        let [folder, prefix, suffix] = PIECES;
+        let folder = directory.join(folder);
+        remove(&directory.join(INDEX))?;
+        if folder.is_dir() {
+            numbered(&folder, prefix, suffix)?.iter().try_for_each(|(_, piece)| remove(piece))?;
+            // It stays if it holds anything else.
+            let _ = fs::remove_dir(folder);
+        }
+        Ok(())
+    }
+}
+
+impl TimeSeries for Vtu {
+    fn append(&mut self, frame: &Frame) -> Result<()> {
+        if self.times.is_empty() {
+            // An earlier index must never list a mixture of its own pieces and these.
+            Self::remove(&self.directory)?;
+            let folder = self.directory.join(PIECES[0]);
+            fs::create_dir_all(&folder).map_err(cannot_write(&folder))?;
+        }
+        self.times.insert(frame.slab, frame.time);
+        replace_with(&self.directory.join(piece_name(frame.slab)), |file| {
+            write_piece(&mut BufWriter::with_capacity(1 << 20, file), frame)
+        })
+    }
+
+    fn finish(self: Box<Self>) -> Result<PathBuf> {
+        let entry = |(&slab, time): (&u64, &f64)| {
+            format!("<DataSet timestep=\"{time:?}\" part=\"0\" file=\"{}\"/>\n", piece_name(slab))
+        };
+        let entries: String = self.times.iter().map(entry).collect();
+        let text = format!("{}\n<Collection>\n{entries}</Collection>\n</VTKFile>\n", header("Collection"));
+        let path = self.directory.join(INDEX);
+        replace(&path, text.as_bytes()).map(|()| path)
+    }
+}
+
+fn header(kind: &str) -> String {
+    format!(
+        "<?xml version=\"1.0\"?>\n\
+         <VTKFile type=\"{kind}\" version=\"1.0\" byte_order=\"LittleEndian\" header_type=\"UInt64\">"
+    )
+}
+
+fn write_piece(out: &mut impl Write, frame: &Frame) -> io::Result<()> {
+    writeln!(out, "{}\n<UnstructuredGrid>\n<FieldData>", header("UnstructuredGrid"))?;
+    array(out, "Float64", "TimeValue", " NumberOfTuples=\"1\"", &[frame.time])?;
+    let (points, cells) = (frame.points.len(), frame.cells());
+    writeln!(out, "</FieldData>\n<Piece NumberOfPoints=\"{points}\" NumberOfCells=\"{cells}\">\n<Points>")?;
+    array(out, "Float64", "Points", " NumberOfComponents=\"3\"", &frame.points)?;
+    writeln!(out, "</Points>\n<Cells>")?;
+    array(out, "Int64", "connectivity", "", &frame.connectivity)?;
+    array(out, "Int64", "offsets", "", &frame.offsets()[1..])?;
+    array(out, "UInt8", "types", "", &frame.types())?;
+    writeln!(out, "</Cells>\n<PointData Scalars=\"u\">")?;
+    frame.point_data.iter().try_for_each(|(name, values)| array(out, "Float64", name, "", values))?;
+    writeln!(out, "</PointData>\n<CellData>")?;
+    frame.cell_data.iter().try_for_each(|(name, values)| array(out, "Int32", name, "", values))?;
+    writeln!(out, "</CellData>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>")?;
+    out.flush()
+}
+
+/// An array in VTK's inline binary form: its length in bytes and its bytes, in one run of Base64.
+fn array<T: Pod>(out: &mut impl Write, kind: &str, name: &str, more: &str, values: &[T]) -> io::Result<()> {
+    write!(out, "<DataArray type=\"{kind}\" Name=\"{name}\"{more} format=\"binary\">")?;
+    let mut encoder = EncoderWriter::new(out, &STANDARD);
+    encoder.write_all(&(size_of_val(values) as u64).to_le_bytes())?;
+    encoder.write_all(cast_slice(values))?;
+    writeln!(encoder.finish()?, "</DataArray>")
+}

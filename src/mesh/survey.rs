@@ -129,7 +129,7 @@ impl Surveyor<'_> {
         let slabs = self.times.len() - 1;
         // The work changes only where a run of set bits begins or ends.
         let mut changes = [0i64; MAX_HORIZON + 1];
-        let (mut uncut, mut by_boundary) = (Vec::new(), vec![false; tile.points.len()]);
+        let mut uncut = Vec::new();
         for cell in &tile.cells {
             let bits = cell[..=self.dim].iter().map(|&v| inside[v as usize]);
             let (some, all) = bits.fold((0, u64::MAX), |(some, all), bits| (some | bits, all & bits));
@@ -144,12 +144,8 @@ impl Surveyor<'_> {
             }
             if (some ^ all) & 1 == 0 {
                 uncut.push((cell, all & 1 == 1));
-            } else {
-                cell[..=self.dim].iter().for_each(|&v| by_boundary[v as usize] = true);
             }
         }
-        // Next to a cut cell, a sharp tip of the boundary may well poke between the vertices.
-        uncut.retain(|(cell, _)| !cell[..=self.dim].iter().any(|&v| by_boundary[v as usize]));
         let work = changes[..slabs].iter().scan(0, |sum, change| {
             *sum += change;
             Some(*sum as u64)
@@ -163,7 +159,8 @@ impl Surveyor<'_> {
         }
     }
 
-    /// The first middle of a cell that is inside while the cell is not, or the other way round.
+    /// The first middle of a cell that is inside while the cell and its surroundings are not, or the other
+    /// way round. The surroundings count because a sharp edge pokes between vertices on any mesh.
     fn look_between(&self, axes: &[Vec<f64>; 3], cells: &[(&[u32; 4], bool)]) -> Option<Point> {
         let share = 1.0 / (self.dim + 1) as f64;
         let middle = |axis: &[f64], cell: &[u32; 4]| {
@@ -173,10 +170,22 @@ impl Surveyor<'_> {
             [0, 1, 2].map(|c| cells.iter().map(|(cell, _)| middle(&axes[c], cell)).collect::<Vec<_>>());
         let mut values = vec![0.0; cells.len()];
         self.level_set.eval(self.times[0], [&middles[0], &middles[1], &middles[2]], &mut values);
+        let differs = |value: f64, inside: bool| if inside { value > 0.0 } else { value < 0.0 };
+        let is_isolated = |&(cell, inside): &(&[u32; 4], bool)| {
+            // Every vᵢ + vⱼ − vₖ, which on a box are the nearby vertices.
+            let n = self.dim + 1;
+            let around = axes.each_ref().map(|axis| {
+                let at = |i: usize| axis[cell[i % n] as usize];
+                (0..n * n * n).map(|i| at(i) + at(i / n) - at(i / n / n)).collect::<Vec<_>>()
+            });
+            let mut values = vec![0.0; n * n * n];
+            self.level_set.eval(self.times[0], [&around[0], &around[1], &around[2]], &mut values);
+            !values.into_iter().any(|value| differs(value, inside))
+        };
         let found = cells
             .iter()
             .zip(&values)
-            .position(|(cell, &value)| if cell.1 { value > 0.0 } else { value < 0.0 })?;
+            .position(|(cell, &value)| differs(value, cell.1) && is_isolated(cell))?;
         Some([0, 1, 2].map(|c| middles[c][found]))
     }
 }

@@ -2,8 +2,10 @@
 
 use std::path::Path;
 
-use crate::case::{Case, Draft, MeshSource};
+use crate::case::{Case, Draft, MeshSource, WallCondition};
+use crate::element::Point;
 use crate::error::Result;
+use crate::formula::Expr;
 use crate::mesh::{Background, gmsh};
 use crate::parallel::World;
 
@@ -15,12 +17,31 @@ pub fn load(world: &World, text: &str, origin: &Path, overrides: &[String]) -> R
     let mesh =
         world.agree(file.map(|path| gmsh::read(&path).map_err(|e| e.within("mesh.file"))).transpose())?;
     let dim = world.on_root(|| Ok(mesh.as_ref().map(|mesh| mesh.dim)))?;
-    let case = world.agree(draft.resolve(dim))?;
+    let mut case = world.agree(draft.resolve(dim))?;
     let background = match case.mesh {
         MeshSource::Box { lower, upper, cells } => {
             Background::of_box(case.dim, lower, upper, cells, &case.walls)
         }
         MeshSource::File(_) => Background::of_file(world, mesh, &case.walls)?,
     };
+    if case.level_set.is_none() && case.problem.boundary.expr.as_constant() == Some(0.0) {
+        case.problem.boundary.expr = Expr::constant(background_temperature(&case, background.size.bounds[0]));
+    }
     Ok((case, background))
+}
+
+/// Without a level set, u = g − w for any g. Taking for g a temperature that the solution tends to keeps an
+/// offset such as 300 K out of w, and so out of the solver's relative tolerance.
+fn background_temperature(case: &Case, point: Point) -> f64 {
+    let walls = case.walls.iter().filter_map(|wall| match &wall.condition {
+        WallCondition::Temperature(temperature) | WallCondition::Transfer { ambient: temperature, .. } => {
+            Some(temperature)
+        }
+        WallCondition::Flux(_) => None,
+    });
+    walls
+        .chain([&case.problem.initial])
+        .map(|formula| formula.expr.at(point, 0.0))
+        .find(|value| value.is_finite())
+        .unwrap_or(0.0)
 }

@@ -111,7 +111,7 @@ impl<'a> Stepper<'a> {
             numbering: Numbering::default(),
             scheme: Scheme::new(case, background),
             solver: Solver::new(case.solver),
-            tally: Tally::new(case, background.size, preflight.warnings()),
+            tally: Tally::new(case, background.size, schedule.warnings(&preflight)),
         })
     }
 

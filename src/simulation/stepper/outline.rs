@@ -1,6 +1,8 @@
 //! A rough look at the domain at one time, from φ alone. It needs no mesh, so it is quick for a mesh of
 //! any size, and the same for any number of ranks.
 
+use nalgebra::Vector3;
+
 use crate::element::Point;
 use crate::formula::Tape;
 use crate::mesh::Size;
@@ -85,21 +87,57 @@ impl Outline {
         }
     }
 
-    /// |∂ₜφ|/|∇φ| at each boundary point where it is finite, by differences over `length` and `duration`.
-    pub fn speeds(&self, dim: usize, level_set: &Tape, length: f64, duration: f64) -> Vec<f64> {
-        let here = values(level_set, self.time, &self.boundary);
-        let mut steepness = vec![0.0; here.len()];
-        for c in 0..dim {
+    /// ∇φ at each boundary point, by differences over a small part of a cell.
+    fn gradients(&self, size: Size, level_set: &Tape) -> Vec<Vector3<f64>> {
+        let (here, length) = (values(level_set, self.time, &self.boundary), 1e-3 * size.width);
+        let mut gradients = vec![Vector3::zeros(); here.len()];
+        for c in 0..size.dim {
             let mut moved = self.boundary.clone();
             moved.iter_mut().for_each(|point| point[c] += length);
             let there = values(level_set, self.time, &moved);
-            (0..here.len())
-                .for_each(|i| steepness[i] = f64::hypot(steepness[i], (there[i] - here[i]) / length));
+            (0..here.len()).for_each(|i| gradients[i][c] = (there[i] - here[i]) / length);
         }
-        let later = values(level_set, self.time + duration, &self.boundary);
-        (0..here.len())
-            .map(|i| (later[i] - here[i]).abs() / duration / steepness[i])
+        gradients
+    }
+
+    /// |∂ₜφ|/|∇φ| at each boundary point where it is finite, by a difference over `duration`.
+    pub fn speeds(&self, size: Size, level_set: &Tape, duration: f64) -> Vec<f64> {
+        let [now, later] = [self.time, self.time + duration].map(|t| values(level_set, t, &self.boundary));
+        let speed =
+            |(i, gradient): (usize, Vector3<f64>)| (later[i] - now[i]).abs() / duration / gradient.norm();
+        self.gradients(size, level_set)
+            .into_iter()
+            .enumerate()
+            .map(speed)
             .filter(|speed| speed.is_finite())
             .collect()
+    }
+
+    /// Whether, on most of the boundary, φ a cell away is not within a factor of 2 of its tangent. Then
+    /// w = (u − g)/φ varies too quickly for the mesh.
+    pub fn is_far_from_linear(&self, size: Size, level_set: &Tape) -> bool {
+        let gradients = self.gradients(size, level_set);
+        let [inward, outward] = [-size.width, size.width].map(|distance| {
+            let away = |(&point, gradient): (&Point, &Vector3<f64>)| {
+                (Vector3::from(point) + gradient.normalize() * distance).into()
+            };
+            let phi = values(
+                level_set,
+                self.time,
+                &self.boundary.iter().zip(&gradients).map(away).collect::<Vec<Point>>(),
+            );
+            phi.iter()
+                .zip(&gradients)
+                .map(|(phi, gradient)| phi / (gradient.norm() * distance))
+                .collect::<Vec<_>>()
+        });
+        // A negative ratio has met another part of the boundary, and says nothing.
+        let is_off = |ratio: f64| ratio > 2.0 || (ratio > 0.0 && ratio < 0.5);
+        2 * inward
+            .into_iter()
+            .zip(outward)
+            .filter(|&(inward, outward)| is_off(inward) || is_off(outward))
+            .count()
+            > gradients.len()
     }
 }

@@ -1,10 +1,10 @@
 //! What can be told about a case before it is solved.
 
 use super::outline::{Outline, values};
-use crate::case::{Case, Formula};
+use crate::case::{Case, Formula, WallCondition};
 use crate::element::Point;
 use crate::error::{Error, Result};
-use crate::formula::{Expr, Tape};
+use crate::formula::{Expr, Tape, Var};
 use crate::mesh::{LocalMesh, Size};
 use crate::parallel::{World, memory_of_all_nodes};
 use crate::scheme::{Sampler, Sign, describe};
@@ -162,7 +162,78 @@ impl<'a> Preflight<'a> {
                 outline.time
             ))
         };
-        self.outlines.iter().find_map(disagreement).into_iter().collect()
+        let curved = self.outlines.iter().find(|outline| outline.is_far_from_linear(self.size, &self.level_set)).map(|outline| {
+            format!(
+                "the mesh does not resolve the level set at t = {:.4}: within a cell of its zero it is far from linear, which \
+                 can cost all accuracy. Use a finer mesh, or a form with a steady slope at the boundary",
+                outline.time
+            )
+        });
+        self.outlines
+            .iter()
+            .find_map(disagreement)
+            .into_iter()
+            .chain(curved)
+            .chain(self.thin_layer())
+            .collect()
+    }
+
+    /// The warning for a quench whose boundary layer stays thinner than a cell.
+    fn thin_layer(&self) -> Option<String> {
+        let problem = &self.case.problem;
+        let diffusivity = problem.conductivity.expr.clone() / problem.capacity.expr.clone();
+        let depth = (largest(&diffusivity, 0.0, &self.outlines[0].boundary).0 * self.case.time.end).sqrt();
+        (self.is_quench() && depth < self.size.width).then(|| {
+            format!(
+                "problem.initial differs from problem.boundary on the boundary, and by the end heat has spread only {depth:.2e}, \
+                 less than a cell ({:.2e}). The temperature near the boundary will be inaccurate. Use a finer mesh",
+                self.size.width
+            )
+        })
+    }
+
+    /// The largest −r/C: the rate at which the reaction makes the solution grow.
+    pub fn growth_rate(&self) -> f64 {
+        let rate = Tape::compile(&[
+            -(self.case.problem.reaction.expr.clone() / self.case.problem.capacity.expr.clone())
+        ]);
+        let rates = self.outlines.iter().flat_map(|outline| values(&rate, outline.time, &outline.inside));
+        rates.filter(|rate| rate.is_finite()).fold(0.0, f64::max)
+    }
+
+    /// The largest |∂ₜF| / (max F − min F) among the data F. The tenth of the time at which each is
+    /// quickest is left out, since the rate of √t, say, has no bound.
+    pub fn data_rate(&self) -> f64 {
+        let (problem, end) = (&self.case.problem, self.case.time.end);
+        let walls = self.case.walls.iter().flat_map(|wall| match &wall.condition {
+            WallCondition::Temperature(data) | WallCondition::Flux(data) => vec![data],
+            WallCondition::Transfer { transfer, ambient } => vec![transfer, ambient],
+        });
+        let data =
+            [&problem.source, &problem.boundary, &problem.conductivity, &problem.capacity, &problem.reaction];
+        let changing = data
+            .into_iter()
+            .chain(&problem.velocity)
+            .chain(walls)
+            .filter(|data| data.expr.depends_on(Var::T));
+        let rate = |data: &Formula| {
+            let (tape, mut rates, mut low, mut high) = (
+                Tape::compile(std::slice::from_ref(&data.expr)),
+                Vec::new(),
+                f64::INFINITY,
+                f64::NEG_INFINITY,
+            );
+            for (t, outline) in spread(end, 32).zip(self.outlines.iter().cycle()) {
+                let [now, later] = [t, t + 1e-6 * end].map(|t| values(&tape, t, &outline.inside));
+                let pairs = now.into_iter().zip(later).filter(|(now, later)| (later - now).is_finite());
+                let pairs = pairs.inspect(|&(now, _)| (low, high) = (low.min(now), high.max(now)));
+                rates.push(pairs.map(|(now, later)| (later - now).abs() / (1e-6 * end)).fold(0.0, f64::max));
+            }
+            rates.sort_by(f64::total_cmp);
+            // A range that is only round-off counts for nothing.
+            if high - low > 1e-8 * high.abs() { rates[rates.len() * 9 / 10] / (high - low) } else { 0.0 }
+        };
+        changing.map(rate).fold(0.0, f64::max)
     }
 
     /// The speed that the step must follow: the boundary's, or the material's. The fastest twentieth of
@@ -174,7 +245,7 @@ impl<'a> Preflight<'a> {
         let (mut speeds, mut carried) = (Vec::new(), 0.0f64);
         for t in spread(end, 32) {
             let outline = Outline::new(self.size, &self.level_set, t, 128);
-            speeds.extend(outline.speeds(self.case.dim, &self.level_set, 1e-3 * self.size.width, 1e-7 * end));
+            speeds.extend(outline.speeds(self.size, &self.level_set, 1e-7 * end));
             carried =
                 carried.max(largest(&squared, t, &[outline.inside, outline.boundary].concat()).0.sqrt());
         }

@@ -51,6 +51,15 @@ impl Schedule {
         Ok(schedule)
     }
 
+    /// What the case should be warned of, given this step.
+    pub fn warnings(&self, preflight: &Preflight) -> Vec<String> {
+        let longest = 0.5 / preflight.growth_rate();
+        let too_long = format!(
+            "problem.reaction makes the solution grow too quickly for the step to follow. Set time.step to {longest:.2e} or less"
+        );
+        preflight.warnings().into_iter().chain((self.step() > longest).then_some(too_long)).collect()
+    }
+
     pub fn step(&self) -> f64 {
         self.end / self.steps as f64
     }
@@ -75,16 +84,18 @@ impl Schedule {
 }
 
 /// Enough slabs that the boundary and the material move at most a cell in each, and as many as there are
-/// cells across the domain, so that the step shrinks with the mesh. Nothing here has a unit.
+/// cells across the domain, so that the step shrinks with the mesh. Data that oscillate get 25 slabs a
+/// period, and a solution that grows gets 4 for each factor of e. Nothing here has a unit.
 fn automatic(preflight: &Preflight) -> Result<u64> {
     let across =
         (preflight.active_cells() * preflight.nodes_per_cell(1)).powf(1.0 / preflight.case.dim as f64);
     let travelled = preflight.speed() * preflight.case.time.end / preflight.size.width;
     // The margin keeps a count that is whole, but for the error of the estimates, from going up by one.
-    let steps = (0.999 * across.max(travelled)).ceil().max(10.0);
+    let changes = (8.0 * preflight.data_rate()).max(4.0 * preflight.growth_rate()) * preflight.case.time.end;
+    let steps = (0.999 * across.max(travelled).max(changes)).ceil().max(10.0);
     if steps > MOST_AUTOMATIC_STEPS {
         return Err(Error::input(format!(
-            "time.steps: following the motion would take {steps:.1e} slabs. Give time.steps or time.step"
+            "time.steps: following the motion and the data would take {steps:.1e} slabs. Give time.steps or time.step"
         )));
     }
     Ok(steps as u64)

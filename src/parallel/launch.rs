@@ -49,16 +49,21 @@ pub fn launcher_has_terminal() -> bool {
 }
 
 /// Without a launcher, spares Open MPI its daemon and its search for a network, which take 0.3 s.
+/// A Slurm step of one task without PMIx, such as an interactive shell, counts as having none:
+/// Open MPI would refuse to start if it saw the step.
 ///
 /// # Safety
 /// No other thread may exist, since this changes the environment.
 pub unsafe fn prepare_lone_start() {
-    if launch().is_some() || env::var_os("PMIX_RANK").is_some() {
+    let is_lone_step = |launch: Launch| launch.variable.starts_with("SLURM") && launch.copies == 1;
+    if !launch().is_none_or(is_lone_step) || env::var_os("PMIX_RANK").is_some() {
         return;
     }
+    // SAFETY: the caller promises that no other thread reads the environment.
+    unsafe { env::remove_var("SLURM_STEP_ID") };
     let settings = [("pml", "ob1"), ("btl", "self"), ("ess_singleton_isolated", "1")];
     for (name, value) in settings.map(|(name, value)| (format!("OMPI_MCA_{name}"), value)) {
-        // SAFETY: the caller promises that no other thread reads the environment.
+        // SAFETY: as above.
         unsafe { env::set_var(name, value) };
     }
 }

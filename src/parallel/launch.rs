@@ -127,3 +127,40 @@ fn foreign_launcher(&Launch { variable, copies, copy }: &Launch) -> Error {
          run separate cases, unset {variable}"
     ))
 }
+
+#[cfg(test)]
+mod tests {
+    use std::process::Command;
+
+    use super::*;
+
+    /// The test starts itself again, as two ranks.
+    #[test]
+    fn a_panic_on_one_rank_ends_all() {
+        if env::var_os("PHIHEAT_TEST_RANK").is_some() {
+            let ranks = Ranks::start().unwrap();
+            assert!(ranks.is_root(), "the planted fault");
+            ranks.world.sum(1);
+            return;
+        }
+        let outcome = Command::new("timeout")
+            .args([
+                "120",
+                "mpirun",
+                "--allow-run-as-root",
+                "--oversubscribe",
+                "--mca",
+                "pml",
+                "ob1",
+                "-n",
+                "2",
+            ])
+            .arg(env::current_exe().unwrap())
+            .args(["a_panic_on_one_rank_ends_all", "--nocapture"])
+            .env("PHIHEAT_TEST_RANK", "1")
+            .output()
+            .unwrap();
+        let stderr = String::from_utf8_lossy(&outcome.stderr);
+        assert!(outcome.status.code() == Some(1) && stderr.contains("the planted fault"), "{stderr}");
+    }
+}

@@ -9,6 +9,7 @@ use super::files::{
 use super::history::{self, History};
 use super::lock::Lock;
 use super::summary::{self, Summary};
+use super::view::Vtu;
 use crate::case::{Case, InputFile};
 use crate::error::{Error, Result};
 
@@ -25,8 +26,8 @@ const INPUTS: &str = "inputs";
 /// Starts the name of each file that phiheat puts in [`INPUTS`].
 const COPY: &str = "copy-of-";
 
-/// What other commands make from a run. It would be mistaken for the next run's.
-const DERIVED: [&str; 3] = ["solution.vtkhdf", "solution.pvd", "report.html"];
+/// What other commands make from a run, beside a [`Vtu`] series. It would be mistaken for the next run's.
+const DERIVED: [&str; 2] = ["solution.vtkhdf", "report.html"];
 
 /// What to do about a run that the directory already holds.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -174,6 +175,7 @@ impl RunDirectory {
     fn clear(&self) -> Result<()> {
         if History::is_in(&self.path) {
             DERIVED.iter().try_for_each(|name| remove(&self.path.join(name)))?;
+            Vtu::remove(&self.path)?;
         }
         for suffix in [DAMAGED, ""] {
             checkpoints_ending(&self.path, suffix)?.iter().rev().try_for_each(|(_, file)| remove(file))?;

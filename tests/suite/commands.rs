@@ -35,6 +35,11 @@ fn a_run_speaks_once_and_leaves_the_documented_files() {
 fn a_run_is_left_alone_and_force_spares_other_files() {
     let sandbox = with_small_case();
     sandbox.run(1, CASE, "run", &[]);
+    let derived = ["run/solution.pvd", "run/solution", "run/solution.vtkhdf", "run/report.html"];
+    for command in [&["export", "run"][..], &["export", "run", "--format=vtu"], &["report", "run"]] {
+        sandbox.phiheat(1, command).expect(0, &[]);
+    }
+    assert!(derived.iter().all(|name| sandbox.path(name).exists()));
     let mine = ["run/notes.txt", "run/checkpoints/best.h5", "run/inputs/plate.msh"];
     mine.iter().for_each(|name| sandbox.write(name, "mine"));
     let before = sandbox.snapshot("run");
@@ -46,6 +51,7 @@ fn a_run_is_left_alone_and_force_spares_other_files() {
     assert_eq!(sandbox.run(1, CASE, "run", &["--force", "time.end=0.25"]).rows.len(), 2);
     assert_eq!(sandbox.checkpoints("run").len(), 3);
     mine.iter().for_each(|name| assert_eq!(sandbox.read(name), "mine"));
+    assert!(derived.iter().all(|name| !sandbox.path(name).exists()));
 }
 
 #[test]

@@ -17,6 +17,10 @@ impl Case {
             "star": "a five-pointed star that turns (2D, from the paper)",
             "popcorn": "a ball with twelve bumps that turns (3D, from the paper)",
             "travelling-circle": "a fast circle at third order in space and time (2D)",
+            "quench": "a steel ring quenched in water, in SI units (3D)",
+            "hot-tool": "a hot tool that crosses an insulated plate (2D)",
+            "melting-front": "water behind a melting front, with Neumann's solution (2D)",
+            "drops": "two heated drops that merge and part (2D)",
         }
     }
 }

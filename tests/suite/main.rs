@@ -2,5 +2,14 @@
 
 mod commands;
 mod common;
+mod examples;
+mod failures;
+mod invariance;
+mod orders;
+mod paper;
+mod ranks;
 mod restart;
+mod solutions;
 mod stopping;
+mod study;
+mod topology;

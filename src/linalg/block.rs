@@ -10,46 +10,16 @@ pub type Block<const B: usize> = [[f64; B]; B];
 /// The unknowns of one node.
 pub type Node<const B: usize> = [f64; B];
 
-/// y + A x
-#[inline(always)]
-pub fn plus_times<const B: usize>(mut y: Node<B>, a: &Block<B>, x: &Node<B>) -> Node<B> {
-    for i in 0..B {
-        for j in 0..B {
-            y[i] = a[i][j].mul_add(x[j], y[i]);
-        }
-    }
-    y
-}
-
-/// y − A x
-#[inline(always)]
-pub fn minus_times<const B: usize>(mut y: Node<B>, a: &Block<B>, x: &Node<B>) -> Node<B> {
-    for i in 0..B {
-        for j in 0..B {
-            y[i] = (-a[i][j]).mul_add(x[j], y[i]);
-        }
-    }
-    y
-}
-
 /// A x
 #[inline(always)]
 pub fn times<const B: usize>(a: &Block<B>, x: &Node<B>) -> Node<B> {
-    plus_times([-0.0; B], a, x)
-}
-
-/// C ← C − A B
-#[inline(always)]
-pub fn subtract_product<const B: usize>(c: &mut Block<B>, a: &Block<B>, b: &Block<B>) {
-    let (mut result, b) = (*c, *b);
+    let mut y = [-0.0; B];
     for i in 0..B {
-        for k in 0..B {
-            for j in 0..B {
-                result[i][j] = (-a[i][k]).mul_add(b[k][j], result[i][j]);
-            }
+        for j in 0..B {
+            y[i] += a[i][j] * x[j];
         }
     }
-    *c = result;
+    y
 }
 
 /// A B

@@ -3,7 +3,7 @@
 use bytemuck::cast_slice;
 use multiversion::multiversion;
 
-use super::block::{Block, Node, minus_times, plus_times};
+use super::block::{Block, Node};
 
 /// The arrays of a sparse matrix, open to change.
 #[derive(Clone, Debug)]
@@ -85,15 +85,11 @@ impl<const B: usize> Csr<B> {
         Self { rows, width }
     }
 
-    /// Folds `step(sum, aᵢⱼ, xⱼ)` over row i.
+    /// (A x)ᵢ
     #[inline(always)]
-    fn fold(
-        &self,
-        i: usize,
-        x: &[Node<B>],
-        mut sum: Node<B>,
-        step: impl Fn(Node<B>, &Block<B>, &Node<B>) -> Node<B>,
-    ) -> Node<B> {
+    pub fn row_times(&self, i: usize, x: &[Node<B>]) -> Node<B> {
+        // A sum for each entry of a block, because each step of one has to wait for the step before.
+        let mut sums = [[0.0; B]; B];
         assert!(x.len() >= self.width);
         let blocks = self.values.as_ptr().cast::<Block<B>>();
         for k in self.start[i] as usize..self.start[i + 1] as usize {
@@ -101,20 +97,21 @@ impl<const B: usize> Csr<B> {
             // a block, and that each is below `width`; the arrays cannot change afterwards.
             let (a, x) =
                 unsafe { (&*blocks.add(k), x.get_unchecked(*self.columns.get_unchecked(k) as usize)) };
-            sum = step(sum, a, x);
+            for r in 0..B {
+                for c in 0..B {
+                    sums[r][c] = a[r][c].mul_add(x[c], sums[r][c]);
+                }
+            }
         }
-        sum
-    }
-
-    /// y + (A x)ᵢ
-    #[inline(always)]
-    pub fn plus_row(&self, y: Node<B>, i: usize, x: &[Node<B>]) -> Node<B> {
-        self.fold(i, x, y, plus_times)
+        let mut y = [-0.0; B];
+        y.iter_mut().zip(&sums).for_each(|(y, sums)| sums.iter().for_each(|sum| *y += sum));
+        y
     }
 
     /// y − (A x)ᵢ
     #[inline(always)]
-    pub fn minus_row(&self, y: Node<B>, i: usize, x: &[Node<B>]) -> Node<B> {
-        self.fold(i, x, y, minus_times)
+    pub fn minus_row(&self, mut y: Node<B>, i: usize, x: &[Node<B>]) -> Node<B> {
+        y.iter_mut().zip(self.row_times(i, x)).for_each(|(y, ax)| *y -= ax);
+        y
     }
 }

@@ -1,29 +1,49 @@
-//! Incomplete LU factors with fill by levels, ILU(k), of one rank's diagonal block.
+//! Incomplete LU factors with fill by levels, ILU(k).
 
-use bytemuck::{cast_slice, cast_slice_mut};
+use bytemuck::cast_slice_mut;
 use multiversion::multiversion;
 
-use super::block::{Block, Node, inverse, product, subtract_product, times};
+use super::block::{Block, Node, inverse, product, times};
 use super::csr::{Csr, Rows};
-use super::gmres::Preconditioner;
-use super::matrix::Matrix;
-use crate::parallel::World;
+use super::ordering::reverse_cuthill_mckee;
 
 /// The level of fill at which nothing is dropped.
 pub const COMPLETE: u8 = u8::MAX - 1;
 
-/// A ≈ (D + L)(I + U), with D block diagonal, and L and U strictly lower and upper triangular.
+/// A ≈ (D + L)(I + U), with D block diagonal, and L and U strictly lower and upper triangular in `order`.
 pub struct Ilu<const B: usize> {
+    /// The node of each row of the factors. Their columns are nodes already.
+    order: Vec<u32>,
     lower: Csr<B>,
-    /// Columns descend, so that a solve needs the newest unknown last.
+    /// Its rows run backwards, so that a solve needs the newest unknown last.
     upper: Csr<B>,
     /// D⁻¹
     pivots: Vec<Block<B>>,
 }
 
+/// A matrix with its rows and columns in another order.
+struct Reordered<'a, const B: usize> {
+    a: &'a Rows<B>,
+    order: &'a [u32],
+    /// The inverse of `order`.
+    places: Vec<u32>,
+}
+
+impl<const B: usize> Reordered<'_, B> {
+    fn count(&self) -> usize {
+        self.order.len()
+    }
+
+    #[inline(always)]
+    fn row(&self, i: usize) -> (impl Iterator<Item = usize>, &[Block<B>]) {
+        let (columns, values) = self.a.row(self.order[i] as usize);
+        (columns.iter().map(|&j| self.places[j as usize] as usize), values)
+    }
+}
+
 /// The positions of the entries of L and U whose level is at most `fill`. An entry of A has level 0, and
 /// elimination makes one of level p + q + 1 from two of levels p and q. `None` beyond `limit` entries.
-fn pattern<const B: usize>(a: &Rows<B>, fill: u8, limit: usize) -> Option<[Rows<B>; 2]> {
+fn pattern<const B: usize>(a: &Reordered<B>, fill: u8, limit: usize) -> Option<[Rows<B>; 2]> {
     const ABSENT: u8 = u8::MAX;
     let (mut lower, mut upper) = (Rows::default(), Rows::default());
     // For each row of U, the entries that can still cause fill, with their levels, lowest first.
@@ -33,7 +53,7 @@ fn pattern<const B: usize>(a: &Rows<B>, fill: u8, limit: usize) -> Option<[Rows<
     let step = u8::from(fill != COMPLETE);
     for i in 0..a.count() {
         let (mut first, mut last) = (i, i);
-        for j in a.row(i).0.iter().map(|&j| j as usize) {
+        for j in a.row(i).0 {
             levels[j] = 0;
             present[j / 64] |= 1 << (j % 64);
             (first, last) = (first.min(j), last.max(j));
@@ -75,39 +95,80 @@ fn pattern<const B: usize>(a: &Rows<B>, fill: u8, limit: usize) -> Option<[Rows<
     Some([lower, upper])
 }
 
+/// One row of blocks under elimination. Each is stored by columns, padded to fill a vector register.
+struct WorkRow<const B: usize>(Vec<f64>);
+
+impl<const B: usize> WorkRow<B> {
+    const HEIGHT: usize = B.next_power_of_two();
+
+    #[inline(always)]
+    fn slot(&mut self, j: usize) -> &mut [f64] {
+        &mut self.0[j * B * Self::HEIGHT..(j + 1) * B * Self::HEIGHT]
+    }
+
+    #[inline(always)]
+    fn get(&mut self, j: usize) -> Block<B> {
+        let (slot, mut value) = (self.slot(j), [[0.0; B]; B]);
+        (0..B * B).for_each(|n| value[n / B][n % B] = slot[n % B * Self::HEIGHT + n / B]);
+        value
+    }
+
+    #[inline(always)]
+    fn set(&mut self, j: usize, value: &Block<B>) {
+        let slot = self.slot(j);
+        (0..B * B).for_each(|n| slot[n % B * Self::HEIGHT + n / B] = value[n / B][n % B]);
+    }
+
+    /// Subtracts the block at k, times a row of U.
+    #[inline(always)]
+    fn subtract(&mut self, k: usize, (columns, values): (&[u32], &[Block<B>])) {
+        let mut multiple = [0.0; 12];
+        multiple[..B * Self::HEIGHT].copy_from_slice(self.slot(k));
+        for (&j, &u) in columns.iter().zip(values) {
+            for (c, column) in self.slot(j as usize).chunks_exact_mut(Self::HEIGHT).enumerate() {
+                for (r, entry) in column.iter_mut().enumerate() {
+                    for m in 0..B {
+                        *entry = (-multiple[m * Self::HEIGHT + r]).mul_add(u[m][c], *entry);
+                    }
+                }
+            }
+        }
+    }
+}
+
 /// Computes the values of L and U, and returns D⁻¹.
 #[multiversion(targets("x86_64+avx2+fma"))]
-fn eliminate<const B: usize>(a: &Rows<B>, lower: &mut Rows<B>, upper: &mut Rows<B>) -> Vec<Block<B>> {
+fn eliminate<const B: usize>(a: &Reordered<B>, lower: &mut Rows<B>, upper: &mut Rows<B>) -> Vec<Block<B>> {
     lower.values.reserve_exact(lower.columns.len() * B * B);
     upper.values.reserve_exact(upper.columns.len() * B * B);
     let mut pivots = Vec::with_capacity(a.count());
     // Updates outside the pattern land here too. That spares a test, and they are never read.
-    let mut row = vec![[[0.0; B]; B]; a.count()];
+    let mut row = WorkRow::<B>(vec![0.0; a.count() * B * WorkRow::<B>::HEIGHT]);
+
     for i in 0..a.count() {
         let left = &lower.columns[lower.start[i] as usize..lower.start[i + 1] as usize];
         let right = &upper.columns[upper.start[i] as usize..upper.start[i + 1] as usize];
         for &j in left.iter().chain(right) {
-            row[j as usize] = [[0.0; B]; B];
+            row.slot(j as usize).fill(0.0);
         }
-        row[i] = [[0.0; B]; B];
+
         let (columns, values) = a.row(i);
-        for (&j, value) in columns.iter().zip(values) {
-            row[j as usize] = *value;
+        for (j, value) in columns.zip(values) {
+            row.set(j, value);
         }
         for &k in left {
-            let (multiple, (columns, values)) = (row[k as usize], upper.row(k as usize));
-            lower.values.extend_from_slice(multiple.as_flattened());
-            for (&j, value) in columns.iter().zip(values) {
-                subtract_product(&mut row[j as usize], &multiple, value);
-            }
+            lower.values.extend_from_slice(row.get(k as usize).as_flattened());
+            row.subtract(k as usize, upper.row(k as usize));
         }
+        let mut pivot = row.get(i);
+
         // Any pivot of the row's size is better than none, which would make the factors singular.
-        for (k, line) in row[i].iter_mut().enumerate().filter(|(_, line)| **line == [0.0; B]) {
+        for (k, line) in pivot.iter_mut().enumerate().filter(|(_, line)| **line == [0.0; B]) {
             line[k] = values.iter().flat_map(|value| value[k]).map(f64::abs).sum();
         }
-        let pivot = inverse(&row[i]);
+        let pivot = inverse(&pivot);
         for &j in right {
-            upper.values.extend_from_slice(product(&pivot, &row[j as usize]).as_flattened());
+            upper.values.extend_from_slice(product(&pivot, &row.get(j as usize)).as_flattened());
         }
         pivots.push(pivot);
     }
@@ -115,12 +176,12 @@ fn eliminate<const B: usize>(a: &Rows<B>, lower: &mut Rows<B>, upper: &mut Rows<
 }
 
 #[multiversion(targets("x86_64+avx2+fma"))]
-fn substitute<const B: usize>(factors: &Ilu<B>, b: &[Node<B>], x: &mut [Node<B>]) {
-    for (i, (b, pivot)) in b.iter().zip(&factors.pivots).enumerate() {
-        x[i] = times(pivot, &factors.lower.minus_row(*b, i, x));
+fn substitute<const B: usize>(factors: &Ilu<B>, x: &mut [Node<B>]) {
+    for (i, (&node, pivot)) in factors.order.iter().zip(&factors.pivots).enumerate() {
+        x[node as usize] = times(pivot, &factors.lower.minus_row(x[node as usize], i, x));
     }
-    for i in (0..factors.pivots.len()).rev() {
-        x[i] = factors.upper.minus_row(x[i], i, x);
+    for (i, &node) in factors.order.iter().enumerate().rev() {
+        x[node as usize] = factors.upper.minus_row(x[node as usize], i, x);
     }
 }
 
@@ -128,27 +189,21 @@ impl<const B: usize> Ilu<B> {
     /// Factorises `a`, unless the factors would take more than about 8 times its memory and 1 GB.
     pub fn new(a: &Rows<B>, fill: u8) -> Option<Self> {
         let limit = (8 * a.columns.len()).max((1 << 30) / (8 * B * B + 4)).min(u32::MAX as usize);
-        let [mut lower, mut upper] = pattern(a, fill, limit)?;
-        let pivots = eliminate(a, &mut lower, &mut upper);
-        Some(Self { lower: Csr::new(lower, a.count()), upper: Csr::new(upper, a.count()), pivots })
+        let order = if fill == 0 { (0..a.count() as u32).collect() } else { reverse_cuthill_mckee(a) };
+        let mut places = vec![0; order.len()];
+        order.iter().zip(0..).for_each(|(&node, place)| places[node as usize] = place);
+        let reordered = Reordered { a, order: &order, places };
+        let [mut lower, mut upper] = pattern(&reordered, fill, limit)?;
+        let pivots = eliminate(&reordered, &mut lower, &mut upper);
+        let [lower, upper] = [lower, upper].map(|mut rows| {
+            rows.columns.iter_mut().for_each(|j| *j = order[*j as usize]);
+            Csr::new(rows, a.count())
+        });
+        Some(Self { order, lower, upper, pivots })
     }
 
-    /// As [`Ilu::new`], but `None` on every rank if on any. *Collective.*
-    pub fn on_all_ranks(world: &World, a: &Rows<B>, fill: u8) -> Option<Self> {
-        let factors = Self::new(a, fill);
-        if world.any(factors.is_none()) { None } else { factors }
-    }
-
-    /// Solves (D + L)(I + U) x = b.
-    pub fn solve(&self, b: &[f64], x: &mut [f64]) {
-        substitute(self, cast_slice(b), cast_slice_mut(x));
-    }
-}
-
-/// Block-Jacobi: each rank solves with its own factors.
-impl<const B: usize> Preconditioner<B> for Ilu<B> {
-    fn apply(&mut self, world: &World, a: &Matrix<B>, r: &[f64], z: &mut [f64], w: &mut [f64]) {
-        self.solve(r, z);
-        a.multiply(world, z, w);
+    /// Replaces b by the solution of (D + L)(I + U) x = b.
+    pub fn solve(&self, b: &mut [f64]) {
+        substitute(self, cast_slice_mut(b));
     }
 }

@@ -3,16 +3,17 @@
 //! The choice depends on counts alone, never on timings, so that a run repeats exactly.
 
 use super::gmres::{Patience, Preconditioner};
-use super::ilu::{COMPLETE, Ilu};
+use super::ilu::COMPLETE;
 use super::matrix::Matrix;
 #[cfg(feature = "hypre")]
 use super::multigrid::Multigrid;
+use super::schwarz::{Schwarz, layers};
 use super::system::Nodes;
 use crate::case::Preconditioner as Choice;
 use crate::parallel::World;
 
-/// The levels of fill that are tried in turn. Level 0 fails above degree 1.
-const FILLS: [u8; 5] = [0, 1, 3, 7, COMPLETE];
+/// The levels of fill that are tried in turn.
+const FILLS: [u8; 7] = [0, 1, 2, 4, 8, 16, COMPLETE];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Method {
@@ -32,7 +33,7 @@ impl Method {
         nodes: &Nodes,
     ) -> Option<Box<dyn Preconditioner<B>>> {
         Some(match self {
-            Self::BlockJacobi(fill) => Box::new(Ilu::on_all_ranks(world, &a.local, fill)?),
+            Self::BlockJacobi(fill) => Box::new(Schwarz::new(world, a, fill, layers(fill))?),
             #[cfg(feature = "hypre")]
             Self::Multigrid(fill) => Box::new(Multigrid::new(world, a, nodes, fill)?),
         })
@@ -42,8 +43,9 @@ impl Method {
 /// A method, and the most iterations that it may spend on one digit of the residual.
 type Rung = (Method, usize);
 
+/// Degree k needs fill k − 1 at least.
 fn fills(nodes: &Nodes) -> impl Iterator<Item = u8> {
-    FILLS.into_iter().skip(usize::from(nodes.degree > 1))
+    FILLS.into_iter().skip(nodes.degree - 1)
 }
 
 fn block_jacobi(nodes: &Nodes) -> impl Iterator<Item = Rung> {
@@ -52,17 +54,19 @@ fn block_jacobi(nodes: &Nodes) -> impl Iterator<Item = Rung> {
 
 #[cfg(feature = "hypre")]
 fn rungs(choice: Choice, nodes: &Nodes) -> Vec<Rung> {
-    let plain = (nodes.degree == 1).then_some((Method::Multigrid(None), 8));
-    let multigrid = plain.into_iter().chain(fills(nodes).map(|fill| (Method::Multigrid(Some(fill)), 15)));
-    match choice {
-        Choice::BlockJacobi => block_jacobi(nodes).collect(),
-        Choice::Multigrid => multigrid.collect(),
-        Choice::Auto => {
-            // Without a lattice multigrid is slow to set up, so block-Jacobi wins while it needs few iterations.
-            let cheap = (!nodes.on_lattice).then_some((Method::BlockJacobi(1), 12));
-            cheap.into_iter().chain(multigrid).chain(block_jacobi(nodes)).collect()
-        }
+    if choice == Choice::BlockJacobi {
+        return block_jacobi(nodes).collect();
     }
+    // Each level of fill costs more to set up than the last, so it is worth waiting longer to avoid it.
+    let smoothed =
+        fills(nodes).map(|fill| (Method::Multigrid(Some(fill)), 12 + 4 * usize::from(fill.min(7))));
+    let multigrid = (nodes.degree == 1).then_some((Method::Multigrid(None), 8)).into_iter().chain(smoothed);
+    // Multigrid is slow to set up without a lattice, and gains little on a few nodes of high degree.
+    let cheap = choice == Choice::Auto && (!nodes.on_lattice || (nodes.degree > 1 && nodes.count <= 2000));
+    let first = fills(nodes).find(|&fill| cheap && fill > 0).map(|fill| (Method::BlockJacobi(fill), 12));
+    // The coarse levels themselves can fail, on a matrix that is far from diffusion.
+    let last = [4, 16, COMPLETE].map(|fill| (Method::BlockJacobi(fill), 40));
+    first.into_iter().chain(multigrid).chain(last).collect()
 }
 
 #[cfg(not(feature = "hypre"))]
@@ -96,6 +100,7 @@ impl Ladder {
         }
         let mut rungs =
             rungs(if world.communicator().is_some() { choice } else { Choice::BlockJacobi }, nodes);
+
         let strongest = rungs[rungs.len() - 1].0;
         rungs.retain(|rung| !self.stalled.contains(rung));
         let latest = rungs.first().map_or(strongest, |rung| rung.0);
@@ -122,6 +127,7 @@ impl Climb<'_> {
                 return Some((m, Patience { restart: affordable.clamp(20, 40), per_digit }));
             }
         }
+
         let m = previous?.0.build(world, a, nodes)?;
         Some((m, Patience { restart: (4 * affordable).clamp(20, 300), per_digit: usize::MAX }))
     }

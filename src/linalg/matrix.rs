@@ -2,68 +2,11 @@
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use multiversion::multiversion;
-use rustc_hash::FxHashMap;
 
 use super::block::{Block, Node, add_scaled};
 use super::csr::{Csr, Rows};
+use super::transport::{Name, Numbering, decode, encode, exchange, name};
 use crate::parallel::{Halo, World};
-
-/// A node's name on every rank: its owner in the high half, and its index there in the low half.
-pub type Name = u64;
-
-pub fn name(rank: usize, index: u32) -> Name {
-    (rank as u64) << 32 | u64::from(index)
-}
-
-pub fn owner(name: Name) -> usize {
-    (name >> 32) as usize
-}
-
-/// Numbers the nodes of other ranks after the owned ones, in the order in which they are met.
-pub struct Numbering {
-    rank: usize,
-    owned: usize,
-    indices: FxHashMap<Name, u32>,
-    pub ghosts: Vec<Name>,
-}
-
-impl Numbering {
-    pub fn new(world: &World, owned: usize) -> Self {
-        Self { rank: world.rank(), owned, indices: FxHashMap::default(), ghosts: Vec::new() }
-    }
-
-    pub fn index(&mut self, name: Name) -> u32 {
-        if owner(name) == self.rank {
-            return name as u32;
-        }
-        *self.indices.entry(name).or_insert_with(|| {
-            self.ghosts.push(name);
-            (self.owned + self.ghosts.len() - 1) as u32
-        })
-    }
-
-    pub fn name(&self, index: u32) -> Name {
-        (index as usize).checked_sub(self.owned).map_or(name(self.rank, index), |ghost| self.ghosts[ghost])
-    }
-
-    pub fn len(&self) -> usize {
-        self.owned + self.ghosts.len()
-    }
-
-    /// The halo of the ghosts met so far. *Collective.*
-    pub fn halo(&self, world: &World) -> Halo {
-        let ghosts = (self.owned as u32..).zip(&self.ghosts);
-        Halo::new(world, ghosts.map(|(index, &name)| (index, owner(name), name as u32)), |&index| index)
-    }
-}
-
-/// The names of the `ghosts` nodes that follow the `owned` ones. *Collective.*
-pub fn ghost_names(world: &World, halo: &Halo, owned: usize, ghosts: usize) -> Vec<Name> {
-    let mut names = vec![0; ghosts];
-    let (indices, received) = halo.fetch(world, 1, |i, out| out.push(name(world.rank(), i)));
-    indices.iter().zip(received).for_each(|(&i, name)| names[i as usize - owned] = name);
-    names
-}
 
 /// The complete rows of this rank's nodes. It multiplies vectors of the owned nodes and then its ghosts.
 #[derive(Debug, Default)]
@@ -78,9 +21,6 @@ pub struct Matrix<const B: usize> {
     pub halo: Halo,
 }
 
-/// A row, a column and a value.
-type Entry<const B: usize> = (u32, u32, Block<B>);
-
 impl<const B: usize> Matrix<B> {
     /// Adds up the ranks' shares. `share` has a row for each owned node and each of `names`, which are
     /// the ghosts of `halo`. *Collective.*
@@ -90,10 +30,15 @@ impl<const B: usize> Matrix<B> {
             return Self { local: Csr::new(share, owned), ..Self::default() };
         }
         let mut numbering = Numbering::new(world, owned);
-        let mut entries = receive_rows(world, &share, halo, names, &mut numbering);
+        let name_of = |j: u32| (j as usize).checked_sub(owned).map_or(name(world.rank(), j), |k| names[k]);
+        let words = exchange(world, halo.ghosts(), halo.shared(), |i, words| {
+            entries(share.row(i as usize))
+                .for_each(|(j, value)| encode(name_of(i), name_of(j as u32), value, words));
+        });
+        let mut received = decode::<B>(&words, &mut numbering);
 
         // The rows that gain entries, or have ghost columns to lose, are rebuilt.
-        let mut changed: Vec<u32> = entries.iter().map(|entry| entry.0).collect();
+        let mut changed: Vec<u32> = received.iter().map(|entry| entry.0).collect();
         changed.dedup();
         changed.extend((0..owned as u32).filter(|&i| {
             let (start, end) = (share.start[i as usize], share.start[i as usize + 1]);
@@ -101,9 +46,9 @@ impl<const B: usize> Matrix<B> {
         }));
         changed.sort_unstable();
         changed.dedup();
-        entries.sort_by_key(|entry| entry.0);
+        received.sort_by_key(|entry| entry.0);
         let (mut patches, mut remote, mut border) = (Rows::default(), Rows::default(), Vec::new());
-        let (mut unread, mut row) = (&entries[..], Vec::new());
+        let (mut unread, mut row) = (&received[..], Vec::new());
         for &i in &changed {
             let (columns, values) = share.row(i as usize);
             let renumbered = columns.iter().map(|&j| match (j as usize).checked_sub(owned) {
@@ -172,12 +117,19 @@ impl<const B: usize> Matrix<B> {
 
     /// The row, the column and the block of each entry that multiplies a ghost.
     pub fn remote_entries(&self) -> impl Iterator<Item = (usize, usize, &Block<B>)> {
-        self.border.iter().enumerate().flat_map(|(k, &i)| entries(i as usize, self.remote.row(k)))
+        let rows = self.border.iter().enumerate();
+        rows.flat_map(|(k, &i)| entries(self.remote.row(k)).map(move |(j, value)| (i as usize, j, value)))
+    }
+
+    /// The column and the block of each entry of row i.
+    pub fn row(&self, i: usize) -> impl Iterator<Item = (usize, &Block<B>)> {
+        let remote = self.border.binary_search(&(i as u32)).map(|k| self.remote.row(k));
+        entries(self.local.row(i)).chain(entries(remote.unwrap_or_default()))
     }
 
     /// The row, the column and the block of every entry.
     pub fn entries(&self) -> impl Iterator<Item = (usize, usize, &Block<B>)> {
-        (0..self.rows()).flat_map(|i| entries(i, self.local.row(i))).chain(self.remote_entries())
+        (0..self.rows()).flat_map(|i| self.row(i).map(move |(j, value)| (i, j, value)))
     }
 
     /// y = A x, which brings the ghosts of x up to date. *Collective.*
@@ -200,67 +152,23 @@ impl<const B: usize> Matrix<B> {
 }
 
 fn entries<'a, const B: usize>(
-    i: usize,
     (columns, values): (&'a [u32], &'a [Block<B>]),
-) -> impl Iterator<Item = (usize, usize, &'a Block<B>)> {
-    columns.iter().zip(values).map(move |(&j, value)| (i, j as usize, value))
+) -> impl Iterator<Item = (usize, &'a Block<B>)> {
+    columns.iter().map(|&j| j as usize).zip(values)
 }
 
 #[multiversion(targets("x86_64+avx2+fma"))]
 fn multiply_local<const B: usize>(a: &Csr<B>, x: &[Node<B>], y: &mut [Node<B>]) {
     for (i, y) in y[..a.count()].iter_mut().enumerate() {
-        *y = a.plus_row([0.0; B], i, x);
+        *y = a.row_times(i, x);
     }
 }
 
 #[multiversion(targets("x86_64+avx2+fma"))]
 fn add_remote<const B: usize>(a: &Matrix<B>, x: &[Node<B>], y: &mut [Node<B>]) {
     for (k, &i) in a.border.iter().enumerate() {
-        y[i as usize] = a.remote.plus_row(y[i as usize], k, x);
+        y[i as usize].iter_mut().zip(a.remote.row_times(k, x)).for_each(|(y, ax)| *y += ax);
     }
-}
-
-/// Sends the ghost rows to their owners, and returns the entries received. *Collective.*
-fn receive_rows<const B: usize>(
-    world: &World,
-    share: &Rows<B>,
-    halo: &Halo,
-    names: &[Name],
-    numbering: &mut Numbering,
-) -> Vec<Entry<B>> {
-    // An entry travels as its row's index on the owner, its column's name, and its values.
-    let owned = share.count() - names.len();
-    let name_of = |j: u32| (j as usize).checked_sub(owned).map_or(name(world.rank(), j), |k| names[k]);
-    let pack = |ghosts: &[u32]| {
-        let mut words = Vec::new();
-        for &i in ghosts {
-            let (columns, values) = share.row(i as usize);
-            for (&j, value) in columns.iter().zip(values) {
-                words.extend([u64::from(name_of(i) as u32), name_of(j)]);
-                words.extend_from_slice(cast_slice(value));
-            }
-        }
-        words
-    };
-    let outgoing: Vec<_> = halo.ghosts().iter().map(|(rank, ghosts)| (*rank, pack(ghosts))).collect();
-    let lengths: Vec<_> = outgoing.iter().map(|(rank, words)| (*rank, vec![words.len() as u64])).collect();
-    let lengths = swap(world, &lengths, halo.shared().iter().map(|(rank, _)| (*rank, 1)));
-    let incoming = swap(world, &outgoing, lengths.iter().map(|(rank, length)| (*rank, length[0] as usize)));
-    let records = incoming.iter().flat_map(|(_, words)| words.chunks_exact(2 + B * B));
-    records.map(|words| (words[0] as u32, numbering.index(words[1]), cast_slice(&words[2..])[0])).collect()
-}
-
-/// Sends `outgoing`, and receives a message for each rank and length of `expected`.
-fn swap(
-    world: &World,
-    outgoing: &[(usize, Vec<u64>)],
-    expected: impl Iterator<Item = (usize, usize)>,
-) -> Vec<(usize, Vec<u64>)> {
-    let mut incoming: Vec<_> = expected.map(|(rank, length)| (rank, vec![0; length])).collect();
-    let sends: Vec<_> = outgoing.iter().map(|(rank, words)| (*rank, &words[..])).collect();
-    let mut receives: Vec<_> = incoming.iter_mut().map(|(rank, words)| (*rank, &mut words[..])).collect();
-    world.swap(&sends, &mut receives, || {});
-    incoming
 }
 
 /// Keeps the first `count` rows, with `patches` in place of those listed in `changed`. It works in

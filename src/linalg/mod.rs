@@ -10,10 +10,13 @@ mod matrix;
 mod model;
 #[cfg(feature = "hypre")]
 mod multigrid;
+mod ordering;
+mod schwarz;
 mod solver;
 mod system;
 #[cfg(test)]
 mod tests;
+mod transport;
 mod vector;
 
 pub use solver::{Outcome, Solver};

@@ -3,8 +3,9 @@
 use super::csr::Rows;
 use super::gmres::{Gmres, Stop, Workspace};
 use super::ladder::Ladder;
-use super::matrix::{Matrix, ghost_names};
+use super::matrix::Matrix;
 use super::system::{Nodes, System};
+use super::transport::ghost_names;
 use crate::case;
 use crate::error::{Error, Result};
 use crate::parallel::World;

@@ -99,8 +99,8 @@ fn more_fill_approaches_the_inverse() {
     let (System { matrix, rhs, .. }, solution) = Model { block: 2, radius: 6, ..Model::default() }.build();
     let rows = Rows::<2> { start: matrix.row_start, columns: matrix.columns, values: matrix.values };
     let errors = [0, 2, 6, COMPLETE].map(|fill| {
-        let mut x = vec![0.0; rhs.len()];
-        Ilu::new(&rows, fill).unwrap().solve(&rhs, &mut x);
+        let mut x = rhs.clone();
+        Ilu::new(&rows, fill).unwrap().solve(&mut x);
         distance(&x, &solution)
     });
     assert!(errors.is_sorted_by(|a, b| a > b) && errors[3] < 1e-10, "{errors:?}");

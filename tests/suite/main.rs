@@ -10,6 +10,7 @@ mod paper;
 mod ranks;
 mod restart;
 mod solutions;
+mod solver;
 mod stopping;
 mod study;
 mod topology;

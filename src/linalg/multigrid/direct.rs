@@ -5,6 +5,7 @@ use bytemuck::cast_slice;
 use crate::linalg::csr::Rows;
 use crate::linalg::ilu::{COMPLETE, Ilu};
 use crate::linalg::matrix::Matrix;
+use crate::linalg::transport::encode;
 use crate::parallel::World;
 
 pub struct Direct<const B: usize> {
@@ -20,12 +21,8 @@ impl<const B: usize> Direct<B> {
         let first = world.offset(a.rows() as u64);
         let mut global: Vec<u64> = (first..).take(a.width()).collect();
         a.halo.update(world, &mut global, 1);
-        // An entry travels as its row, its column and its values.
         let mut words = Vec::new();
-        for (i, j, value) in a.entries() {
-            words.extend([global[i], global[j]]);
-            words.extend_from_slice(cast_slice(value));
-        }
+        a.entries().for_each(|(i, j, value)| encode(global[i], global[j], value, &mut words));
         let words = world.gather_all(&words);
         let mut entries: Vec<&[u64]> = words.chunks_exact(2 + B * B).collect();
         entries.sort_by_key(|entry| entry[0]);
@@ -40,10 +37,10 @@ impl<const B: usize> Direct<B> {
 
     /// x = A⁻¹ b. `b` covers the owned nodes exactly. *Collective.*
     pub fn solve(&mut self, world: &World, b: &[f64], x: &mut [f64]) {
-        let mut whole = vec![0.0; self.solution.len()];
-        whole[self.first..][..b.len()].copy_from_slice(b);
-        world.sum_each(&mut whole);
-        self.factors.solve(&whole, &mut self.solution);
+        self.solution.fill(0.0);
+        self.solution[self.first..][..b.len()].copy_from_slice(b);
+        world.sum_each(&mut self.solution);
+        self.factors.solve(&mut self.solution);
         x[..b.len()].copy_from_slice(&self.solution[self.first..][..b.len()]);
     }
 }

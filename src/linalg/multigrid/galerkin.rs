@@ -1,7 +1,5 @@
 //! The coarse matrix PᵀAP.
 
-use multiversion::multiversion;
-
 use super::stencil;
 use super::transfer::Transfer;
 use crate::linalg::block::{Block, add_scaled};
@@ -21,9 +19,9 @@ pub fn coarse_matrix<const B: usize>(
 }
 
 /// What this rank's rows of A add to PᵀAP, with K parents to a node.
-#[multiversion(targets("x86_64+avx2+fma"))]
+
 fn share<const B: usize, const K: usize>(p: &Transfer, a: &Matrix<B>, regular: &[bool]) -> Rows<B> {
-    // A sum that is still −0 has had no term, or only such as leave it harmless to list it twice.
+    // A sum that is still −0 is new to this row. At worst it has had terms of −0, and is listed again.
     let empty: Block<B> = [[-0.0; B]; B];
     let parents = p.parents.as_chunks::<K>().0;
     let mut share = Rows::<B>::with_capacity(p.width(), a.local.columns.len() / a.rows().max(1) + 3);
@@ -32,13 +30,14 @@ fn share<const B: usize, const K: usize>(p: &Transfer, a: &Matrix<B>, regular: &
     a.border.iter().zip(0..).for_each(|(&i, k)| border_index[i as usize] = k);
     for row in 0..p.width() {
         let children = p.children(row);
-        let is_regular = |&child: &u32| regular.get(child as usize) == Some(&true);
-        if B == 1
-            && K == 2
-            && children.iter().all(is_regular)
-            && stencil::coarse_row(&a.local, &p.parents, children, &mut share)
-        {
-            continue;
+
+        if const { B == 1 && K == 2 } {
+            let is_regular = |&child: &u32| regular.get(child as usize) == Some(&true);
+            if children.iter().all(is_regular)
+                && stencil::coarse_row(&a.local, &p.parents, children, &mut share)
+            {
+                continue;
+            }
         }
         columns.clear();
         columns.push(row as u32);

@@ -5,22 +5,21 @@
 
 use super::Smoother;
 use super::transfer::Transfer;
-use crate::linalg::ilu::Ilu;
 use crate::linalg::matrix::Matrix;
+use crate::linalg::schwarz::{Schwarz, layers};
 use crate::parallel::World;
 
 pub struct Incomplete<const B: usize> {
-    factors: Ilu<B>,
-    /// With room for ghosts.
-    x: Vec<f64>,
+    factors: Schwarz<B>,
+
     residual: Vec<f64>,
 }
 
 impl<const B: usize> Incomplete<B> {
     /// `None` if the factors are too large on some rank. *Collective.*
     pub fn new(world: &World, a: &Matrix<B>, fill: u8) -> Option<Self> {
-        let factors = Ilu::on_all_ranks(world, &a.local, fill)?;
-        Some(Self { factors, x: vec![0.0; a.width() * B], residual: vec![0.0; a.rows() * B] })
+        let factors = Schwarz::new(world, a, fill, layers(fill).max(1))?;
+        Some(Self { factors, residual: vec![0.0; a.rows() * B] })
     }
 }
 
@@ -38,11 +37,11 @@ impl<const B: usize> Smoother<B> for Incomplete<B> {
         coarse: &mut [f64],
         x: &mut [f64],
     ) {
-        self.x.fill(0.0);
-        transfer.prolong::<f64, B>(world, coarse, 1.0, &mut self.x);
-        a.multiply(world, &mut self.x, &mut self.residual);
+        x.fill(0.0);
+        transfer.prolong::<f64, B>(world, coarse, 1.0, x);
+        a.multiply(world, x, &mut self.residual);
         self.residual.iter_mut().zip(b).for_each(|(ax, b)| *ax = b - *ax);
-        self.factors.solve(&self.residual, x);
-        x[..b.len()].iter_mut().zip(&self.x).for_each(|(step, old)| *step += old);
+        self.factors.solve(world, &mut self.residual);
+        x.iter_mut().zip(&self.residual).for_each(|(x, step)| *x += step);
     }
 }

@@ -5,7 +5,8 @@
 
 use super::stencil::{code, regular_rows};
 use super::transfer::Transfer;
-use crate::linalg::matrix::{Matrix, Numbering, name, owner};
+use crate::linalg::matrix::Matrix;
+use crate::linalg::transport::{Numbering, name, owner};
 use crate::parallel::World;
 
 pub type Position = [u32; 3];

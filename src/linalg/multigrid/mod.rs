@@ -20,8 +20,9 @@ use transfer::Transfer;
 
 use super::gmres::{DOUBLE_PRECISION, Preconditioner};
 
-use super::matrix::{Matrix, Numbering};
+use super::matrix::Matrix;
 use super::system::Nodes;
+use super::transport::Numbering;
 use crate::parallel::World;
 
 /// The most nodes that are solved for directly.

@@ -33,7 +33,6 @@ pub fn code(p: [u32; 3]) -> u32 {
 }
 
 /// Marks the rows whose columns are exactly the stencil, judging by the [`code`] of each node.
-#[multiversion(targets("x86_64+avx2+fma"))]
 pub fn regular_rows<const B: usize, const S: usize>(a: &Rows<B>, codes: &[u32]) -> Vec<bool> {
     let steps: [u32; S] = std::array::from_fn(|k| code(step::<S>(k).map(|c| c as u32)));
     let mut regular = vec![false; a.count()];

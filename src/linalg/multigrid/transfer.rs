@@ -4,7 +4,8 @@ use std::ops::{Add, AddAssign};
 
 use bytemuck::Pod;
 
-use crate::linalg::matrix::{Matrix, Name, Numbering, name};
+use crate::linalg::matrix::Matrix;
+use crate::linalg::transport::{Name, Numbering, name};
 use crate::parallel::{Halo, World};
 
 /// The precision of a fine level's vectors.

@@ -26,6 +26,7 @@ enum Method {
 
 impl Method {
     /// `None` if it cannot be built. *Collective.*
+    #[cfg_attr(not(feature = "hypre"), expect(unused_variables))]
     fn build<const B: usize>(
         self,
         world: &World,

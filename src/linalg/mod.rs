@@ -19,5 +19,5 @@ mod tests;
 mod transport;
 mod vector;
 
-pub use solver::{Outcome, Solver};
+pub use solver::Solver;
 pub use system::{Sparse, System};

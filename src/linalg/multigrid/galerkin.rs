@@ -19,7 +19,6 @@ pub fn coarse_matrix<const B: usize>(
 }
 
 /// What this rank's rows of A add to PᵀAP, with K parents to a node.
-
 fn share<const B: usize, const K: usize>(p: &Transfer, a: &Matrix<B>, regular: &[bool]) -> Rows<B> {
     // A sum that is still −0 is new to this row. At worst it has had terms of −0, and is listed again.
     let empty: Block<B> = [[-0.0; B]; B];

@@ -15,16 +15,17 @@ pub const LANES: usize = 8;
 #[repr(C, align(64))]
 pub struct Lanes(pub [f64; LANES]);
 
+/// Spelled out rather than looped, which spares the compiler thousands of loops to unroll.
 macro_rules! each_lane {
-    ($i:ident => $value:expr) => {{
-        let mut result = [0.0; LANES];
-        let mut $i = 0;
-        while $i < LANES {
-            result[$i] = $value;
-            $i += 1;
-        }
-        Lanes(result)
-    }};
+    ($i:ident => $value:expr) => {
+        each_lane!($i => $value; 0 1 2 3 4 5 6 7)
+    };
+    ($i:ident => $value:expr; $($lane:literal)*) => {
+        Lanes([$({
+            const $i: usize = $lane;
+            $value
+        }),*])
+    };
 }
 
 macro_rules! operator {
@@ -33,14 +34,14 @@ macro_rules! operator {
             type Output = Lanes;
             #[inline(always)]
             fn $method(self, other: Lanes) -> Lanes {
-                each_lane!(i => self.0[i] $op other.0[i])
+                each_lane!(I => self.0[I] $op other.0[I])
             }
         }
         impl $trait<f64> for Lanes {
             type Output = Lanes;
             #[inline(always)]
             fn $method(self, other: f64) -> Lanes {
-                each_lane!(i => self.0[i] $op other)
+                each_lane!(I => self.0[I] $op other)
             }
         }
     };
@@ -62,7 +63,7 @@ impl Neg for Lanes {
     type Output = Lanes;
     #[inline(always)]
     fn neg(self) -> Lanes {
-        each_lane!(i => -self.0[i])
+        each_lane!(I => -self.0[I])
     }
 }
 
@@ -79,7 +80,7 @@ impl Lanes {
 
     #[inline(always)]
     pub fn from_fn(mut value: impl FnMut(usize) -> f64) -> Lanes {
-        each_lane!(i => value(i))
+        each_lane!(I => value(I))
     }
 
     /// Turns a record of four values for each lane into lanes of each value.
@@ -88,10 +89,10 @@ impl Lanes {
         let records =
             [*record(0), *record(1), *record(2), *record(3), *record(4), *record(5), *record(6), *record(7)];
         [
-            each_lane!(i => records[i][0]),
-            each_lane!(i => records[i][1]),
-            each_lane!(i => records[i][2]),
-            each_lane!(i => records[i][3]),
+            each_lane!(I => records[I][0]),
+            each_lane!(I => records[I][1]),
+            each_lane!(I => records[I][2]),
+            each_lane!(I => records[I][3]),
         ]
     }
 
@@ -99,28 +100,28 @@ impl Lanes {
     #[inline(always)]
     pub fn mul_add(self, factor: impl Into<Lanes>, term: Lanes) -> Lanes {
         let factor = factor.into();
-        each_lane!(i => self.0[i].mul_add(factor.0[i], term.0[i]))
+        each_lane!(I => self.0[I].mul_add(factor.0[I], term.0[I]))
     }
 
     #[inline(always)]
     pub fn sqrt(self) -> Lanes {
-        each_lane!(i => self.0[i].sqrt())
+        each_lane!(I => self.0[I].sqrt())
     }
 
     #[inline(always)]
     pub fn abs(self) -> Lanes {
-        each_lane!(i => self.0[i].abs())
+        each_lane!(I => self.0[I].abs())
     }
 
     #[inline(always)]
     pub fn max(self, other: Lanes) -> Lanes {
-        each_lane!(i => if self.0[i] > other.0[i] { self.0[i] } else { other.0[i] })
+        each_lane!(I => if self.0[I] > other.0[I] { self.0[I] } else { other.0[I] })
     }
 
     /// `value` where self < 0, and 0 elsewhere.
     #[inline(always)]
     pub fn if_negative(self, value: Lanes) -> Lanes {
-        each_lane!(i => if self.0[i] < 0.0 { value.0[i] } else { 0.0 })
+        each_lane!(I => if self.0[I] < 0.0 { value.0[I] } else { 0.0 })
     }
 
     /// The sum of the first `count` lanes.

@@ -2,11 +2,13 @@
 
 mod commands;
 mod common;
+mod degrees;
 mod examples;
 mod failures;
 mod invariance;
 mod orders;
 mod paper;
+mod partition;
 mod ranks;
 mod restart;
 mod solutions;

@@ -1,0 +1,115 @@
+"""Running phiheat and its peers, and judging figures against targets."""
+
+import csv
+import json
+import os
+import subprocess
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).resolve().parents[2]
+PEERS = Path(__file__).resolve().parent / "peers"
+CORES = sorted(os.sched_getaffinity(0))
+ONE_CORE = ["taskset", "-c", str(CORES[-1])]
+
+Summary = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Job:
+    """A shipped case with overrides. Checkpoints and error norms are off unless they turn them on."""
+
+    case: str
+    settings: tuple[str, ...] = ()
+    ranks: int = 1
+    slabs: int | None = None
+
+    def set(self, *settings: str) -> "Job":
+        return replace(self, settings=self.settings + settings)
+
+    def on(self, ranks: int) -> "Job":
+        return replace(self, ranks=ranks)
+
+
+def popcorn(cells: int, slabs: int | None = None) -> Job:
+    return Job("popcorn", (f"mesh.cells=[{cells},{cells},{cells}]",), slabs=slabs)
+
+
+def disk(cells: int, slabs: int | None = None) -> Job:
+    return Job("disk", (f"mesh.cells=[{cells},{cells * 2 // 3}]",), slabs=slabs)
+
+
+HEADLINE = {"popcorn, 60³": popcorn(60), "disk, 768×512": disk(768)}
+
+
+def output_of(command: Sequence[str]) -> str:
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    if done.returncode != 0:
+        raise SystemExit(f"{' '.join(command)} failed:\n{done.stderr}")
+    return done.stdout
+
+
+def peer(python: str, script: str, *arguments: object) -> Summary:
+    """Runs a peer on one core, and returns the JSON line that it prints last."""
+    printed = output_of([*ONE_CORE, python, str(PEERS / script), *map(str, arguments)])
+    result: Summary = json.loads(printed.splitlines()[-1])
+    return result
+
+
+def seconds(summary: Summary) -> float:
+    return float(summary["seconds"]["total"])
+
+
+def per_cell_slab(summary: Summary) -> float:
+    """The whole run's microseconds for each active cell in each slab."""
+    return 1e6 * seconds(summary) / int(summary["cell_slabs"])
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    print()
+    for row in [header, ["---"] * len(header), *rows]:
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
+
+
+@dataclass
+class Bench:
+    scratch: Path
+    repeats: int
+    peer_slabs: int | None
+    missed: list[str] = field(default_factory=list)
+
+    def run(self, job: Job) -> Summary:
+        """The run's summary, with its history under `history`."""
+        launcher = ONE_CORE if job.ranks == 1 else ["mpirun", "-n", str(job.ranks)]
+        if job.ranks > len(CORES):
+            launcher += ["--bind-to", "none", "--mca", "mpi_yield_when_idle", "1"]
+        output = self.scratch / "run"
+        command = [*launcher, os.environ["PHIHEAT"], "run", str(ROOT / "cases" / f"{job.case}.toml")]
+        command += ["-o", str(output), "--force", "--quiet"]
+        command += [f"--set={setting}" for setting in ("checkpoint.every=0", "output.errors=false", *job.settings)]
+        output_of(command + ([f"--stop-after={job.slabs}"] if job.slabs else []))
+        summary: Summary = json.loads((output / "summary.json").read_text())
+        with (output / "history.csv").open() as history:
+            summary["history"] = list(csv.DictReader(history))
+        # The next run would otherwise be charged for deleting this one's checkpoints.
+        for checkpoint in output.glob("checkpoints/*.h5"):
+            checkpoint.unlink()
+        return summary
+
+    def timed(self, *jobs: Job) -> list[Summary]:
+        """Each job's run of median time. The jobs take turns, so a slow spell of the machine hits all."""
+        rounds = [[self.run(job) for job in jobs] for _ in range(self.repeats)]
+        return [sorted(runs, key=seconds)[self.repeats // 2] for runs in zip(*rounds, strict=True)]
+
+    def at_least(self, name: str, figure: float, target: float) -> str:
+        return self._judge(name, f"{figure:.2f}", f"at least {target:g}", figure >= target)
+
+    def at_most(self, name: str, figure: float, target: float) -> str:
+        return self._judge(name, f"{figure:.3g}", f"at most {target:g}", figure <= target)
+
+    def _judge(self, name: str, figure: str, target: str, met: bool) -> str:
+        if not met:
+            self.missed.append(name)
+        return f"**{figure}** ({target}{'' if met else ': missed'})"

@@ -1,0 +1,47 @@
+"""The two headline cases: beside FEniCS, on two ranks, and with checkpoints."""
+
+from harness import HEADLINE, Bench, disk, peer, per_cell_slab, popcorn, seconds, table
+
+# FEniCS is a Debian package, so it belongs to the system's Python.
+SYSTEM_PYTHON = "/usr/bin/python3"
+
+# The case, the cell width, the steps and the target; then a small mesh on which both measure their errors.
+CONTESTS = [("popcorn", "2/60", 17, 25, popcorn(20), "2/20", 5), ("disk", "1/160", 113, 15, disk(96), "1/20", 14)]
+
+
+def against_fenics(bench: Bench) -> None:
+    rows = []
+    for (title, job), (case, width, steps, target, small, small_width, small_steps) in zip(
+        HEADLINE.items(), CONTESTS, strict=True
+    ):
+        # This run also compiles FEniCS's forms, which must not be timed.
+        their_error = peer(SYSTEM_PYTHON, "fenics_phifem.py", case, small_width, small_steps, "--errors")["l2_h1"]
+        our_error = bench.run(small.set("output.errors=true"))["errors"]["l2_h1"]
+        theirs = peer(SYSTEM_PYTHON, "fenics_phifem.py", case, width, steps, "--slabs", bench.peer_slabs or steps)
+        (ours,) = bench.timed(job)
+        ratio = theirs["us_per_cell_slab"] / per_cell_slab(ours)
+        rows.append([
+            title,
+            f"{theirs['us_per_cell_slab']:.2f}",
+            f"{per_cell_slab(ours):.3f}",
+            bench.at_least(f"FEniCS, {title}", ratio, target),
+            bench.at_most(f"same error, {title}", abs(our_error / their_error - 1), 0.02),
+        ])
+    table(["case", "FEniCS, µs", "phiheat, µs", "times faster", "difference in `l2_h1`, small mesh"], rows)
+
+
+def two_ranks(bench: Bench) -> None:
+    rows = []
+    for title, job in HEADLINE.items():
+        one, two = map(seconds, bench.timed(job, job.on(2)))
+        rows.append([title, f"{one:.2f}", f"{two:.2f}", bench.at_least(f"two ranks, {title}", one / two, 1.75)])
+    table(["case", "1 rank, s", "2 ranks, s", "times faster"], rows)
+
+
+def checkpoints(bench: Bench) -> None:
+    rows = []
+    for title, job in HEADLINE.items():
+        none, every = map(seconds, bench.timed(job, job.set("checkpoint.every=1")))
+        added = bench.at_most(f"checkpoints, {title}", 100 * (every / none - 1), 10)
+        rows.append([title, f"{none:.2f}", f"{every:.2f}", added])
+    table(["case", "no checkpoints, s", "every slab, s", "% added"], rows)

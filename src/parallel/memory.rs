@@ -28,15 +28,22 @@ fn physical() -> Option<f64> {
     Some(1024.0 * kilobytes.trim().parse::<f64>().ok()?)
 }
 
-/// The tightest limit on this process's control group (version 2) or on one above it, and that group's name.
+/// The tightest limit on this process's control group or on one above it, and that group's name.
 fn group_limit() -> Option<(f64, String)> {
     let groups = read_to_string("/proc/self/cgroup").ok()?;
-    let own = Path::new(groups.lines().find_map(|line| line.strip_prefix("0::/"))?);
-    let limit = |group: &Path| {
-        let bytes = read_to_string(Path::new("/sys/fs/cgroup").join(group).join("memory.max")).ok()?;
-        Some((bytes.trim().parse::<f64>().ok()?, group.display().to_string()))
-    };
-    own.ancestors().filter_map(limit).min_by(|a, b| a.0.total_cmp(&b.0))
+    // Version 1 has a tree for each controller, and version 2 one for all.
+    let versions = [
+        (":memory:/", "/sys/fs/cgroup/memory", "memory.limit_in_bytes"),
+        ("0::/", "/sys/fs/cgroup", "memory.max"),
+    ];
+    versions.into_iter().find_map(|(marker, tree, file)| {
+        let own = Path::new(groups.lines().find_map(|line| line.split_once(marker))?.1);
+        let limit = |group: &Path| {
+            let bytes = read_to_string(Path::new(tree).join(group).join(file)).ok()?;
+            Some((bytes.trim().parse::<f64>().ok()?, group.display().to_string()))
+        };
+        own.ancestors().filter_map(limit).min_by(|a, b| a.0.total_cmp(&b.0))
+    })
 }
 
 /// Makes the allocator keep what is freed. Every slab allocates and frees large arrays of much the same

@@ -77,14 +77,14 @@ probes = [[0.5, 0.2]]
 fn the_orders_hold_with_all_the_physics_on_an_unstructured_mesh() {
     let sandbox = Sandbox::new();
     sandbox.write("general.toml", GENERAL);
-    let square = "SetFactory(\"OpenCASCADE\"); Rectangle(1) = {-1, -1, 0, 2, 2}; MeshSize{:} = 0.2; Mesh 2;";
-    sandbox.write("square.geo", format!("{square} Save \"coarse.msh\"; RefineMesh; Save \"fine.msh\";"));
-    let gmsh = Command::new("gmsh")
-        .args(["square.geo", "-parse_and_exit"])
-        .current_dir(sandbox.path(""))
-        .output()
-        .unwrap();
-    assert!(gmsh.status.success(), "{gmsh:?}");
+    sandbox.write(
+        "square.geo",
+        "SetFactory(\"OpenCASCADE\");\nRectangle(1) = {-1, -1, 0, 2, 2};\nMeshSize{:} = 0.2;\n",
+    );
+    for arguments in [["square.geo", "-2", "-o", "coarse.msh"], ["coarse.msh", "-refine", "-o", "fine.msh"]] {
+        let gmsh = Command::new("gmsh").args(arguments).current_dir(sandbox.path("")).output().unwrap();
+        assert!(gmsh.status.success(), "{gmsh:?}");
+    }
     for degrees in [[1, 1], [2, 1], [3, 2]] {
         assert_order(
             &sandbox,
@@ -256,8 +256,10 @@ fn a_quench_in_very_short_steps_converges() {
 fn volume_and_heat_have_the_accuracy_of_the_high_degrees() {
     let (sandbox, case) = (Sandbox::new(), repository("cases/disk.toml"));
     let results = run(&sandbox, 1, &case, [3, 2], &["problem.exact=-phi", "time.steps=4"]);
-    assert_close(results.column("volume")[3].unwrap(), PI, 1e-8);
-    assert_close(results.number("heat"), PI / 2.0, 1e-7);
+    // The clipping errs by the fourth power of a piece's width, and a cell of width 0.1 is cut in six.
+    let error = (0.1f64 / 6.0).powi(4);
+    assert_close(results.column("volume")[3].unwrap(), PI, error);
+    assert_close(results.number("heat"), PI / 2.0, error);
 }
 
 #[test]

@@ -162,6 +162,8 @@ impl<'a> Preflight<'a> {
                 outline.time
             ))
         };
+        let weak = (self.case.method.gamma < 0.5)
+            .then(|| "method.gamma is below 0.5, where the scheme can be unstable. Check the result against gamma = 1".to_string());
         let curved = self.outlines.iter().find(|outline| outline.is_far_from_linear(self.size, &self.level_set)).map(|outline| {
             format!(
                 "the mesh does not resolve the level set at t = {:.4}: within a cell of its zero it is far from linear, which \
@@ -175,6 +177,7 @@ impl<'a> Preflight<'a> {
             .into_iter()
             .chain(curved)
             .chain(self.thin_layer())
+            .chain(weak)
             .collect()
     }
 

@@ -20,7 +20,6 @@
 //! }
 //! # Ok::<(), phiheat::Error>(())
 //! ```
-#![allow(dead_code, unused_imports)]
 
 mod analysis;
 mod case;

@@ -36,7 +36,7 @@ pub struct ContentGauge {
 
 enum Capacity {
     Constant(f64),
-    Varying(Sampler),
+    Varying(Box<Sampler>),
 }
 
 /// A piece of a cell, with the corners that are inside first, and φ at them.
@@ -72,7 +72,8 @@ impl Content {
 impl ContentGauge {
     pub fn new(case: &Case, size: Size) -> Self {
         let (dim, k, capacity) = (case.dim, case.method.degree, &case.problem.capacity);
-        let varying = || Capacity::Varying(Sampler::new(size, vec![(capacity.clone(), Sign::Positive)]));
+        let varying =
+            || Capacity::Varying(Box::new(Sampler::new(size, vec![(capacity.clone(), Sign::Positive)])));
         Self {
             dim,
             capacity: capacity.expr.as_constant().map_or_else(varying, Capacity::Constant),

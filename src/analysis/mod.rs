@@ -5,7 +5,7 @@ mod errors;
 mod probes;
 mod solution;
 
-pub use content::{Content, ContentGauge};
+pub use content::ContentGauge;
 pub use errors::ErrorGauge;
 pub use probes::Probes;
 pub use solution::{CellSolution, Solution};

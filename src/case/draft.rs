@@ -71,7 +71,7 @@ impl Draft {
             text: document.to_string(),
             dim,
             mesh: match &mesh_file {
-                Some(file) => MeshSource::File(file.path.clone()),
+                Some(_) => MeshSource::File,
                 None => geometry::box_mesh(document, dim, scope)?,
             },
             level_set: document

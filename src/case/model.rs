@@ -41,12 +41,9 @@ pub struct Formula {
 #[derive(Clone, Debug)]
 pub enum MeshSource {
     /// In 2D the third entries are 0.
-    Box {
-        lower: [f64; 3],
-        upper: [f64; 3],
-        cells: [u64; 3],
-    },
-    File(PathBuf),
+    Box { lower: [f64; 3], upper: [f64; 3], cells: [u64; 3] },
+    /// A Gmsh file, which is among the inputs.
+    File,
 }
 
 /// C (∂ₜu + b·∇u) − ∇·(κ∇u) + r u = f in the domain, and u = g on its boundary.

@@ -29,15 +29,6 @@ pub fn subdivide(dim: usize, n: usize) -> Vec<Piece> {
         .collect()
 }
 
-/// The piece's share of the reference cell's volume.
-#[inline]
-pub fn fraction(dim: usize, piece: &Piece) -> f64 {
-    let e = |i: usize, c: usize| piece[i][c] - piece[0][c];
-    let minor = |i: usize, j: usize| e(i, 1) * e(j, 2) - e(i, 2) * e(j, 1);
-    if dim == 2 { minor(1, 2) } else { e(3, 3) * minor(1, 2) - e(2, 3) * minor(1, 3) + e(1, 3) * minor(2, 3) }
-        .abs()
-}
-
 /// Triangulates the part of `piece` where the linear function with these corner `values` is negative.
 /// Calls `inner` with each simplex of it, and `facet` with each simplex of the zero set (d corners).
 #[inline]
@@ -90,6 +81,18 @@ pub fn staircases(rows: usize, first: usize, last: usize) -> impl Iterator<Item 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    /// The piece's share of the reference cell's volume.
+    fn fraction(dim: usize, piece: &Piece) -> f64 {
+        let e = |i: usize, c: usize| piece[i][c] - piece[0][c];
+        let minor = |i: usize, j: usize| e(i, 1) * e(j, 2) - e(i, 2) * e(j, 1);
+        if dim == 2 {
+            minor(1, 2)
+        } else {
+            e(3, 3) * minor(1, 2) - e(2, 3) * minor(1, 3) + e(1, 3) * minor(2, 3)
+        }
+        .abs()
+    }
 
     #[test]
     fn the_two_sides_of_a_cut_fill_the_cell() {

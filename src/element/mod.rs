@@ -8,7 +8,7 @@ mod quadrature;
 mod table;
 mod time;
 
-pub use clip::{Piece, clip, fraction, staircases, subdivide};
+pub use clip::{Piece, clip, staircases, subdivide};
 pub use geometry::{Geometry, barycentric, diameter, volume};
 pub use lagrange::{Lagrange, MAX_NODES};
 pub use lanes::{LANES, Lanes, contract, dot, outer};

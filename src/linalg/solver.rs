@@ -10,14 +10,6 @@ use crate::case;
 use crate::error::{Error, Result};
 use crate::parallel::World;
 
-/// How a solve went.
-#[derive(Clone, Copy, Debug)]
-pub struct Outcome {
-    pub iterations: usize,
-    /// The preconditioner that finished it.
-    pub method: &'static str,
-}
-
 /// The linear solver of a run.
 pub struct Solver {
     settings: case::Solver,
@@ -31,8 +23,8 @@ impl Solver {
     }
 
     /// Solves `system`. `x` covers the owned nodes, which hold a guess, and the ghosts. On return both
-    /// hold the solution. All ranks get the same error. *Collective.*
-    pub fn solve(&mut self, world: &World, system: System, x: &mut [f64]) -> Result<Outcome> {
+    /// hold the solution. Returns the iterations. All ranks get the same error. *Collective.*
+    pub fn solve(&mut self, world: &World, system: System, x: &mut [f64]) -> Result<usize> {
         match system.matrix.block {
             1 => self.solve_blocks::<1>(world, system, x),
             2 => self.solve_blocks::<2>(world, system, x),
@@ -46,7 +38,7 @@ impl Solver {
         world: &World,
         system: System,
         x: &mut [f64],
-    ) -> Result<Outcome> {
+    ) -> Result<usize> {
         let System { owned, halo, matrix, mut rhs, degree, dim, vertices, lattice } = system;
         let share = Rows { start: matrix.row_start, columns: matrix.columns, values: matrix.values };
         let names = ghost_names(world, &halo, owned, share.count() - owned);
@@ -79,7 +71,7 @@ impl Solver {
         }
         gmres.solution(&mut x[..owned * B]);
         nodes.halo.update(world, x, B);
-        Ok(Outcome { iterations: gmres.iterations, method: climb.name() })
+        Ok(gmres.iterations)
     }
 }
 

@@ -12,8 +12,8 @@ fn solver(tolerance: f64, max_iterations: usize) -> Solver {
 
 fn solve_from(guess: f64, system: System) -> Result<(Vec<f64>, usize)> {
     let mut x = vec![guess; system.rhs.len()];
-    let outcome = solver(1e-12, 2000).solve(&World::alone(), system, &mut x)?;
-    Ok((x, outcome.iterations))
+    let iterations = solver(1e-12, 2000).solve(&World::alone(), system, &mut x)?;
+    Ok((x, iterations))
 }
 
 fn dense(rows: &[&[f64]], rhs: &[f64]) -> System {
@@ -59,8 +59,8 @@ fn a_guess_worse_than_zero_is_dropped_and_an_exact_one_is_kept() {
         assert_eq!(solve_from(guess, system.clone()).unwrap(), from_zero);
     }
     let mut x = solution.clone();
-    let outcome = solver(1e-12, 1).solve(&World::alone(), system, &mut x).unwrap();
-    assert_eq!((outcome.iterations, x), (0, solution));
+    let iterations = solver(1e-12, 1).solve(&World::alone(), system, &mut x).unwrap();
+    assert_eq!((iterations, x), (0, solution));
 }
 
 #[test]
@@ -87,9 +87,9 @@ fn fill_rises_when_advection_needs_it_and_is_remembered() {
     let mut solver = solver(1e-12, 2000);
     let iterations = [(); 2].map(|()| {
         let mut x = vec![0.0; solution.len()];
-        let outcome = solver.solve(&World::alone(), system.clone(), &mut x).unwrap();
+        let iterations = solver.solve(&World::alone(), system.clone(), &mut x).unwrap();
         assert!(distance(&x, &solution) < 1e-6);
-        outcome.iterations
+        iterations
     });
     assert!(2 * iterations[1] < iterations[0], "{iterations:?}");
 }

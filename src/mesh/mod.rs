@@ -20,4 +20,4 @@ pub use partition::plan;
 pub use space::{SharedSpace, Space};
 pub use survey::{MAX_HORIZON, survey};
 pub use tile::{NO_CONDITION, NONE, OUTSIDE, bounding_box};
-pub use topology::{Rows, Stars, face_vertices};
+pub use topology::{Rows, face_vertices};

@@ -61,7 +61,9 @@ pub unsafe fn prepare_lone_start() {
     }
     // SAFETY: the caller promises that no other thread reads the environment.
     unsafe { env::remove_var("SLURM_STEP_ID") };
-    let settings = [("pml", "ob1"), ("btl", "self"), ("ess_singleton_isolated", "1")];
+    // Lone runs would all share one session directory, and remove it under each other as they start.
+    let settings =
+        [("pml", "ob1"), ("btl", "self"), ("ess_singleton_isolated", "1"), ("orte_create_session_dirs", "0")];
     for (name, value) in settings.map(|(name, value)| (format!("OMPI_MCA_{name}"), value)) {
         // SAFETY: as above.
         unsafe { env::set_var(name, value) };

@@ -10,4 +10,4 @@ pub use directory::{Key, claim, look_up};
 pub use halo::Halo;
 pub use launch::{Ranks, has_company, launcher_has_terminal, prepare_lone_start};
 pub use memory::{keep_freed_memory, memory_of_all_nodes};
-pub use world::{Traffic, World, by_rank};
+pub use world::{World, by_rank};

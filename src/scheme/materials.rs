@@ -40,7 +40,7 @@ impl Materials {
         let mut outputs =
             vec![(problem.conductivity.clone(), Sign::Positive), (problem.capacity.clone(), Sign::Positive)];
         let others = [
-            &[problem.reaction.clone()],
+            std::slice::from_ref(&problem.reaction),
             &problem.velocity[..],
             &Sampler::gradient(case.dim, &problem.conductivity),
         ]

@@ -21,7 +21,7 @@ mod usage;
 pub use assembly::{Before, Scheme, SlabData, Tables};
 pub use batch::{Batch, Queues, batches};
 pub use fields::{Field, FieldSamplers, Fields};
-pub use marks::{Mark, Marks};
+pub use marks::Marks;
 pub use numbering::Numbering;
 pub use region::Region;
 pub use sampler::{Sampler, Sign, describe};

@@ -210,8 +210,6 @@ pub struct Checkpoint {
     /// The case as run. Its paths are relative to the run's directory.
     pub(crate) case: String,
     pub(crate) state: State,
-    /// Rank r wrote the rows from entry r up to entry r + 1.
-    pub(crate) rank_offsets: Vec<u64>,
     pub(crate) dim: usize,
     pub(crate) solution: NodalSolution,
 }
@@ -221,8 +219,8 @@ impl Checkpoint {
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
         let file = CheckpointFile::open(path.as_ref())?;
         let solution = file.solution(&World::alone())?;
-        let CheckpointFile { case, state, rank_offsets, dim, .. } = file;
-        Ok(Self { case, state, rank_offsets, dim, solution })
+        let CheckpointFile { case, state, dim, .. } = file;
+        Ok(Self { case, state, dim, solution })
     }
 
     /// The case as run, in TOML.

@@ -15,5 +15,5 @@ pub use checkpoint::{Checkpoint, CheckpointFile, Clock, NodalSolution, State};
 pub use directory::{RunDirectory, Start, list_checkpoints};
 pub use files::replace;
 pub use history::{History, Row, move_probes};
-pub use summary::{Errors, Memory, Seconds, Spread, Status, Summary, Sums, Traffic};
+pub use summary::{Errors, Memory, Seconds, Status, Summary, Sums};
 pub use writer::CheckpointWriter;

@@ -47,7 +47,7 @@ fn a_checkpoint_reads_back_exactly() {
         let directory = tempfile::tempdir().unwrap();
         let read = Checkpoint::read(write(directory.path(), solution(rows))).unwrap();
         assert!(read.solution == solution(rows));
-        assert_eq!((read.rank_offsets, read.state.clock.time), (vec![0, rows], 0.1 + 0.2));
+        assert_eq!(read.state.clock.time, 0.1 + 0.2);
     }
 }
 

@@ -150,19 +150,14 @@ impl<'a> Stepper<'a> {
         let assembly = lap();
 
         let mut unknowns = state.guess(region, numbering, time);
-        let outcome = self.solver.solve(world, system, &mut unknowns)?;
+        let iterations = self.solver.solve(world, system, &mut unknowns)?;
         state.accept(numbering, time, &unknowns);
         let solving = lap();
 
         self.clock = next;
         self.tally.notice_unseen(self.planner.unseen);
         let slab = self.tally.measure(world, &self.here, numbering.owned * time.block(), next)?;
-        Ok(Slab {
-            iterations: outcome.iterations,
-            repartitioned,
-            seconds: [marking, assembly, solving, lap()],
-            ..slab
-        })
+        Ok(Slab { iterations, repartitioned, seconds: [marking, assembly, solving, lap()], ..slab })
     }
 
     /// The solution at the end of the last slab. *Collective.*

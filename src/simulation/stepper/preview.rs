@@ -67,7 +67,7 @@ fn finer(case: &Case) -> String {
         MeshSource::Box { cells, .. } => {
             format!("Use a finer mesh, such as mesh.cells = {:?}", &cells.map(|n| 2 * n)[..case.dim])
         }
-        MeshSource::File(_) => "Refine the mesh there".into(),
+        MeshSource::File => "Refine the mesh there".into(),
     }
 }
 

@@ -71,7 +71,7 @@ fn figures(case: &Case, size: Size, preview: &Preview) -> Vec<(&'static str, Str
     };
     let motion = match preview.cells_crossed {
         0.0 => "the boundary is at rest".into(),
-        cells => format!("the boundary crosses up to {cells:.2} cells in a slab"),
+        cells => format!("the boundary crosses about {cells:.2} cells in a slab"),
     };
     let reached = preview.contacts.iter().map(|contact| {
         let (wall, lack) = (contact.wall.as_deref().unwrap_or("a wall"), ", which has no condition,");
@@ -114,7 +114,7 @@ fn figures(case: &Case, size: Size, preview: &Preview) -> Vec<(&'static str, Str
         (
             "memory",
             format!(
-                "about {}, of {} on this machine",
+                "about {} of data; this machine has {}",
                 bytes(preview.memory),
                 bytes(preview.available_memory)
             ),

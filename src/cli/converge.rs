@@ -179,6 +179,7 @@ fn estimates(study: &Study) -> String {
                 match estimate.trend {
                     Trend::Settled => "no longer changes",
                     Trend::Asymptotic => "converges steadily",
+                    Trend::Fast => "converges faster than expected",
                     Trend::Irregular => "rough: no steady order yet; add a level",
                     Trend::Unconfirmed => "a guess: two levels show no order; add one",
                     Trend::Unknown => "not converging yet; add a level",

@@ -9,7 +9,7 @@ use super::{Job, load_case};
 use crate::case::{Case, MeshSource, Steps};
 use crate::error::Result;
 use crate::parallel::World;
-use crate::storage::view::{Curve, Plot};
+use crate::storage::view::{Curve, Plot, Scale};
 use crate::storage::{Summary, replace};
 
 /// The solver's error must stay below that of the finest level.
@@ -175,7 +175,7 @@ impl Study {
         Plot {
             title: format!("{title}, k = {k}, q = {q}"),
             x_label: if self.refines_mesh() { "mesh size h" } else { "time step τ, on a fixed mesh" }.into(),
-            logarithmic: true,
+            scale: Scale::Logarithmic,
             curves,
         }
     }

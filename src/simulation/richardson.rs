@@ -13,6 +13,8 @@ pub enum Trend {
     Settled,
     /// They shrink at the expected order, or twice at the same order.
     Asymptotic,
+    /// They keep their sign, and shrink faster than expected, which need not last.
+    Fast,
     /// They shrink, but not at a steady order.
     Irregular,
     /// There is only one.
@@ -50,6 +52,12 @@ impl Estimate {
             _ if changes.len() == 1 => (Trend::Unconfirmed, Some(3.0 * last.abs())),
             _ if recent <= NOISE * value.abs() => (Trend::Settled, Some(0.0)),
             Some(p) => (Trend::Asymptotic, Some(1.25 * to_come(p.min(expected)).abs())),
+            None if order.is_some_and(|p| p > expected) => {
+                // The last change may be small by chance, so it is foretold from the one before.
+                let ratio = expected.min(2.0).exp2();
+                let is_confirmed = order_at(1).is_some_and(|p| p >= expected - 0.5);
+                (Trend::Fast, Some(1.25 * recent / ratio / if is_confirmed { ratio - 1.0 } else { 1.0 }))
+            }
             None if changes[1..].iter().any(|earlier| earlier.abs() > 1.2 * last.abs()) => {
                 let slow = order.filter(|&p| p > 0.0).map_or(0.0, |p| to_come(p).abs());
                 (Trend::Irregular, Some(recent.max(3.0 * last.abs()).max(1.25 * slow)))
@@ -87,11 +95,15 @@ mod tests {
 
     #[test]
     fn other_sequences_get_a_wide_bound_or_none() {
-        // One that swings, one whose last levels agree by chance, and one that creeps.
-        for errors in [&[1e-2, -3e-3, 1e-3][..], &[1e-2, 1.001e-3, 1e-3], &[1e-2, 8e-3, 6.4e-3]] {
+        for (errors, trend) in [
+            (&[1e-2, -3e-3, 1e-3][..], Trend::Irregular),
+            (&[1e-2, 8e-3, 6.4e-3], Trend::Irregular),
+            (&[1e-2, 1.001e-3, 1e-3], Trend::Fast),
+            (&[64e-3, 8e-3, 5e-4, 1e-4], Trend::Fast),
+        ] {
             let found = estimate(errors);
-            assert_eq!((found.trend, found.extrapolated), (Trend::Irregular, None));
-            assert!(found.error.unwrap() > errors[2]);
+            assert_eq!((found.trend, found.extrapolated), (trend, None));
+            assert!((1.0..15.0).contains(&(found.error.unwrap() / errors[errors.len() - 1])));
         }
         let growing = estimate(&[1e-3, 2e-3, 4e-3]);
         assert_eq!((growing.trend, growing.error, growing.digits()), (Trend::Unknown, None, 0));

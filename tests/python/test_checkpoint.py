@@ -1,7 +1,6 @@
 """h5py reads a checkpoint from the layout in docs/outputs.md alone."""
 
 import json
-import os
 import re
 import subprocess
 import zlib
@@ -10,15 +9,9 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+from program import ROOT, phiheat
 
-ROOT = Path(__file__).parents[2]
 LAST = "runs/disk/checkpoints/slab-000000007.h5"
-
-
-def phiheat(where: Path, *args: str, ranks: int = 1) -> subprocess.CompletedProcess[str]:
-    launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
-    command = [*launcher, os.environ["PHIHEAT"], *args]
-    return subprocess.run(command, cwd=where, capture_output=True, text=True, timeout=120, check=False)
 
 
 def run_disk(where: Path, *options: str, ranks: int = 1) -> subprocess.CompletedProcess[str]:

@@ -1,7 +1,9 @@
 //! Tests of the real program. They share one binary, which is linked once.
 
+mod check;
 mod commands;
 mod common;
+mod converge;
 mod degrees;
 mod examples;
 mod failures;
@@ -16,3 +18,4 @@ mod solver;
 mod stopping;
 mod study;
 mod topology;
+mod viewing;

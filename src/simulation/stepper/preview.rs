@@ -17,7 +17,7 @@ use crate::scheme::{Numbering, describe};
 use crate::storage::Clock;
 
 const MOST_SAMPLES: u64 = 9;
-/// The samples together may take this many cells times nodes in a cell, which is a second or two.
+/// The samples together may take this many cells times nodes in a cell, which is a few seconds.
 const MARKING_BUDGET: f64 = 2.5e7;
 /// On a mesh with more cells, even finding a thin domain can take long.
 const MOST_CELLS: f64 = 2e9;
@@ -95,7 +95,7 @@ impl Preview {
         let degree = case.method.level_set_degree.max(case.method.degree + 1);
         let work = preflight.active_cells() * Lagrange::new(case.dim, degree).len() as f64;
         let affordable = if size.cells > MOST_CELLS { 0 } else { (MARKING_BUDGET / work) as u64 };
-        let (nodes, too_fast) = if affordable >= 2 {
+        let (nodes, too_fast) = if affordable > 0 {
             preview.mark(&preflight, background, schedule, affordable.min(MOST_SAMPLES))?
         } else {
             preview.active_cells = preflight.active_cells();

@@ -11,7 +11,7 @@ mod vtkhdf;
 mod vtu;
 
 pub use frame::{Extent, Frame, TimeSeries};
-pub use plot::{Curve, Plot};
+pub use plot::{Curve, Plot, Scale};
 pub use recording::Recording;
 pub use report::Report;
 pub use snapshot::Snapshot;

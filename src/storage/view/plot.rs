@@ -11,7 +11,6 @@ const LETTER: f64 = 7.2;
 pub(super) const COLOURS: [&str; 7] =
     ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"];
 
-#[derive(Clone, Default)]
 pub struct Curve {
     pub label: String,
     /// A point that the axes cannot show, such as NaN, is a gap.
@@ -22,11 +21,19 @@ pub struct Curve {
     pub is_guide: bool,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Scale {
+    Linear,
+    /// Linear, with 0 on the vertical axis.
+    FromZero,
+    /// On both axes.
+    Logarithmic,
+}
+
 pub struct Plot {
     pub title: String,
     pub x_label: String,
-    /// On both axes.
-    pub logarithmic: bool,
+    pub scale: Scale,
     pub curves: Vec<Curve>,
 }
 
@@ -119,7 +126,7 @@ impl Plot {
     /// A picture that can stand alone as a file, or inside a page.
     pub fn svg(&self) -> String {
         let scaled = |point: &[f64; 2]| {
-            let point = if self.logarithmic { point.map(f64::log10) } else { *point };
+            let point = if self.scale == Scale::Logarithmic { point.map(f64::log10) } else { *point };
             point.iter().all(|value| value.abs() < 1e300).then_some(point)
         };
         let shown = || self.curves.iter().flat_map(|curve| &curve.points).filter_map(scaled);
@@ -127,7 +134,8 @@ impl Plot {
             let range = shown().map(|p| [p[c]; 2]).reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])]);
             match range {
                 None => Axis { range: [0.0, 1.0], ticks: Vec::new() },
-                Some(range) if self.logarithmic => Axis::logarithmic(range),
+                Some(range) if self.scale == Scale::Logarithmic => Axis::logarithmic(range),
+                Some([_, high]) if self.scale == Scale::FromZero && c == 1 => Axis::linear([0.0, high]),
                 Some(range) => Axis::linear(range),
             }
         });
@@ -156,7 +164,7 @@ impl Plot {
             let points: Vec<_> = curve.points.iter().map(|point| scaled(point).map(place)).collect();
             body += &curve.draw(&points, points.len() <= 40);
             if !curve.label.is_empty() {
-                let width = 38.0 + 0.9 * LETTER * curve.label.chars().count() as f64;
+                let width = 44.0 + 0.9 * LETTER * curve.label.chars().count() as f64;
                 if pen[0] + width > WIDTH && pen[0] > left {
                     pen = [left, pen[1] + 18.0];
                 }

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{BufRead, BufReader};
 use std::path::Path;
 
-use super::plot::{COLOURS, Curve, Plot};
+use super::plot::{COLOURS, Curve, Plot, Scale};
 use crate::error::{Error, Result};
 use crate::scheme::describe;
 use crate::storage::history;
@@ -12,13 +12,13 @@ use crate::storage::history;
 /// A long history is cut into this many stretches. Each keeps its least and its greatest value.
 const STRETCHES: usize = 400;
 
-/// The title of each plot but the probes', and its columns.
-const PLOTS: [(&str, &[&str]); 5] = [
-    ("Greatest and least u", &["max", "min"]),
-    ("Heat, ∫ C u", &["heat"]),
-    ("Size of the domain", &["volume"]),
-    ("Iterations in a slab", &["iterations"]),
-    ("Unknowns", &["unknowns"]),
+/// The title of each plot but the probes', its columns and its scale.
+const PLOTS: [(&str, &[&str], Scale); 5] = [
+    ("Greatest and least u", &["max", "min"], Scale::Linear),
+    ("Heat, ∫ C u", &["heat"], Scale::Linear),
+    ("Size of the domain", &["volume"], Scale::FromZero),
+    ("Iterations in a slab", &["iterations"], Scale::FromZero),
+    ("Unknowns", &["unknowns"], Scale::FromZero),
 ];
 
 /// The whole lines of a file that may be growing.
@@ -73,7 +73,7 @@ pub fn plots(directory: &Path, probes: &[[f64; 3]], dim: usize) -> Result<Vec<Pl
             names.iter().zip(&columns).find(|(own, _)| **own == name).map(|(_, points)| points.clone());
         Curve { label, points: points.unwrap_or_default(), colour, is_guide: false }
     };
-    let plot = |title: String, curves| Plot { title, x_label: "t".into(), logarithmic: false, curves };
+    let plot = |title: String, scale, curves| Plot { title, x_label: "t".into(), scale, curves };
     let mut plots = Vec::new();
     if count > 0 {
         let probe = |i: usize| {
@@ -87,12 +87,12 @@ pub fn plots(directory: &Path, probes: &[[f64; 3]], dim: usize) -> Result<Vec<Pl
         } else {
             "u at the probes".into()
         };
-        plots.push(plot(title, (0..some).map(probe).collect()));
+        plots.push(plot(title, Scale::Linear, (0..some).map(probe).collect()));
     }
-    for (title, names) in PLOTS {
+    for (title, names, scale) in PLOTS {
         let label = |name: &str| if names.len() > 1 { name.into() } else { String::new() };
         let curves = names.iter().enumerate().map(|(i, name)| curve(names.len() - 1 - i, name, label(name)));
-        plots.push(plot(title.into(), curves.collect()));
+        plots.push(plot(title.into(), scale, curves.collect()));
     }
     Ok(plots)
 }

@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
 use hdf5_metno::types::FixedAscii;
-use hdf5_metno::{self as hdf5, Dataset, Group, H5Type};
+use hdf5_metno::{self as hdf5, Dataset, Group, H5Type, Location};
 
 use super::frame::{Frame, TimeSeries};
 use crate::error::Result;
@@ -56,6 +56,10 @@ impl VtkHdf {
             let start = extend(&root, &format!("CellData/{name}"), values)?;
             count(&format!("Steps/CellDataOffsets/{name}"), start)?;
         }
+        if self.steps == 0 {
+            // Viewers then colour by u from the start.
+            label(&*root.dataset("PointData/u")?, "Attribute", b"Scalars")?;
+        }
         root.group("Steps")?.attr("NSteps")?.write_scalar(&(self.steps + 1))?;
         self.file.flush()
     }
@@ -85,18 +89,17 @@ fn lay_out(file: &hdf5::File) -> hdf5::Result<Group> {
     let root = file.create_group("VTKHDF")?;
     root.new_attr::<i64>().shape(2).create("Version")?.write_raw(&[2, 0])?;
     label(&root, "Type", b"UnstructuredGrid")?;
-    label(&root.create_group("PointData")?, "Scalars", b"u")?;
     root.create_group("Steps")?.new_attr::<i64>().create("NSteps")?;
-    for name in ["CellData", "Steps/PointDataOffsets", "Steps/CellDataOffsets"] {
+    for name in ["PointData", "CellData", "Steps/PointDataOffsets", "Steps/CellDataOffsets"] {
         root.create_group(name)?;
     }
     Ok(root)
 }
 
 /// A text attribute of fixed length, the only kind that every version of VTK reads.
-fn label<const N: usize>(group: &Group, name: &str, text: &[u8; N]) -> hdf5::Result<()> {
+fn label<const N: usize>(object: &Location, name: &str, text: &[u8; N]) -> hdf5::Result<()> {
     let text = FixedAscii::<N>::from_ascii(text).map_err(|e| e.to_string())?;
-    group.new_attr::<FixedAscii<N>>().create(name)?.write_scalar(&text)
+    object.new_attr::<FixedAscii<N>>().create(name)?.write_scalar(&text)
 }
 
 /// Adds `rows` rows to a dataset, which is created if need be. `columns` is empty for a list. Also returns

@@ -26,7 +26,7 @@ function add(parent, tag, properties = {}) {
 
 // The frame on show and its lattice, and the panels that are out of date.
 let shown = null, lattice = null, busy = false;
-const stale = new Set(), panels = [];
+const stale = new Set(), panels = [], placeSlices = [];
 
 /** Redraws `changed` panels. What is asked for meanwhile is drawn once, afterwards. */
 async function refresh(changed = panels) {
@@ -37,6 +37,7 @@ async function refresh(changed = panels) {
     const frame = frames[slider.valueAsNumber];
     if (frame !== shown) {
       lattice = frame.field && await Lattice.decode(frame.field);
+      if (!shown && lattice) placeSlices.forEach(place => place());
       shown = frame;
       continue;
     }
@@ -60,6 +61,26 @@ function addSolid() {
     refresh([draw]);
   };
   panels.push(draw);
+}
+
+/** Where along an axis, from 0 to 1, a slice shows most: the middle, unless u varies far more on another. */
+function tellingPlane(normal) {
+  const variation = share => {
+    const values = [];
+    for (let i = 0; i < 1600; i++) {
+      const shares = [(i % 40 + 0.5) / 40, (Math.floor(i / 40) + 0.5) / 40];
+      shares.splice(normal, 0, share);
+      values.push(lattice.at(shares.map((s, c) => bounds[0][c] + s * sides[c])));
+    }
+    const inside = values.filter(u => u !== null), mean = inside.reduce((sum, u) => sum + u, 0) / inside.length;
+    return inside.reduce((sum, u) => sum + (u - mean) ** 2, 0);
+  };
+  let best = 0.5, most = 3 * variation(best);
+  for (let share = 0.025; share < 1; share += 0.05) {
+    const found = variation(share);
+    if (found > 1.01 * most) [best, most] = [share, found];
+  }
+  return best;
 }
 
 /** Adds a slice, true to scale unless one side would be under an eighth of the room for it. Returns its height. */
@@ -86,6 +107,7 @@ function addSlice(across, up, room) {
       output.value = `${AXES[normal]} = ${formatWithin(view.cut[normal], sides[normal])}`;
     };
     input.oninput = () => { move(); refresh(); };
+    placeSlices.push(() => { input.value = 200 * tellingPlane(normal); move(); });
     move();
   }
   return size[1];

@@ -1,0 +1,146 @@
+"""VTK's own readers read what `phiheat export` writes."""
+
+import subprocess
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from program import ball_case, succeed
+from vtkmodules.util.numpy_support import vtk_to_numpy
+from vtkmodules.vtkCommonCore import vtkOutputWindow, vtkStringOutputWindow
+from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline
+from vtkmodules.vtkFiltersVerdict import vtkCellSizeFilter
+from vtkmodules.vtkIOHDF import vtkHDFReader
+from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
+
+FORMATS = ["vtkhdf", "vtu"]
+
+
+@pytest.fixture(autouse=True)
+def _vtk_has_no_complaint() -> Iterator[None]:
+    window = vtkStringOutputWindow()
+    vtkOutputWindow.SetInstance(window)
+    yield
+    assert not window.GetOutput()
+
+
+def export(where: Path, form: str, *options: str) -> Iterator[tuple[float, Any]]:
+    """Exports the run in `where`, and yields each time with its grid."""
+    succeed(where, "export", "run", "--format", form, *options)
+    if form == "vtu":
+        for entry in ElementTree.parse(where / "run/solution.pvd").iter("DataSet"):
+            piece = vtkXMLUnstructuredGridReader()
+            piece.SetFileName(str(where / "run" / entry.attrib["file"]))
+            piece.Update()
+            yield float(entry.attrib["timestep"]), piece.GetOutput()
+        return
+    reader = vtkHDFReader()
+    reader.SetFileName(str(where / "run/solution.vtkhdf"))
+    reader.UpdateInformation()
+    for time in reader.GetOutputInformation(0).Get(vtkStreamingDemandDrivenPipeline.TIME_STEPS()):
+        reader.UpdateTimeStep(time)
+        yield time, reader.GetOutput()
+
+
+def points(grid: Any) -> Any:
+    return vtk_to_numpy(grid.GetPoints().GetData())
+
+
+def field(data: Any, name: str) -> Any:
+    return vtk_to_numpy(data.GetArray(name))
+
+
+def level_set(grid: Any, time: float, radius2: float = 0.36) -> Any:
+    return ((points(grid) - [time / 4, 0, 0]) ** 2).sum(axis=1) - radius2
+
+
+def exact(grid: Any, time: float, radius2: float = 0.36) -> Any:
+    x, y, _ = points(grid).T
+    return 2 + x + level_set(grid, time, radius2) * np.cos(x + y)
+
+
+def sizes(grid: Any, dim: int) -> Any:
+    measure = vtkCellSizeFilter()
+    measure.SetInputData(grid)
+    measure.Update()
+    return field(measure.GetOutput().GetCellData(), "Area" if dim == 2 else "Volume")
+
+
+def surface(grid: Any, dim: int) -> Any:
+    """The points of the faces that only one cell has."""
+    cells = np.sort(vtk_to_numpy(grid.GetCells().GetConnectivityArray()).reshape(-1, dim + 1))
+    faces = np.concatenate([np.delete(cells, corner, axis=1) for corner in range(dim + 1)])
+    keys = np.ravel_multi_index(tuple(faces.T), [grid.GetNumberOfPoints()] * dim)
+    _, first, counts = np.unique(keys, return_index=True, return_counts=True)
+    assert counts.max() == 2
+    return np.unique(faces[first[counts == 1]])
+
+
+# At 20 and at 10 cells, φ is 0 at some vertices.
+@pytest.mark.parametrize(
+    ("dim", "degree", "cells", "tolerance", "shortfall"),
+    [(2, 1, 20, 2e-3, 1e-2), (2, 2, 20, 5e-5, 1e-3), (3, 1, 10, 1e-2, 7e-2), (3, 2, 10, 5e-4, 2e-2)],
+)
+def test_a_restarted_run(tmp_path: Path, dim: int, degree: int, cells: int, tolerance: float, shortfall: float) -> None:
+    (tmp_path / "case.toml").write_text(ball_case(dim, cells, degree))
+    succeed(tmp_path, "run", "case.toml", "-o", "run", "--stop-after", "2", ranks=3)
+    succeed(tmp_path, "run", "case.toml", "-o", "run", "--restart", ranks=2)
+    history = np.genfromtxt(tmp_path / "run/history.csv", delimiter=",", names=True)
+    ball = np.pi * 0.36 if dim == 2 else 4 / 3 * np.pi * 0.6**3
+
+    for form in FORMATS:
+        times = []
+        for time, grid in export(tmp_path, form):
+            times.append(time)
+            error = field(grid.GetPointData(), "u") - exact(grid, time)
+            assert abs(error).max() < (tolerance if time else 1e-13)
+            np.testing.assert_allclose(field(grid.GetPointData(), "error"), error, atol=1e-13)
+            assert grid.GetPointData().GetScalars().GetName() == "u"
+            # One mesh without cracks: its whole surface is the domain's boundary.
+            assert level_set(grid, time).max() < 1e-8
+            assert level_set(grid, time)[surface(grid, dim)].min() > -1e-8
+            assert sizes(grid, dim).min() > 0
+            assert 1 - shortfall < sizes(grid, dim).sum() / ball < 1
+        assert times == [0, 0.25, 0.5, 0.75, 1]
+
+        frames = export(tmp_path, form, "--active", "--subdivide", "1")
+        for (time, grid), row, ranks in zip(frames, history, [3, 3, 2, 2], strict=True):
+            sets = field(grid.GetCellData(), "cell_set")
+            counts = [(sets >= least).sum() for least in range(3)]
+            assert [time, *counts] == [row[key] for key in ("time", "active_cells", "band_cells", "new_cells")]
+            np.testing.assert_allclose(field(grid.GetPointData(), "phi"), level_set(grid, time), atol=1e-13)
+            assert set(field(grid.GetCellData(), "rank")) == set(range(ranks))
+
+
+@pytest.mark.parametrize("form", FORMATS)
+def test_empty_frames_ranges_and_strides(tmp_path: Path, form: str) -> None:
+    (tmp_path / "case.toml").write_text(ball_case(2, 24, radius2="0.3*sin(2*pi*t)^2 - 0.01"))
+    succeed(tmp_path, "run", "case.toml", "-o", "run", "--set", "time.steps=8")
+    filled = {time: grid.GetNumberOfCells() > 0 for time, grid in export(tmp_path, form)}
+    assert filled == {slab / 8: slab % 4 != 0 for slab in range(9)}
+    frames = export(tmp_path, form, "--from", "2", "--to", "7", "--stride", "2")
+    for (time, grid), wanted in zip(frames, [0.25, 0.5, 0.75], strict=True):
+        assert time == wanted
+        if time != 0.5:
+            assert abs(level_set(grid, time, 0.29)[surface(grid, 2)]).max() < 1e-8
+    assert len(list(tmp_path.glob("run/solution/*"))) == (3 if form == "vtu" else 0)
+
+
+def test_a_moved_run_on_a_gmsh_mesh_without_a_level_set(tmp_path: Path) -> None:
+    geometry = 'SetFactory("OpenCASCADE"); Box(1) = {0, 0, 0, 2, 1, 1}; MeshSize{:} = 0.4;\n'
+    (tmp_path / "block.geo").write_text(geometry)
+    subprocess.run(["gmsh", "-3", "block.geo"], cwd=tmp_path, check=True, capture_output=True)
+    case = 'mesh.file = "block.msh"\nproblem.exact = "x*y + z"\nwalls.all.temperature = "x*y + z"\n'
+    (tmp_path / "case.toml").write_text(case + "method.degree = 2\ntime = {end = 1, steps = 2}")
+    succeed(tmp_path, "run", "case.toml", "-o", "first", "--set", "solver.tolerance=1e-12", ranks=2)
+    (tmp_path / "first").rename(tmp_path / "run")
+    (tmp_path / "block.msh").unlink()
+    volumes = []
+    for _, grid in export(tmp_path, "vtkhdf"):
+        x, y, z = points(grid).T
+        np.testing.assert_allclose(field(grid.GetPointData(), "u"), x * y + z, atol=1e-8)
+        volumes.append(sizes(grid, 3).sum())
+    assert volumes == pytest.approx([2, 2, 2])

@@ -73,9 +73,14 @@ fn figures(case: &Case, size: Size, preview: &Preview) -> Vec<(&'static str, Str
         0.0 => "the boundary is at rest".into(),
         cells => format!("the boundary crosses about {cells:.2} cells in a slab"),
     };
-    let reached = preview.contacts.iter().map(|contact| {
-        let (wall, lack) = (contact.wall.as_deref().unwrap_or("a wall"), ", which has no condition,");
-        format!("{wall}{} from t = {}", if contact.has_condition { "" } else { lack }, number(contact.time))
+    let reached = preview.contacts.chunk_by(|a, b| (a.time, a.has_condition) == (b.time, b.has_condition));
+    let reached = reached.map(|alike| {
+        let names = alike.iter().map(|contact| match contact.wall.as_deref() {
+            Some("all") => "[walls.all]",
+            name => name.unwrap_or("a wall"),
+        });
+        let lack = if alike[0].has_condition { "" } else { " (no condition)" };
+        format!("{}{lack} from t = {}", names.collect::<Vec<_>>().join(", "), number(alike[0].time))
     });
     let walls = match reached.collect::<Vec<_>>().join("; ") {
         none if none.is_empty() => "the domain touches none".into(),

@@ -50,7 +50,7 @@ fn a_brief_touch_of_a_wall_is_found() {
     let sandbox = with_small_case();
     let mut case = vec!["domain.level_set=x^2 + (y - 0.7*exp(-900*(t - 0.31)^2))^2 - 1", "time.steps=200"];
     let preview = check(&sandbox, "small.toml", &case).expect(2, &["by t = 0.3", "[walls.ymax]"]);
-    assert!(preview.stdout.contains("ymax, which has no condition, from t = 0.3\n"), "{preview:?}");
+    assert!(preview.stdout.contains("ymax (no condition) from t = 0.3\n"), "{preview:?}");
     sandbox.try_run(1, "small.toml", "run", &case).expect(1, &["by t = 0.3.", "[walls.ymax]"]);
     case.push("walls.ymax.flux=0");
     assert!(check(&sandbox, "small.toml", &case).expect(0, &[]).stdout.contains("touches ymax from t = 0.3"));
@@ -59,7 +59,7 @@ fn a_brief_touch_of_a_wall_is_found() {
     let mut case = vec![mesh.as_str(), "domain.level_set=-1 - x^2", "output.probes=[]"];
     check(&sandbox, "small.toml", &case).expect(2, &["edge of the mesh"]);
     case.push("walls.all.flux=0");
-    assert!(check(&sandbox, "small.toml", &case).expect(0, &[]).stdout.contains("touches all from t = 0"));
+    assert!(check(&sandbox, "small.toml", &case).expect(0, &[]).stdout.contains("touches [walls.all]"));
 }
 
 #[test]

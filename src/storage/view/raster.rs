@@ -9,6 +9,7 @@ use serde::Serialize;
 
 use super::snapshot::Snapshot;
 use crate::analysis::ContentGauge;
+use crate::case::MeshSource;
 use crate::element::{Bary, Point, barycentric, combine};
 use crate::mesh::bounding_box;
 
@@ -54,7 +55,11 @@ impl Raster {
         let vertices = solution.marks.active.iter().flat_map(|&cell| &mesh.cells[cell as usize][..=dim]);
         let bounds = bounding_box(vertices.map(|&vertex| &mesh.points[vertex as usize]));
         let spacing = snapshot.size.width / (snapshot.case.method.degree * (8 - 2 * dim)) as f64;
-        let wanted: f64 = (0..dim).map(|c| (bounds[1][c] - bounds[0][c]) / spacing).product();
+        // Only the lattice itself shows the outline of a mesh from a file, and its smallest cells.
+        let wanted: f64 = match snapshot.case.mesh {
+            MeshSource::Box { .. } => (0..dim).map(|c| (bounds[1][c] - bounds[0][c]) / spacing).product(),
+            MeshSource::File(_) => f64::INFINITY,
+        };
         let mut points = if dim == 2 { wanted.clamp(1e5, 4e5) } else { wanted.clamp(2.5e5, 8e5) };
         let field = loop {
             let lattice = (!solution.marks.active.is_empty()).then(|| Lattice::new(dim, bounds, points));
@@ -169,6 +174,18 @@ impl Lattice {
         self.positions().enumerate().map(distance).collect()
     }
 
+    /// Turns the steps between inside and outside into a slope, whose zero set is smooth.
+    fn blur(&self, mut values: Vec<i8>) -> Vec<i8> {
+        for c in 0..if values.contains(&i8::MAX) { 3 } else { 0 } {
+            let mean = |(index, at): (usize, [usize; 3])| {
+                let [before, after] = self.neighbours(index, at)[c];
+                ([before, index, after].map(|i| i16::from(values[i])).iter().sum::<i16>() / 3) as i8
+            };
+            values = self.positions().enumerate().map(mean).collect();
+        }
+        values
+    }
+
     /// Gives each NaN that has neighbours with values their mean.
     fn spread(&self, values: &mut [f64]) {
         let before = values.to_vec();
@@ -196,11 +213,9 @@ impl Field {
             None => vec![i8::MIN; u.len()],
         };
         // Deep in φ < 0 but in no active cell, a point is beyond the mesh.
-        distances
-            .iter_mut()
-            .zip(&u)
-            .filter(|(d, u)| **d == i8::MIN && u.is_nan())
-            .for_each(|(d, _)| *d = i8::MAX);
+        let is_beyond = distances.iter().zip(&u).map(|(&d, u)| d == i8::MIN && u.is_nan());
+        let walls = lattice.blur(is_beyond.map(|beyond| if beyond { i8::MAX } else { i8::MIN }).collect());
+        distances.iter_mut().zip(walls).for_each(|(d, wall)| *d = wall.max(*d));
         let mut extremes = Vec::new();
         if snapshot.slab == 0 {
             for (u, initial) in u.iter_mut().zip(sample(&case.problem.initial)).filter(|(u, _)| !u.is_nan()) {

@@ -17,10 +17,10 @@ const clamp = (x, low, high) => x < low ? low : x > high ? high : x;
 const colour = (u, [low, high]) => COLOURS[Math.round(1023 * clamp((u - low) / (high - low), 0, 1))];
 const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
 
-/** A number to `digits` significant digits. */
-function format(value, digits) {
-  const rounded = Number(value.toPrecision(clamp(digits, 1, 16))), size = Math.abs(rounded);
-  return size === 0 || (size >= 1e-3 && size < 1e6) ? String(rounded) : rounded.toExponential().replace("+", "");
+/** A number to `digits` significant digits, in the notation that suits `size`. */
+function format(value, digits, size = Math.abs(value)) {
+  const rounded = Number(value.toPrecision(digits));
+  return rounded === 0 || (size >= 1e-3 && size < 1e6) ? String(rounded) : rounded.toExponential().replace("+", "");
 }
 
 /** A number to a thousandth of `span`. */
@@ -29,12 +29,13 @@ function formatWithin(value, span) {
   return format(Math.round(value / unit) * unit, 14);
 }
 
-/** At most about `most` round numbers in a range. */
+/** At most about `most` round numbers in a range, each with its label. */
 function ticks([low, high], most) {
   const least = (high - low) / Math.max(most, 2), power = 10 ** Math.floor(Math.log10(least));
   const step = power * [1, 2, 5, 10].find(factor => factor * power >= least * 0.999);
   const values = Array.from({ length: 24 }, (_, i) => (Math.ceil(low / step - 1e-6) + i) * step);
-  return values.filter(value => value <= high + 1e-6 * step);
+  const label = value => format(value, 14, Math.max(-low, high));
+  return values.filter(value => value <= high + 1e-6 * step).map(value => [value, label(value)]);
 }
 
 /** u and the distance to the boundary on a lattice. Positions are counted in its spacings. */
@@ -115,7 +116,7 @@ function line(context, from, to) {
 }
 
 function drawBar(canvas, height, range) {
-  const labels = ticks(range, height / 50).map(value => [value, format(value, 14)]);
+  const labels = ticks(range, height / 50);
   const context = prepare(canvas, Math.max(84, 34 + 7.5 * Math.max(...labels.map(([, text]) => text.length))), height + 44);
   const place = value => 30 + height * (range[1] - value) / (range[1] - range[0]);
   write(context, "u", 11, 14, "center");
@@ -153,13 +154,13 @@ function drawSlice(canvas, { across, up, size: [width, height] }, lattice, view)
   const x = value => left + width * (value - lower[across]) / (upper[across] - lower[across]);
   const y = value => top + height * (upper[up] - value) / (upper[up] - lower[up]);
   context.strokeRect(left - 0.5, top - 0.5, width + 1, height + 1);
-  for (const value of ticks([lower[across], upper[across]], width / 56)) {
+  for (const [value, text] of ticks([lower[across], upper[across]], width / 56)) {
     line(context, [x(value), top + height], [x(value), top + height + 5]);
-    write(context, format(value, 14), x(value), top + height + 15, "center");
+    write(context, text, x(value), top + height + 15, "center");
   }
-  for (const value of ticks([lower[up], upper[up]], height / 56)) {
+  for (const [value, text] of ticks([lower[up], upper[up]], height / 56)) {
     line(context, [left - 5, y(value)], [left, y(value)]);
-    write(context, format(value, 14), left - 8, y(value), "right");
+    write(context, text, left - 8, y(value), "right");
   }
   write(context, AXES[across], left + width / 2, top + height + 32, "center");
   write(context, AXES[up], 10, top + height / 2, "center");

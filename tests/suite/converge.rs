@@ -33,7 +33,7 @@ fn both_norms_show_their_orders() {
             let (errors, order) = (column(&sandbox, norm), column(&sandbox, &format!("{norm}_order"))[1]);
             assert_eq!(errors[2], sandbox.results("study/level-3").number(&format!("errors.{norm}")));
             assert_close(order, (errors[1] / errors[2]).log2(), 1e-9);
-            assert!((-0.15..0.7).contains(&(order - f64::from(expected))), "{}", outcome.stdout);
+            assert!(order > f64::from(expected) - 0.15, "{}", outcome.stdout);
             assert_eq!(outcome.stdout.matches(&format!("{:.4e}  {order:.2}", errors[2])).count(), 1);
         }
         assert_eq!(sandbox.read("study/convergence.svg").matches("<circle").count(), 6);

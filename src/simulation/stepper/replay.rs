@@ -11,7 +11,7 @@ use crate::formula::Expr;
 use crate::mesh::Background;
 use crate::parallel::World;
 use crate::storage::view::{Recording, Snapshot};
-use crate::storage::{CheckpointFile, Clock};
+use crate::storage::{CheckpointFile, Clock, State};
 
 pub struct Replay<'a> {
     recording: &'a Recording,
@@ -49,7 +49,22 @@ impl<'a> Replay<'a> {
         // The source has done its work, and can be the dearest of the formulas.
         case.problem.source.expr = Expr::constant(0.0);
         let active_cells = Preflight::new(&case, background.size).active_cells();
-        Ok(Self { recording, case, background, active_cells })
+        let replay = Self { recording, case, background, active_cells };
+        recording.newest.iter().try_for_each(|state| replay.check_identity(state))?;
+        Ok(replay)
+    }
+
+    /// Refuses a checkpoint of another case, or of a mesh or shape file that has changed since.
+    fn check_identity(&self, state: &State) -> Result<()> {
+        let (now, then) = (self.case.identity(), &state.identity);
+        match now.keys().chain(then.keys()).find(|key| now.get(*key) != then.get(*key)) {
+            Some(key) => Err(Error::input(format!(
+                "slab {} was solved with another {key} than {} holds now; restore it, or run the case again",
+                state.clock.slab,
+                self.recording.directory.display()
+            ))),
+            None => Ok(()),
+        }
     }
 
     /// Shows each of `slabs` to `visit`, one at a time; slab 0 is the initial data. A checkpoint that is
@@ -95,15 +110,8 @@ impl<'a> Replay<'a> {
 
     /// The slab in `file`, its time, and the rank that wrote each node.
     fn restore(&self, file: &CheckpointFile) -> Result<(Residence, f64, Vec<f64>)> {
-        let (world, clock, identity) = (World::alone(), file.state.clock, self.case.identity());
-        let (then, place) = (&file.state.identity, self.recording.directory.display());
-        if let Some(key) = identity.keys().chain(then.keys()).find(|key| identity.get(*key) != then.get(*key))
-        {
-            return Err(Error::input(format!(
-                "slab {} was solved with another {key} than {place} holds now; restore it, or run the case again",
-                clock.slab
-            )));
-        }
+        let (world, clock, place) = (World::alone(), file.state.clock, self.recording.directory.display());
+        self.check_identity(&file.state)?;
         let stored = file.solution(&world)?;
         let mut here = self.stage(clock)?;
         let shares = file.rank_offsets.windows(2).zip(0..);

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use crate::case::read_text;
 use crate::error::{Error, Result};
 use crate::storage::directory::CASE;
-use crate::storage::{CheckpointFile, RunDirectory, Status, Summary, list_checkpoints};
+use crate::storage::{CheckpointFile, RunDirectory, State, Status, Summary, list_checkpoints};
 
 pub struct Recording {
     pub directory: PathBuf,
@@ -13,7 +13,8 @@ pub struct Recording {
     pub checkpoints: Vec<(u64, PathBuf)>,
     /// The case as run: the newest checkpoint's copy, which nobody can have edited, or else the file.
     pub case: Result<String>,
-    pub probes: Vec<[f64; 3]>,
+    /// Of the newest checkpoint that opens.
+    pub newest: Option<State>,
     /// Of the whole run if it has ended, and else up to its newest checkpoint.
     pub summary: Option<Summary>,
     pub status: &'static str,
@@ -40,11 +41,20 @@ impl Recording {
         };
         let newest =
             checkpoints.iter().rev().find_map(|(slab, path)| CheckpointFile::open_slab(path, *slab).ok());
-        let (case, probes, so_far) = match newest {
-            Some(file) => (Ok(file.case), file.state.probes, Some(file.state.summary)),
-            None => (read_text(&directory.join(CASE)), Vec::new(), None),
-        };
-        Ok(Self { directory: directory.into(), checkpoints, case, probes, summary: ended.or(so_far), status })
+        let (case, newest) = newest.map(|file| (file.case, file.state)).unzip();
+        Ok(Self {
+            directory: directory.into(),
+            checkpoints,
+            case: case.map_or_else(|| read_text(&directory.join(CASE)), Ok),
+            summary: ended.or(newest.as_ref().map(|state| state.summary.clone())),
+            newest,
+            status,
+        })
+    }
+
+    /// Empty if no checkpoint tells.
+    pub fn probes(&self) -> &[[f64; 3]] {
+        self.newest.as_ref().map_or(&[], |state| &state.probes)
     }
 
     /// The file that the paths in the case are relative to.

@@ -69,7 +69,8 @@ impl<'a> Report<'a> {
 
     /// Writes the page into `directory`, with `facts` at its head.
     pub fn write(mut self, directory: &Path, facts: &[(&str, String)]) -> Result<PathBuf> {
-        let Recording { case, summary, status, probes, .. } = self.recording;
+        let Recording { case, summary, status, .. } = self.recording;
+        let probes = self.recording.probes();
         let plots = trends::plots(&self.recording.directory, probes, if self.dim == 2 { 2 } else { 3 });
         let plots: String = plots
             .map_err(|error| self.notes.push(error.to_string()))
@@ -137,7 +138,7 @@ impl<'a> Report<'a> {
         if self.frames.is_empty() {
             return Ok(String::new());
         }
-        let probes: Vec<_> = self.recording.probes.iter().zip(COLOURS).collect();
+        let probes: Vec<_> = self.recording.probes().iter().zip(COLOURS).collect();
         // It holds no text of the user's, so nothing in it can end the element.
         let data = serde_json::to_string(
             &serde_json::json!({ "dim": self.dim, "probes": probes, "frames": self.frames }),

@@ -1,7 +1,7 @@
 //! A time series as a VTU file for each frame, and a PVD file that lists them.
 
 use std::collections::BTreeMap;
-use std::fs;
+use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
@@ -11,7 +11,7 @@ use bytemuck::{Pod, cast_slice};
 
 use super::frame::{Frame, TimeSeries};
 use crate::error::Result;
-use crate::storage::files::{cannot_write, numbered, remove, replace, replace_with};
+use crate::storage::files::{PARTIAL, cannot_write, numbered, remove, replace};
 
 const INDEX: &str = "solution.pvd";
 /// The folder of the pieces, and how their names start and end.
@@ -19,7 +19,7 @@ const PIECES: [&str; 3] = ["solution", "slab-", ".vtu"];
 
 pub struct Vtu {
     directory: PathBuf,
-    /// The time of each slab written.
+    /// The time of each slab written. The pieces have temporary names until the series is finished.
     times: BTreeMap<u64, f64>,
 }
 
@@ -31,6 +31,10 @@ fn piece_name(slab: u64) -> String {
 impl Vtu {
     pub fn new(directory: &Path) -> Self {
         Self { directory: directory.into(), times: BTreeMap::new() }
+    }
+
+    fn piece(&self, slab: u64, suffix: &str) -> PathBuf {
+        self.directory.join(piece_name(slab) + suffix)
     }
 
     /// Removes the series in `directory`, if it has one.
@@ -49,19 +53,23 @@ impl Vtu {
 
 impl TimeSeries for Vtu {
     fn append(&mut self, frame: &Frame) -> Result<()> {
-        if self.times.is_empty() {
-            // An earlier index must never list a mixture of its own pieces and these.
-            Self::remove(&self.directory)?;
-            let folder = self.directory.join(PIECES[0]);
-            fs::create_dir_all(&folder).map_err(cannot_write(&folder))?;
-        }
+        let (folder, partial) = (self.directory.join(PIECES[0]), self.piece(frame.slab, PARTIAL));
+        fs::create_dir_all(&folder).map_err(cannot_write(&folder))?;
         self.times.insert(frame.slab, frame.time);
-        replace_with(&self.directory.join(piece_name(frame.slab)), |file| {
-            write_piece(&mut BufWriter::with_capacity(1 << 20, file), frame)
-        })
+        let written = File::create(&partial).and_then(|file| {
+            write_piece(&mut BufWriter::with_capacity(1 << 20, &file), frame)?;
+            file.sync_data()
+        });
+        written.map_err(cannot_write(&partial))
     }
 
     fn finish(self: Box<Self>) -> Result<PathBuf> {
+        // An earlier index must never list a mixture of its own pieces and these.
+        Self::remove(&self.directory)?;
+        for &slab in self.times.keys() {
+            let piece = self.piece(slab, "");
+            fs::rename(self.piece(slab, PARTIAL), &piece).map_err(cannot_write(&piece))?;
+        }
         let entry = |(&slab, time): (&u64, &f64)| {
             format!("<DataSet timestep=\"{time:?}\" part=\"0\" file=\"{}\"/>\n", piece_name(slab))
         };
@@ -69,6 +77,12 @@ impl TimeSeries for Vtu {
         let text = format!("{}\n<Collection>\n{entries}</Collection>\n</VTKFile>\n", header("Collection"));
         let path = self.directory.join(INDEX);
         replace(&path, text.as_bytes()).map(|()| path)
+    }
+}
+
+impl Drop for Vtu {
+    fn drop(&mut self) {
+        self.times.keys().for_each(|&slab| drop(fs::remove_file(self.piece(slab, PARTIAL))));
     }
 }
 

@@ -39,9 +39,9 @@ TILE = f"""{{
 STRIP = """(async sources => {
     const tiles = sources.map(src => Object.assign(new Image(), { src }));
     await Promise.all(tiles.map(tile => tile.decode()));
-    const { width, height } = tiles[0];
-    const strip = Object.assign(document.createElement("canvas"), { width: width * tiles.length, height });
-    tiles.forEach((tile, i) => strip.getContext("2d").drawImage(tile, i * width, 0));
+    const side = tiles[0].width / 2;
+    const strip = Object.assign(document.createElement("canvas"), { width: side * tiles.length, height: side });
+    tiles.forEach((tile, i) => strip.getContext("2d").drawImage(tile, i * side, 0, side, side));
     return strip.toDataURL();
 })"""
 

@@ -1,11 +1,13 @@
 """VTK's own readers read what `phiheat export` writes."""
 
 import subprocess
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
+import h5py
 import numpy as np
 import pytest
 from program import ball_case, succeed
@@ -153,3 +155,13 @@ def test_a_moved_run_on_a_gmsh_mesh_without_a_level_set(tmp_path: Path) -> None:
         np.testing.assert_allclose(field(grid.GetPointData(), "u"), x * y + z, atol=1e-8)
         volumes.append(sizes(grid, 3).sum())
     assert volumes == pytest.approx([2, 2, 2])
+
+
+def test_a_slab_whose_u_cannot_be_rebuilt_is_left_out(tmp_path: Path) -> None:
+    (tmp_path / "case.toml").write_text(ball_case(2, 12))
+    succeed(tmp_path, "run", "case.toml", "-o", "run")
+    with h5py.File(tmp_path / "run/checkpoints/slab-000000002.h5", "r+") as file:
+        file["w"][:] += 1e-3
+        file["w"].attrs.modify("crc32", zlib.crc32(file["w"][:].tobytes()))
+    succeed(tmp_path, "info", "run")
+    assert [time for time, _ in export(tmp_path, "vtkhdf")] == [0, 0.25, 0.75, 1]

@@ -116,16 +116,22 @@ impl<'a> Replay<'a> {
         let mut here = self.stage(clock)?;
         let shares = file.rank_offsets.windows(2).zip(0..);
         let writers = shares.flat_map(|(rows, rank)| (rows[0]..rows[1]).map(move |_| f64::from(rank)));
-        let mut resume = Resume { clock, nodes: stored.nodes, w: writers.collect() };
-        here.state.restore(&world, &here.region, &resume);
-        let ranks = std::mem::take(&mut here.state.w);
-        resume.w = stored.w;
-        here.state.restore(&world, &here.region, &resume);
-        let space = &here.region.unknowns.space;
-        let mut nodes = here.marks.active.iter().flat_map(|&cell| space.nodes(cell));
-        if nodes.any(|&node| ranks[node as usize].is_nan()) {
+        let tolerance = 1e-9 * stored.u.iter().fold(0.0, |most, u| u.abs().max(most));
+        let mut resume = Resume { clock, nodes: stored.nodes, w: Vec::new() };
+        let [ranks, stored_u, w] = [writers.collect(), stored.u, stored.w].map(|column| {
+            resume.w = column;
+            here.state.restore(&world, &here.region, &resume);
+            std::mem::take(&mut here.state.w)
+        });
+        here.state.w = w;
+        // u is rebuilt from w and the case, so a program that reads the case otherwise would show another u.
+        let mut agrees = true;
+        let solution = here.solution(clock.time);
+        solution.for_each_node(|node, _, u| agrees &= (u - stored_u[node as usize]).abs() <= tolerance);
+        if !agrees {
             return Err(Error::run(format!(
-                "a checkpoint in {place} lacks nodes that its case makes active"
+                "a checkpoint in {place} does not fit its case as this program reads it (phiheat {} wrote it)",
+                file.state.summary.version
             )));
         }
         Ok((here, clock.time, ranks))

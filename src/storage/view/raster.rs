@@ -58,7 +58,7 @@ impl Raster {
         // Only the lattice itself shows the outline of a mesh from a file, and its smallest cells.
         let wanted: f64 = match snapshot.case.mesh {
             MeshSource::Box { .. } => (0..dim).map(|c| (bounds[1][c] - bounds[0][c]) / spacing).product(),
-            MeshSource::File(_) => f64::INFINITY,
+            MeshSource::File => f64::INFINITY,
         };
         let mut points = if dim == 2 { wanted.clamp(1e5, 4e5) } else { wanted.clamp(2.5e5, 8e5) };
         let field = loop {

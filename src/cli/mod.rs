@@ -79,7 +79,7 @@ struct CaseArgs {
 pub unsafe fn command_line() -> ExitCode {
     // SAFETY: the caller's promise.
     unsafe { parallel::prepare_lone_start() };
-    parallel::keep_freed_memory();
+
     // A panic has printed its message, and is a failed run like any other.
     std::panic::catch_unwind(dispatch).unwrap_or(ExitCode::FAILURE)
 }

@@ -1,4 +1,4 @@
-//! How much memory the run has, and keeping hold of it between slabs.
+//! How much memory the run has.
 
 use std::collections::BTreeMap;
 use std::fs::read_to_string;
@@ -44,15 +44,4 @@ fn group_limit() -> Option<(f64, String)> {
         };
         own.ancestors().filter_map(limit).min_by(|a, b| a.0.total_cmp(&b.0))
     })
-}
-
-/// Makes the allocator keep what is freed. Every slab allocates and frees large arrays of much the same
-/// size, and having the system map and clear them anew each time costs more than filling them.
-pub fn keep_freed_memory() {
-    #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    // SAFETY: mallopt takes two integers, locks the allocator itself, and changes no allocation.
-    unsafe {
-        libc::mallopt(libc::M_MMAP_MAX, 0);
-        libc::mallopt(libc::M_TRIM_THRESHOLD, i32::MAX);
-    }
 }

@@ -9,5 +9,5 @@ mod world;
 pub use directory::{Key, claim, look_up};
 pub use halo::Halo;
 pub use launch::{Ranks, has_company, launcher_has_terminal, prepare_lone_start};
-pub use memory::{keep_freed_memory, memory_of_all_nodes};
+pub use memory::memory_of_all_nodes;
 pub use world::{World, by_rank};

@@ -1,7 +1,7 @@
 //! Gathering what several cells have into lanes.
 
 use super::fields::Field;
-use crate::element::{Geometry, LANES, Lanes};
+use crate::element::{Geometry, LANES, Lanes, MAX_NODES};
 use crate::mesh::{LocalMesh, Space};
 
 /// Up to [`LANES`] cells or faces. The last one fills the spare lanes.
@@ -70,15 +70,24 @@ impl Batch {
     }
 
     /// Writes the cells' values of `field` to the start of `nodal`, in the order of the basis.
-    #[inline(always)]
     pub fn gather(&self, space: &Space, field: Field, nodal: &mut [Lanes]) {
-        let n = space.basis.len();
-        let mut nodes = [&space.cell_nodes[..n]; LANES];
-        for (nodes, &cell) in nodes.iter_mut().zip(&self.items) {
-            *nodes = &space.cell_nodes[cell as usize * n..][..n];
+        match space.basis.len() {
+            3 => self.gather_each::<3>(space, field, nodal),
+            4 => self.gather_each::<4>(space, field, nodal),
+            6 => self.gather_each::<6>(space, field, nodal),
+            10 => self.gather_each::<10>(space, field, nodal),
+            15 => self.gather_each::<15>(space, field, nodal),
+            20 => self.gather_each::<20>(space, field, nodal),
+            _ => self.gather_each::<MAX_NODES>(space, field, nodal),
         }
-        for (j, values) in nodal[..n].iter_mut().enumerate() {
-            *values = Lanes::from_fn(|lane| field.at(nodes[lane][j]));
+    }
+
+    fn gather_each<const N: usize>(&self, space: &Space, field: Field, nodal: &mut [Lanes]) {
+        let (nodes, nodal) = (space.cell_nodes.as_chunks::<N>().0, &mut nodal[..N]);
+        for (lane, &cell) in self.items.iter().enumerate() {
+            for (values, &node) in nodal.iter_mut().zip(&nodes[cell as usize]) {
+                values.0[lane] = field.at(node);
+            }
         }
     }
 }

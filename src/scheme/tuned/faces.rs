@@ -236,19 +236,24 @@ fn add_outer_faces<const N: usize, const P: usize>(
     }
     contract(&kind.traces, points * (N + 1), &work.phi[..P], &mut work.at_points[..points * (N + 1)]);
     let vertices = batch.nodes::<N>(&slab.region.unknowns.space);
-    let number = |lane: usize, i: usize| slab.numbering.of_node[vertices[lane][kind.near[i]] as usize];
-    // The last vertex's function vanishes on the face.
-    for i in 0..N - 1 {
-        let mut row = [Lanes::ZERO; N];
-        for (traces, linear) in work.at_points.chunks_exact(N + 1).zip(&kind.linear) {
+    // The last vertex's function vanishes on the face, so it has no row.
+    let mut rows = [[Lanes::ZERO; N]; N];
+    for (traces, linear) in work.at_points.chunks_exact(N + 1).zip(&kind.linear) {
+        for i in 0..N - 1 {
             let test = traces[N] * (-slab.step * linear[i]);
             for j in 0..N {
-                row[j] = test.mul_add(traces[j], row[j]);
+                rows[i][j] = test.mul_add(traces[j], rows[i][j]);
             }
         }
-        for lane in 0..batch.count.min(LANES) {
+    }
+    for lane in 0..batch.count.min(LANES) {
+        let mut numbers = [0; N];
+        for j in 0..N {
+            numbers[j] = slab.numbering.of_node[vertices[lane][kind.near[j]] as usize];
+        }
+        for i in 0..N - 1 {
             for j in 0..N {
-                sums.add_entry(number(lane, i), number(lane, j), row[j].0[lane]);
+                sums.add_entry(numbers[i], numbers[j], rows[i][j].0[lane]);
             }
         }
     }

@@ -1,13 +1,14 @@
 //! The default scheme, tuned: k = 1, ℓ = 2 and q = 0 on a box, with constant κ, C and g.
 //!
 //! It gives the same system as the general terms, several times faster, for three reasons:
-//! - A box has only d! shapes of cell, so all that does not depend on φ and f is tabulated once.
+//! - A box has only d! shapes of cell, so their geometry is tabulated once, and integrals are in closed form.
 //! - All terms but that on the outer faces are symmetric, and a cell's pairs of vertices are its P2
 //!   nodes. So entries are summed by P2 node, with no search, and copied into the matrix at the end.
 //! - φ₀, φₘ, φ₁ and f lie side by side at each node, and come in one load.
 
 mod cells;
 mod faces;
+mod moments;
 
 use super::assembly::{Before, SlabData};
 use super::materials::Materials;

@@ -52,14 +52,19 @@ def balance(bench: Bench) -> None:
     print(f"Mean imbalance: {imbalance}.")
 
     wider = {
-        "popcorn, 60³ → 130³": (popcorn(60), popcorn(130).set("mesh.lower=['-13/6','-13/6','-13/6']", "mesh.upper=['13/6','13/6','13/6']")),
+        "popcorn, 60³ → 130³": (
+            popcorn(60),
+            popcorn(130).set("mesh.lower=['-13/6','-13/6','-13/6']", "mesh.upper=['13/6','13/6','13/6']"),
+        ),
         "disk, 768×512 → 2448×1632": (disk(768, 40), disk(2448, 40).set("mesh.lower=[-7.65,-5.1]", "mesh.upper=[7.65,5.1]")),
     }
     rows = []
     for title, jobs in wider.items():
         tight, wide = bench.timed(*jobs)
         time = bench.at_most(f"time in a wide box, {title}", seconds(wide) / seconds(tight), 1.3)
-        rows.append([title, time, bench.at_most(f"memory in a wide box, {title}", working_memory(wide) / working_memory(tight), 1.3)])
+        rows.append(
+            [title, time, bench.at_most(f"memory in a wide box, {title}", working_memory(wide) / working_memory(tight), 1.3)]
+        )
     table(["ten times the box, same domain", "time", "memory"], rows)
 
 

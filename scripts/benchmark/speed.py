@@ -20,13 +20,15 @@ def against_fenics(bench: Bench) -> None:
         theirs = peer(SYSTEM_PYTHON, "fenics_phifem.py", case, width, steps, "--slabs", bench.peer_slabs or steps)
         (ours,) = bench.timed(job)
         ratio = theirs["us_per_cell_slab"] / per_cell_slab(ours)
-        rows.append([
-            title,
-            f"{theirs['us_per_cell_slab']:.2f}",
-            f"{per_cell_slab(ours):.3f}",
-            bench.at_least(f"FEniCS, {title}", ratio, target),
-            bench.at_most(f"same error, {title}", abs(our_error / their_error - 1), 0.02),
-        ])
+        rows.append(
+            [
+                title,
+                f"{theirs['us_per_cell_slab']:.2f}",
+                f"{per_cell_slab(ours):.3f}",
+                bench.at_least(f"FEniCS, {title}", ratio, target),
+                bench.at_most(f"same error, {title}", abs(our_error / their_error - 1), 0.02),
+            ]
+        )
     table(["case", "FEniCS, µs", "phiheat, µs", "times faster", "difference in `l2_h1`, small mesh"], rows)
 
 

@@ -13,8 +13,8 @@ pub struct Probes(Vec<Vec<(u32, Bary)>>);
 impl Probes {
     pub fn locate(mesh: &LocalMesh, points: &[Point]) -> Self {
         let mut found = vec![Vec::new(); points.len()];
-        for (_, cells) in mesh.tiles.iter().filter(|_| !points.is_empty()) {
-            let vertices = mesh.cells[cells.clone()].iter().flat_map(|cell| &cell[..=mesh.dim]);
+        for (_, cells) in mesh.tiles().filter(|_| !points.is_empty()) {
+            let vertices = cells.iter().flat_map(|&cell| &mesh.cells[cell as usize][..=mesh.dim]);
             let [lower, upper] = bounding_box(vertices.map(|&v| &mesh.points[v as usize]));
             let near = |point: &Point| {
                 (0..3).all(|c| {
@@ -22,10 +22,11 @@ impl Probes {
                 })
             };
             for (&point, holders) in points.iter().zip(&mut found).filter(|(point, _)| near(point)) {
-                let within =
-                    |cell: usize| Some((cell as u32, barycentric(&mesh.corners(cell)[..=mesh.dim], point)?));
+                let within = |&cell: &u32| {
+                    Some((cell, barycentric(&mesh.corners(cell as usize)[..=mesh.dim], point)?))
+                };
                 holders.extend(
-                    cells.clone().filter_map(within).filter(|(_, at)| at.iter().all(|&l| l >= -MARGIN)),
+                    cells.iter().filter_map(within).filter(|(_, at)| at.iter().all(|&l| l >= -MARGIN)),
                 );
             }
         }

@@ -1,7 +1,7 @@
 //! u = φw + g at the end of a slab, on this rank's active cells.
 
 use crate::element::{Bary, Derivatives, Jet, Lagrange, Lanes, MAX_NODES};
-use crate::mesh::Space;
+use crate::mesh::{NONE, Space};
 use crate::scheme::{Batch, Field, Fields, Marks, Region, Tables};
 
 #[derive(Clone, Copy)]
@@ -56,16 +56,16 @@ impl<'a> Solution<'a> {
 
     /// Calls `visit` with each node of the own active cells, once, and φ and u there.
     pub fn for_each_node(&self, mut visit: impl FnMut(u32, f64, f64)) {
-        let (geometry, space) = (&self.region.geometry, &self.region.unknowns.space);
+        let space = &self.region.unknowns.space;
         let (phi, lift) = (self.fields.phi_end(), self.fields.lift_end());
         let constant = self.fields.constant_lift.unwrap_or(0.0);
         for node in self.fields.unknowns_in_use.nodes() {
-            // The cell need not be active, since only its nodes on the same edge or face count here.
-            let [cell, j] = space.holders[node as usize];
-            let (phi, lift) = if j as usize <= space.basis.dim {
-                let same = geometry.nodes(cell)[j as usize];
+            let same = self.region.vertex_nodes[node as usize];
+            let (phi, lift) = if same != NONE {
                 (phi.at(same), lift.map_or(constant, |lift| lift.at(same)))
             } else {
+                // The cell need not be active, since only its nodes on the same edge or face count here.
+                let [cell, j] = space.holders[node as usize];
                 let (values, at) = (self.on_cell(cell), space.basis.position(j as usize));
                 (values.phi_at(&at), values.lift_at(&at))
             };

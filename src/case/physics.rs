@@ -48,11 +48,13 @@ pub fn problem(document: &Document, dim: usize, scope: &Scope) -> Result<Problem
 /// C is the capacity, b the velocity, κ the conductivity and r the reaction.
 fn apply_operator(problem: &Problem, u: &Expr) -> Expr {
     let mut rate = u.derivative(Var::T);
-    let mut conduction = Expr::constant(0.0);
-    for (axis, b) in [Var::X, Var::Y, Var::Z].into_iter().zip(&problem.velocity) {
+    let (axes, conductivity) =
+        (&[Var::X, Var::Y, Var::Z][..problem.velocity.len()], &problem.conductivity.expr);
+    let mut conduction = conductivity.clone() * u.laplacian(axes);
+    for (&axis, b) in axes.iter().zip(&problem.velocity) {
         let slope = u.derivative(axis);
         rate = rate + b.expr.clone() * slope.clone();
-        conduction = conduction + (problem.conductivity.expr.clone() * slope).derivative(axis);
+        conduction = conduction + conductivity.derivative(axis) * slope;
     }
     problem.capacity.expr.clone() * rate - conduction + problem.reaction.expr.clone() * u.clone()
 }

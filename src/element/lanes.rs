@@ -83,19 +83,6 @@ impl Lanes {
         each_lane!(I => value(I))
     }
 
-    /// Turns a record of four values for each lane into lanes of each value.
-    #[inline(always)]
-    pub fn transposed<'a>(record: impl Fn(usize) -> &'a [f64; 4]) -> [Lanes; 4] {
-        let records =
-            [*record(0), *record(1), *record(2), *record(3), *record(4), *record(5), *record(6), *record(7)];
-        [
-            each_lane!(I => records[I][0]),
-            each_lane!(I => records[I][1]),
-            each_lane!(I => records[I][2]),
-            each_lane!(I => records[I][3]),
-        ]
-    }
-
     /// self · factor + term.
     #[inline(always)]
     pub fn mul_add(self, factor: impl Into<Lanes>, term: Lanes) -> Lanes {
@@ -128,6 +115,56 @@ impl Lanes {
     #[inline(always)]
     pub fn sum(self, count: usize) -> f64 {
         self.0[..count].iter().sum()
+    }
+}
+
+/// Gathers a record of four values at each of N nodes in each lane: `out[v][j]` gets value v at node j.
+pub fn gather_records<const N: usize, const M: usize>(
+    records: &[[f64; 4]],
+    nodes: &[&[u32; N]; LANES],
+    out: &mut [[Lanes; M]; 4],
+) {
+    #[cfg(target_arch = "x86_64")]
+    if is_x86_feature_detected!("avx") {
+        // SAFETY: the processor has AVX, which is all that the function asks.
+        return unsafe { gather_records_avx(records, nodes, out) };
+    }
+    for (lane, nodes) in nodes.iter().enumerate() {
+        for (j, &node) in nodes.iter().enumerate() {
+            (0..4).for_each(|v| out[v][j].0[lane] = records[node as usize][v]);
+        }
+    }
+}
+
+/// Four records at a time, by a transposition that the compiler does not find.
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx")]
+fn gather_records_avx<const N: usize, const M: usize>(
+    records: &[[f64; 4]],
+    nodes: &[&[u32; N]; LANES],
+    out: &mut [[Lanes; M]; 4],
+) {
+    use std::arch::x86_64::{
+        __m256d, _mm256_permute2f128_pd as halves, _mm256_unpackhi_pd, _mm256_unpacklo_pd,
+    };
+    for (four, first) in nodes.as_chunks::<4>().0.iter().zip([0, 4]) {
+        for j in 0..N {
+            let record = |lane: usize| -> __m256d { bytemuck::cast(records[four[lane][j] as usize]) };
+            let (a, b, c, d) = (record(0), record(1), record(2), record(3));
+            let (even, odd) = (
+                [_mm256_unpacklo_pd(a, b), _mm256_unpacklo_pd(c, d)],
+                [_mm256_unpackhi_pd(a, b), _mm256_unpackhi_pd(c, d)],
+            );
+            let values = [
+                halves::<0x20>(even[0], even[1]),
+                halves::<0x20>(odd[0], odd[1]),
+                halves::<0x31>(even[0], even[1]),
+                halves::<0x31>(odd[0], odd[1]),
+            ];
+            for v in 0..4 {
+                out[v][j].0[first..first + 4].copy_from_slice(&bytemuck::cast::<_, [f64; 4]>(values[v]));
+            }
+        }
     }
 }
 

@@ -9,10 +9,41 @@ use super::{Expr, Var};
 impl Expr {
     /// The partial derivative. At a kink it is that of one side, or their mean.
     pub fn derivative(&self, var: Var) -> Expr {
-        let rule = |expr: &Expr, slopes: &[Scaled]| {
-            if expr.depends_on(var) { chain_rule(expr, slopes) } else { Scaled::constant(0.0) }
+        self.partial(var, &mut Memo::default()).join()
+    }
+
+    fn partial(&self, var: Var, known: &mut Memo<Scaled>) -> Scaled {
+        self.fold(
+            known,
+            |expr, slopes| {
+                if expr.depends_on(var) { chain_rule(expr, slopes) } else { Scaled::constant(0.0) }
+            },
+        )
+    }
+
+    /// The sum of the second derivatives along `axes`. Taken together they need fewer operations, since
+    /// Δ(ab) = aΔb + 2∇a·∇b + bΔa and Δeᵃ = (Δa + |∇a|²)eᵃ.
+    pub fn laplacian(&self, axes: &[Var]) -> Expr {
+        let mut known: [Memo<Scaled>; 4] = Default::default();
+        let mut slope = |expr: &Expr, axis: Var| expr.partial(axis, &mut known[axis as usize]);
+        let mut rule = |expr: &Expr, d: &[Scaled]| {
+            let sum = |term: &mut dyn FnMut(Var) -> Scaled| {
+                axes.iter().fold(Scaled::constant(0.0), |sum, &axis| sum.plus(&term(axis)))
+            };
+            let mut inner =
+                |a: &Expr, b: &Expr| sum(&mut |axis| slope(a, axis).times(&slope(b, axis).join()));
+            match expr.parts() {
+                _ if expr.is_uniform() => Scaled::constant(0.0),
+                (Op::Neg | Op::Add | Op::Sub, _) => chain_rule(expr, d),
+                (Op::Mul, [a, b]) => chain_rule(expr, d).plus(&inner(a, b).scale(2.0)),
+                (Op::Call(Function::Exp), [a]) => d[0].plus(&inner(a, a)).times(expr),
+                _ => sum(&mut |axis| {
+                    let first = slope(expr, axis).join();
+                    slope(&first, axis)
+                }),
+            }
         };
-        self.fold(&mut Memo::default(), rule).join()
+        self.fold(&mut Memo::default(), &mut rule).join()
     }
 }
 

@@ -26,8 +26,7 @@ fn refusal(scope: &Scope, text: &str) -> String {
 
 /// ∂ₜu − Δu
 fn source(u: &Expr, dim: usize) -> Expr {
-    let axes = [Var::X, Var::Y, Var::Z].into_iter().take(dim);
-    axes.fold(u.derivative(Var::T), |sum, axis| sum - u.derivative(axis).derivative(axis))
+    u.derivative(Var::T) - u.laplacian(&[Var::X, Var::Y, Var::Z][..dim])
 }
 
 const UNARY: &str = "- sin cos tan asin acos atan sinh cosh tanh exp log sqrt abs sign erf erfc j0 j1";
@@ -225,6 +224,27 @@ fn derivatives_match_difference_quotients() {
         }
     }
     assert!(compared > 1500, "{compared}");
+}
+
+#[test]
+fn the_laplacian_is_the_sum_of_the_second_derivatives() {
+    let (mut rng, axes, mut compared) = (Rng::with_seed(9), [Var::X, Var::Y, Var::Z], 0);
+    for _ in 0..3000 {
+        let (text, expr) = random_expr(&mut rng, 3);
+        let expr = expr.clone() * expr.call(super::op::Function::Exp) * random_expr(&mut rng, 2).1;
+        let point = [(); 3].map(|()| rng.f64() * 3.0 - 1.0);
+        let parts = axes.map(|axis| expr.derivative(axis).derivative(axis).at(point, 0.3));
+        let (whole, scale) =
+            (expr.laplacian(&axes).at(point, 0.3), parts.iter().map(|part| part.abs()).sum::<f64>());
+        if scale < 1e6 {
+            assert!(
+                (whole - parts.iter().sum::<f64>()).abs() <= 1e-9 * (1.0 + scale),
+                "{text} at {point:?}: {whole}, {parts:?}"
+            );
+            compared += usize::from(scale > 0.0);
+        }
+    }
+    assert!(compared > 500, "{compared}");
 }
 
 #[test]

@@ -7,7 +7,7 @@ use bytemuck::{Pod, Zeroable};
 
 use super::background::{Tiling, owner};
 use super::tile::{NONE, OUTSIDE};
-use super::topology::Stars;
+use super::topology::{Rows, Stars};
 use crate::element::{Point, volume};
 use crate::parallel::{Halo, World, by_rank};
 
@@ -37,8 +37,9 @@ pub struct LocalMesh {
     pub shapes: Vec<u8>,
     /// Sorted by cell and face.
     pub walls: Vec<WallFace>,
-    /// Each own tile and its cells.
-    pub tiles: Vec<(u64, Range<usize>)>,
+    /// Each own tile, and where its cells are in `by_tile`.
+    tiles: Vec<(u64, Range<usize>)>,
+    by_tile: Vec<u32>,
     /// The own cells that another rank's cells may touch.
     pub rim: Vec<u32>,
     /// Joins own cells to their ghosts on other ranks.
@@ -91,15 +92,22 @@ impl LocalMesh {
             }
         }
         mesh.own_cells = mesh.cells.len();
-        mesh.walls.sort_unstable_by_key(|wall| (wall.cell, wall.face));
-        mesh.add_ghosts(world, wanted, &mut copies);
+        let ghosts = mesh.add_ghosts(world, wanted, &mut copies);
         mesh.merge(copies);
+        mesh.sort();
+        mesh.halo = Halo::new(world, ghosts, |&index| mesh.by_tile[index as usize]);
         mesh.volumes = (0..mesh.own_cells).map(|cell| volume(&mesh.corners(cell)[..=dim])).collect();
         mesh
     }
 
-    /// Sends each `(rank, cell)` of `wanted`, and appends the cells that arrive. *Collective.*
-    fn add_ghosts(&mut self, world: &World, mut wanted: Vec<(usize, u32)>, copies: &mut Vec<Vertex>) {
+    /// Sends each `(rank, cell)` of `wanted`, and appends the cells that arrive. Returns each of those with
+    /// its rank and its place there. *Collective.*
+    fn add_ghosts(
+        &mut self,
+        world: &World,
+        mut wanted: Vec<(usize, u32)>,
+        copies: &mut Vec<Vertex>,
+    ) -> Vec<(u32, usize, u32)> {
         wanted.sort_unstable();
         wanted.dedup();
         let parcel = |cell: u32| Parcel {
@@ -117,13 +125,13 @@ impl LocalMesh {
                 .push([0, 1, 2, 3].map(|i| if i <= self.dim { (copies.len() + i) as u32 } else { NONE }));
             copies.extend(&parcel.vertices[..=self.dim]);
         }
-        self.halo = Halo::new(world, ghosts, |&index| index);
+        ghosts
     }
 
     fn merge(&mut self, copies: Vec<Vertex>) {
         let mut order: Vec<(u64, u32)> =
             copies.iter().zip(0..).map(|(vertex, copy)| (vertex.id, copy)).collect();
-        order.sort_unstable_by_key(|&(id, _)| id);
+        order.sort_by_key(|&(id, _)| id);
         let mut merged = vec![0; copies.len()];
         for (id, copy) in order {
             if self.vertex_ids.last() != Some(&id) {
@@ -136,7 +144,32 @@ impl LocalMesh {
             .as_flattened_mut()
             .iter_mut()
             .for_each(|v| *v = merged.get(*v as usize).copied().unwrap_or(NONE));
-        self.cells.shrink_to_fit();
+    }
+
+    /// Puts the own cells in the order of their lowest vertex. Loops over cells then sweep the nodes'
+    /// arrays in a few long runs, which the processor fetches ahead.
+    fn sort(&mut self) {
+        let own = self.cells[..self.own_cells].iter().zip(0u32..);
+        let order = Rows::group(self.points.len(), own.map(|(cell, index)| (cell[0], index))).entries;
+        self.by_tile = vec![0; order.len()];
+        order.iter().zip(0..).for_each(|(&old, new)| self.by_tile[old as usize] = new);
+        self.cells = order
+            .iter()
+            .map(|&old| self.cells[old as usize])
+            .chain(self.cells[self.own_cells..].iter().copied())
+            .collect();
+        if !self.shapes.is_empty() {
+            self.shapes = order.iter().map(|&old| self.shapes[old as usize]).collect();
+        }
+        for cell in self.rim.iter_mut().chain(self.walls.iter_mut().map(|wall| &mut wall.cell)) {
+            *cell = self.by_tile[*cell as usize];
+        }
+        self.walls.sort_unstable_by_key(|wall| (wall.cell, wall.face));
+    }
+
+    /// Each own tile, and its cells.
+    pub fn tiles(&self) -> impl Iterator<Item = (u64, &[u32])> {
+        self.tiles.iter().map(|(id, cells)| (*id, &self.by_tile[cells.clone()]))
     }
 
     /// Finds the cells' neighbours, and hands the stars around the vertices to `number`, which makes

@@ -53,22 +53,27 @@ impl Numbering {
 
         let mut starts = Vec::with_capacity(self.nodes.len() + 1);
         let bound: usize = self.nodes.iter().map(|&node| graph.row(node as usize).len()).sum();
-        let mut entries = Vec::with_capacity(bound + across.entries.len() + super::scatter::WINDOW);
+        let (mut entries, mut end) = (vec![0; bound + across.entries.len() + super::scatter::WINDOW], 0);
         for (number, &node) in self.nodes.iter().enumerate() {
-            let start = entries.len();
+            let start = end;
             starts.push(start as u32);
-            entries.extend(graph.row(node as usize).iter().map(|&other| self.of_node[other as usize]));
-            if !across.row(number).is_empty() || entries[start..].contains(&NONE) {
-                entries.extend(across.row(number));
-                entries[start..].sort_unstable();
-                let mut end = start + 1;
-                for next in start + 1..entries.len() {
-                    entries[end] = entries[next];
-                    end += usize::from(entries[end] != entries[end - 1] && entries[end] != NONE);
+            for &other in graph.row(node as usize) {
+                entries[end] = self.of_node[other as usize];
+                end += usize::from(entries[end] != NONE);
+            }
+            if !across.row(number).is_empty() {
+                entries[end..][..across.row(number).len()].copy_from_slice(across.row(number));
+                let row = &mut entries[start..end + across.row(number).len()];
+                row.sort_unstable();
+                let mut kept = 1;
+                for next in 1..row.len() {
+                    row[kept] = row[next];
+                    kept += usize::from(row[kept] != row[kept - 1]);
                 }
-                entries.truncate(end);
+                end = start + kept;
             }
         }
+        entries.truncate(end);
         starts.push(entries.len() as u32);
         Rows { starts, entries }
     }

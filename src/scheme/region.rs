@@ -4,7 +4,7 @@ use std::cell::OnceCell;
 use std::rc::Rc;
 
 use crate::case::Method;
-use crate::mesh::{LocalMesh, SharedSpace, Space};
+use crate::mesh::{LocalMesh, NONE, SharedSpace, Space};
 use crate::parallel::World;
 
 #[derive(Debug)]
@@ -16,6 +16,8 @@ pub struct Region {
     pub geometry: Rc<Space>,
     /// For f and u⁰. It is `geometry` itself when ℓ > k, and has degree k + 1 otherwise.
     pub data: Rc<Space>,
+    /// For each node of `unknowns` that is a vertex, that vertex's node of `geometry`; `NONE` for the rest.
+    pub vertex_nodes: Vec<u32>,
     /// A table that the tuned terms make on first use.
     pub(super) links: OnceCell<Vec<u32>>,
 }
@@ -32,7 +34,11 @@ impl Region {
             };
             (unknowns, geometry, data)
         });
-        Self { mesh, unknowns, geometry, data, links: OnceCell::new() }
+        let same = |&[cell, j]: &[u32; 2]| {
+            if j as usize <= mesh.dim { geometry.nodes(cell)[j as usize] } else { NONE }
+        };
+        let vertex_nodes = unknowns.space.holders.iter().map(same).collect();
+        Self { mesh, unknowns, geometry, data, vertex_nodes, links: OnceCell::new() }
     }
 }
 

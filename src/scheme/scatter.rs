@@ -65,18 +65,11 @@ impl Sums {
         self.values[at] += value;
     }
 
-    /// For blocks of one entry. The columns of `entries` ascend.
+    /// A row's columns, values and right-hand side, for blocks of one entry.
     #[inline(always)]
-    pub fn add_row(&mut self, row: u32, entries: impl Iterator<Item = (u32, f64)>, rhs: f64) {
-        let mut at = self.pattern.starts[row as usize] as usize;
-        for (column, value) in entries {
-            if self.pattern.entries[at] != column {
-                at = self.find(row, column);
-            }
-            self.values[at] += value;
-            at += 1;
-        }
-        self.rhs[row as usize] += rhs;
+    pub fn row(&mut self, row: usize) -> (&[u32], &mut [f64], &mut f64) {
+        let range = self.pattern.starts[row] as usize..self.pattern.starts[row + 1] as usize;
+        (&self.pattern.entries[range.clone()], &mut self.values[range], &mut self.rhs[row])
     }
 
     /// The place of an entry that the pattern has: the first match from the row's start.

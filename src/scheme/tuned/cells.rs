@@ -13,7 +13,7 @@ use multiversion::multiversion;
 use super::moments::{Pairs, add_linear_mass, add_load, add_mass, to_bernstein};
 use super::{NODES, Symmetric, VERTICES, geometry_of, node_between};
 use crate::case::Case;
-use crate::element::{LANES, Lanes, Point, diameter, dot, volume};
+use crate::element::{LANES, Lanes, Point, diameter, dot, gather_records, volume};
 use crate::scheme::assembly::{Before, SlabData};
 use crate::scheme::batch::{Batch, Queues};
 
@@ -175,11 +175,7 @@ fn add_batch<const N: usize, const P: usize>(
     let records = slab.fields.records().as_chunks::<4>().0;
     let (nodes, vertices) =
         (batch.nodes::<P>(&slab.region.geometry), batch.nodes::<N>(&slab.region.unknowns.space));
-    for a in 0..P {
-        let [start, middle, end, source] = &mut work.fields;
-        [start[a], middle[a], end[a], source[a]] =
-            Lanes::transposed(|lane| &records[nodes[lane][a] as usize]);
-    }
+    gather_records(records, &nodes, &mut work.fields);
     for field in &mut work.fields {
         to_bernstein::<N>(field);
     }

@@ -81,10 +81,20 @@ impl Tuned {
             (&region.unknowns.graph, region.links.get_or_init(|| links(&region.unknowns, &region.geometry)));
         for (&node, row) in slab.numbering.nodes.iter().zip(0..) {
             let range = graph.starts[node as usize] as usize..graph.starts[node as usize + 1] as usize;
-            let pairs = graph.entries[range.clone()].iter().zip(&links[range]);
-            let entries =
-                pairs.map(|(&other, &link)| (of_node[other as usize], symmetric.entries[link as usize]));
-            sums.add_row(row, entries.filter(|&(column, _)| column != NONE), symmetric.rhs[node as usize]);
+            let (columns, values, rhs) = sums.row(row);
+            *rhs += symmetric.rhs[node as usize];
+            // Both lists ascend. The row lacks the inactive nodes, and has others from the ghost faces.
+            let mut at = 0;
+            for (&other, &link) in graph.entries[range.clone()].iter().zip(&links[range]) {
+                let column = of_node[other as usize];
+                if column != NONE {
+                    while columns[at] != column {
+                        at += 1;
+                    }
+                    values[at] += symmetric.entries[link as usize];
+                    at += 1;
+                }
+            }
         }
     }
 }

@@ -33,7 +33,10 @@ pub fn load(world: &World, text: &str, origin: &Path, overrides: &[String]) -> R
 /// Without a level set, u = g − w for any g. Taking for g a temperature that the solution tends to keeps an
 /// offset such as 300 K out of w, and so out of the solver's relative tolerance.
 fn background_temperature(case: &Case, point: Point) -> f64 {
-    let walls = case.walls.iter().filter_map(|wall| match &wall.condition {
+    // Checkpoints hold w, so a restart must find the same g, in whatever order its file lists the walls.
+    let mut walls: Vec<_> = case.walls.iter().collect();
+    walls.sort_by_key(|wall| &wall.name);
+    let walls = walls.into_iter().filter_map(|wall| match &wall.condition {
         WallCondition::Temperature(temperature) | WallCondition::Transfer { ambient: temperature, .. } => {
             Some(temperature)
         }

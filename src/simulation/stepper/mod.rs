@@ -1,6 +1,7 @@
 //! The solver, one slab at a time. Every function here that takes or holds a `World` is collective,
 //! and returns the same error on every rank.
 
+mod findings;
 mod load;
 mod outline;
 mod preflight;
@@ -29,7 +30,7 @@ use crate::error::{Error, Result};
 use crate::linalg::Solver;
 use crate::mesh::{Background, WallFace};
 use crate::parallel::World;
-use crate::scheme::{Before, Numbering, Scheme, SlabData, describe};
+use crate::scheme::{Before, Numbering, Scheme, SlabData};
 use crate::storage::{Clock, NodalSolution};
 
 /// Where to go on from. Each rank may bring any part of the nodes.
@@ -155,8 +156,14 @@ impl<'a> Stepper<'a> {
         let solving = lap();
 
         self.clock = next;
-        self.tally.notice_unseen(self.planner.unseen);
-        let slab = self.tally.measure(world, &self.here, numbering.owned * time.block(), next)?;
+
+        let slab = self.tally.measure(
+            world,
+            &self.here,
+            numbering.owned * time.block(),
+            next,
+            self.planner.unseen,
+        )?;
         Ok(Slab { iterations, repartitioned, seconds: [marking, assembly, solving, lap()], ..slab })
     }
 
@@ -178,8 +185,13 @@ impl<'a> Stepper<'a> {
         let (mut nodes, mut points) =
             (Vec::with_capacity(owned.len() * degree), Vec::with_capacity(owned.len() * dim));
         for &node in owned {
-            nodes.extend(shared.keys[node as usize].into_iter().take(degree));
-            points.extend(shared.space.points[node as usize].into_iter().take(dim));
+            let (key, point) = (&shared.keys[node as usize], &shared.space.points[node as usize]);
+            nodes.push(key[0]);
+            (1..degree).for_each(|i| nodes.push(key[i]));
+            points.extend_from_slice(&point[..2]);
+            if dim == 3 {
+                points.push(point[2]);
+            }
         }
         let (phi, u) = values[..owned.len()].iter().map(|&[phi, u]| (phi, u)).unzip();
         NodalSolution { nodes, points, w: owned.iter().map(|&node| w[node as usize]).collect(), u, phi }
@@ -191,11 +203,6 @@ fn open_wall(case: &Case, background: &Background, slab: &SlabData, face: &WallF
     let middle = [0, 1, 2, 3]
         .map(|i| if i == face.face as usize || i > case.dim { 0.0 } else { 1.0 / case.dim as f64 });
     let point = combine(&middle, &slab.region.mesh.corners(face.cell as usize));
-    let (wall, t) =
-        (background.grid().map_or("NAME", |grid| grid.side(point)), slab.times[slab.times.len() - 1]);
-    let enlarge = if case.level_set.is_some() { "Enlarge the mesh, or give" } else { "Give" };
-    Error::run(format!(
-        "the domain reaches the edge of the mesh near x = {} by t = {t}. {enlarge} a condition there in [walls.{wall}] or [walls.all]",
-        describe(case.dim, point)
-    ))
+    let wall = background.grid().map(|grid| grid.side(point));
+    Error::run(findings::open_wall(case, point, slab.times[slab.times.len() - 1], wall))
 }

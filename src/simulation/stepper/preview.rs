@@ -1,19 +1,19 @@
 //! What a run would meet, found without solving: by marking a few slabs, or by estimates where the mesh
 //! is too large for that.
 
+use super::findings::{Census, MOST_CELLS_CROSSED, open_wall};
 use super::preflight::{Preflight, level_set};
 use super::replay::{only, stage};
 use super::residence::Planner;
 use super::schedule::Schedule;
-use super::tally::{MOST_CELLS_CROSSED, census};
 use super::walls::{self, Contact};
-use crate::case::{Case, MeshSource};
+use crate::case::Case;
 use crate::element::Lagrange;
 use crate::error::Result;
 use crate::formula::{Expr, Tape};
 use crate::mesh::Background;
 use crate::parallel::{World, memory_of_all_nodes};
-use crate::scheme::{Numbering, describe};
+use crate::scheme::Numbering;
 use crate::storage::Clock;
 
 const MOST_SAMPLES: u64 = 9;
@@ -61,16 +61,6 @@ pub(super) fn spread(steps: u64, count: u64) -> impl Iterator<Item = u64> {
     (0..count).map(move |i| 1 + i * (steps - 1) / (count - 1).max(1))
 }
 
-/// How to get a mesh of half the width.
-fn finer(case: &Case) -> String {
-    match case.mesh {
-        MeshSource::Box { cells, .. } => {
-            format!("Use a finer mesh, such as mesh.cells = {:?}", &cells.map(|n| 2 * n)[..case.dim])
-        }
-        MeshSource::File => "Refine the mesh there".into(),
-    }
-}
-
 impl Preview {
     /// Fails for what a run would refuse as bad input, but for a mesh too large for this machine.
     pub fn new(case: &Case, background: &Background) -> Result<Self> {
@@ -82,7 +72,7 @@ impl Preview {
             memory: preflight.memory(),
             available_memory: memory_of_all_nodes(&world),
             is_quench: preflight.is_quench(),
-            warnings: [case.warnings.clone(), preflight.warnings()].concat(),
+            warnings: [case.warnings.clone(), schedule.warnings(&preflight)].concat(),
             ..Self::default()
         };
         preview.warnings.extend(
@@ -135,32 +125,18 @@ impl Preview {
             self.active_cells = self.active_cells.max(here.marks.active.len() as f64);
             fault = fault.or(sampled.err());
 
-            let [cut, fast, inside] = census(&here);
-            too_fast |= 10 * fast > cut;
+            let census @ Census { cut, inside, .. } = Census::of(&here);
+            too_fast |= census.is_too_fast();
             if cut > 0 && self.resolution.is_none_or(|[a, b]| inside * b < a * cut) {
                 self.resolution = Some([inside, cut]);
             }
-            let unseen = planner.unseen.map(|(point, t)| {
-                (
-                    t,
-                    format!(
-                        "near x = {} it has a part or a gap that lies between the vertices",
-                        describe(case.dim, point)
-                    ),
-                )
-            });
-            let thin = (10 * inside < cut).then(|| {
-                (clock.time, format!("the boundary cuts {cut} cells, and only {inside} lie wholly inside"))
-            });
-            unresolved = unresolved.or(thin).or(unseen);
+            unresolved = unresolved.or_else(|| census.unresolved(case, clock.time, planner.unseen));
         }
         if self.active_cells == 0.0 {
             planner(schedule).check_not_empty()?;
         }
         self.faults.extend(fault.map(|fault| fault.to_string()));
-        self.warnings.extend(unresolved.map(|(t, evidence)| {
-            format!("the mesh does not resolve the domain at t = {t:.4}: {evidence}. {}", finer(case))
-        }));
+        self.warnings.extend(unresolved);
         Ok(([sum / self.samples as f64, most], too_fast))
     }
 
@@ -193,15 +169,9 @@ impl Preview {
 
     fn find_walls(&mut self, case: &Case, background: &Background, schedule: Schedule) {
         self.contacts = walls::contacts(case, background, &Tape::compile(&[level_set(case).expr]), schedule);
-        let enlarge = if case.level_set.is_some() { "Enlarge the mesh, or give" } else { "Give" };
         for Contact { wall, point, time, .. } in self.contacts.iter().filter(|contact| !contact.has_condition)
         {
-            self.faults.push(format!(
-                "the domain reaches the edge of the mesh near x = {} by t = {time:.4}. {enlarge} a condition there in \
-                 [walls.{}] or [walls.all]",
-                describe(case.dim, *point),
-                wall.as_deref().unwrap_or("NAME"),
-            ));
+            self.faults.push(open_wall(case, *point, *time, wall.as_deref()));
         }
     }
 }

@@ -43,11 +43,9 @@ impl State {
     pub fn pack(&self, region: &Region, owners: &[[u64; 2]]) -> Vec<(usize, Vec<Carried>)> {
         let mut last_sent_to = vec![usize::MAX; self.w.len()];
         let mut luggage = Vec::new();
-        for (rank, cells) in
-            region.mesh.tiles.iter().filter_map(|(id, cells)| Some((owner(owners, *id)?, cells.clone())))
-        {
+        for (rank, cells) in region.mesh.tiles().filter_map(|(id, cells)| Some((owner(owners, id)?, cells))) {
             for node in
-                cells.flat_map(|cell| region.unknowns.space.nodes(cell as u32)).map(|&node| node as usize)
+                cells.iter().flat_map(|&cell| region.unknowns.space.nodes(cell)).map(|&node| node as usize)
             {
                 if std::mem::replace(&mut last_sent_to[node], rank) != rank && !self.w[node].is_nan() {
                     luggage.push((

@@ -1,6 +1,7 @@
 //! A slab's figures, summed over the ranks, and the warnings that they call for.
 
 use super::Slab;
+use super::findings::Census;
 use super::residence::Residence;
 use crate::analysis::{ContentGauge, ErrorGauge};
 use crate::case::Case;
@@ -8,11 +9,8 @@ use crate::element::Point;
 use crate::error::{Error, Result};
 use crate::mesh::Size;
 use crate::parallel::World;
-use crate::scheme::describe;
-use crate::storage::Clock;
 
-/// The boundary should cross no more cells than this in a slab.
-pub const MOST_CELLS_CROSSED: f64 = 2.0;
+use crate::storage::Clock;
 
 pub struct Tally<'a> {
     case: &'a Case,
@@ -22,32 +20,6 @@ pub struct Tally<'a> {
     pending: Vec<String>,
     warned_of_speed: bool,
     warned_of_resolution: bool,
-}
-
-/// Of the own cells at the slab's end: those that the boundary cuts, those of them where it has moved too
-/// far, and those wholly inside.
-pub fn census(here: &Residence) -> [usize; 3] {
-    let (marks, fields, dim) = (&here.marks, &here.fields, here.region.mesh.dim);
-    let [mut cut, mut fast, mut inside] = [0, 0, marks.active.len() - marks.band.len()];
-    let (phi_start, phi_end) = (fields.phi(0), fields.phi_end());
-    for &cell in &marks.band {
-        inside += usize::from(marks.cells[cell as usize].ends_inside());
-        if marks.cells[cell as usize].ends_cut() {
-            // φ changes by `high - low` across the cell, and by `change` at all its vertices together in the slab.
-            let (mut low, mut high, mut change) = (f64::INFINITY, f64::NEG_INFINITY, 0.0);
-            for &node in &here.region.geometry.nodes(cell)[..=dim] {
-                let end = phi_end.at(node);
-                (low, high, change) = (
-                    if end < low { end } else { low },
-                    if end > high { end } else { high },
-                    change + end - phi_start.at(node),
-                );
-            }
-            cut += 1;
-            fast += usize::from(f64::abs(change) > MOST_CELLS_CROSSED * (dim + 1) as f64 * (high - low));
-        }
-    }
-    [cut, fast, inside]
 }
 
 impl<'a> Tally<'a> {
@@ -68,26 +40,6 @@ impl<'a> Tally<'a> {
         }
     }
 
-    pub fn notice_unseen(&mut self, unseen: Option<(Point, f64)>) {
-        if let Some((point, t)) = unseen {
-            self.unresolved(
-                t,
-                &format!(
-                    "near x = {} it has a part or a gap that lies between the vertices",
-                    describe(self.case.dim, point)
-                ),
-            );
-        }
-    }
-
-    fn unresolved(&mut self, t: f64, evidence: &str) {
-        if !std::mem::replace(&mut self.warned_of_resolution, true) {
-            self.pending.push(format!(
-                "the mesh does not resolve the domain at t = {t:.4}: {evidence}. Use a finer mesh"
-            ));
-        }
-    }
-
     /// All of a slab's figures but those of the solver and the planner. *Collective.*
     pub fn measure(
         &mut self,
@@ -95,14 +47,17 @@ impl<'a> Tally<'a> {
         here: &Residence,
         unknowns: usize,
         clock: Clock,
+        unseen: Option<(Point, f64)>,
     ) -> Result<Slab> {
         let (solution, marks) = (here.solution(clock.time), &here.marks);
         let norms = || self.errors.as_ref().map_or(Ok([0.0; 4]), |gauge| gauge.measure(&solution));
         let (content, norms) =
             world.agree(self.content.measure(&solution).and_then(|content| Ok((content, norms()?))))?;
+        let Census { cut, fast, inside } = Census::of(here);
         let counts =
             [marks.active.len(), marks.band.len(), marks.new_cells(), marks.ghost_faces.len(), unknowns];
-        let mut sums: Vec<f64> = counts.into_iter().chain(census(here)).map(|count| count as f64).collect();
+        let mut sums: Vec<f64> =
+            counts.into_iter().chain([cut, fast, inside]).map(|count| count as f64).collect();
         sums.extend(
             [content.volume, content.heat]
                 .iter()
@@ -138,14 +93,15 @@ impl<'a> Tally<'a> {
                 clock.time
             )));
         }
-        if fast > 0.1 * cut && !std::mem::replace(&mut self.warned_of_speed, true) {
+        let census = Census { cut: cut as usize, fast: fast as usize, inside: inside as usize };
+        if census.is_too_fast() && !std::mem::replace(&mut self.warned_of_speed, true) {
             self.pending.push(format!("the boundary crosses more than two cells in slab {}, which costs accuracy. Use more time.steps", clock.slab));
         }
-        if inside < 0.1 * cut {
-            self.unresolved(
-                clock.time,
-                &format!("the boundary cuts {cut} cells, and only {inside} lie wholly inside"),
-            );
+        if let Some(warning) =
+            census.unresolved(self.case, clock.time, unseen).filter(|_| !self.warned_of_resolution)
+        {
+            self.warned_of_resolution = true;
+            self.pending.push(warning);
         }
         let in_domain = |point: &Point| {
             self.case.level_set.as_ref().is_none_or(|phi| phi.expr.at(*point, clock.time) < 0.0)

@@ -11,8 +11,8 @@ from harness import HEADLINE, ONE_CORE, Bench, Summary, output_of, per_cell_slab
 COSTS = {
     3: {
         "vertex": (25, 480),
-        "node": (88, 1750),
-        "cell": (83, 4500),
+        "node": (88, 1500),
+        "cell": (83, 2400),
         "band cell": (0, 1400),
         "ghost face": (16, 1050),
         "measured cell": (86, 140),
@@ -21,7 +21,7 @@ COSTS = {
     2: {
         "vertex": (25, 5),
         "node": (88, 90),
-        "cell": (71, 1150),
+        "cell": (71, 1000),
         "band cell": (0, 450),
         "ghost face": (16, 280),
         "measured cell": (74, 70),

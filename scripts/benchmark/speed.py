@@ -17,8 +17,11 @@ def against_fenics(bench: Bench) -> None:
         # This run also compiles FEniCS's forms, which must not be timed.
         their_error = peer(SYSTEM_PYTHON, "fenics_phifem.py", case, small_width, small_steps, "--errors")["l2_h1"]
         our_error = bench.run(small.set("output.errors=true"))["errors"]["l2_h1"]
+        # FEniCS takes minutes, so phiheat runs before it and after it.
+        runs = [bench.run(job) for _ in range(bench.repeats)]
         theirs = peer(SYSTEM_PYTHON, "fenics_phifem.py", case, width, steps, "--slabs", bench.peer_slabs or steps)
-        (ours,) = bench.timed(job)
+        runs += [bench.run(job) for _ in range(bench.repeats)]
+        ours = sorted(runs, key=seconds)[len(runs) // 2]
         ratio = theirs["us_per_cell_slab"] / per_cell_slab(ours)
         rows.append(
             [

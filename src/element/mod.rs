@@ -11,7 +11,7 @@ mod time;
 pub use clip::{Piece, clip, staircases, subdivide};
 pub use geometry::{Geometry, barycentric, diameter, volume};
 pub use lagrange::{Lagrange, MAX_NODES};
-pub use lanes::{LANES, Lanes, contract, dot, gather_records, outer};
+pub use lanes::{LANES, Lanes, contract, dot, gather_records, outer, prefetch};
 pub use quadrature::Rule;
 pub use table::{Derivatives, Jet, Table};
 pub use time::{GaussPoint, MAX_BLOCK, TimeBasis};

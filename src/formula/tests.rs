@@ -236,7 +236,7 @@ fn the_laplacian_is_the_sum_of_the_second_derivatives() {
         let parts = axes.map(|axis| expr.derivative(axis).derivative(axis).at(point, 0.3));
         let (whole, scale) =
             (expr.laplacian(&axes).at(point, 0.3), parts.iter().map(|part| part.abs()).sum::<f64>());
-        if scale < 1e6 {
+        if scale < 1e6 && expr.at(point, 0.3).is_finite() {
             assert!(
                 (whole - parts.iter().sum::<f64>()).abs() <= 1e-9 * (1.0 + scale),
                 "{text} at {point:?}: {whole}, {parts:?}"

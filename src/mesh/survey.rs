@@ -1,7 +1,7 @@
 //! Looking ahead: which tiles the domain meets in the coming slabs, and how much work each brings.
 //!
 //! Interval bounds of φ settle whole blocks of tiles at once, so the cost follows the domain's
-//! boundary and not the mesh. The tiles left in doubt are marked exactly as the scheme will mark them.
+//! boundary and not the mesh. The tiles left in doubt are marked as the scheme will mark them.
 
 use super::background::Tiling;
 use super::grid::{Block, Grid};
@@ -119,13 +119,35 @@ impl Surveyor<'_> {
         self.report.extend([id, cells, neighbours.len() as u64].iter().chain(neighbours).chain(work));
     }
 
+    /// For each point, a bit for each time at which it is inside.
+    ///
+    /// If the tile meets the domain at every fourth time, it is kept throughout in any case, and the times
+    /// between take the nearest of those: they only weigh the work.
+    fn signs(&self, axes: &[Vec<f64>; 3]) -> Vec<u64> {
+        let (mut values, mut inside) = (vec![0.0; axes[0].len()], vec![0u64; axes[0].len()]);
+        let mut sample = |bit: usize| {
+            self.level_set.eval(self.times[bit], [&axes[0], &axes[1], &axes[2]], &mut values);
+            inside.iter_mut().zip(&values).for_each(|(bits, &value)| *bits |= u64::from(value < 0.0) << bit);
+            values.iter().any(|&value| value < 0.0)
+        };
+        let last = self.times.len() - 1;
+        let is_tried = |bit: &usize| bit.is_multiple_of(4) || *bit == last;
+        let misses = (0..=last).filter(is_tried).filter(|&bit| !sample(bit)).count();
+        let others = (0..last).filter(|bit| !is_tried(bit));
+        if misses > 0 {
+            others.for_each(|bit| _ = sample(bit));
+        } else {
+            for bit in others {
+                let nearest = ((bit + 2) / 4 * 4).min(last);
+                inside.iter_mut().for_each(|bits| *bits |= (*bits >> nearest & 1) << bit);
+            }
+        }
+        inside
+    }
+
     fn mark(&mut self, tile: &Tile) {
         let axes = [0, 1, 2].map(|c| tile.points.iter().map(|p| p[c]).collect::<Vec<_>>());
-        let (mut values, mut inside) = (vec![0.0; tile.points.len()], vec![0u64; tile.points.len()]);
-        for (bit, &t) in self.times.iter().enumerate() {
-            self.level_set.eval(t, [&axes[0], &axes[1], &axes[2]], &mut values);
-            inside.iter_mut().zip(&values).for_each(|(bits, &value)| *bits |= u64::from(value < 0.0) << bit);
-        }
+        let inside = self.signs(&axes);
         let slabs = self.times.len() - 1;
         // The work changes only where a run of set bits begins or ends.
         let mut changes = [0i64; MAX_HORIZON + 1];

@@ -176,7 +176,7 @@ pub fn add_ghost_penalty<const D: usize>(scheme: &Scheme, slab: &SlabData, sums:
     let FaceTables { ghost: tables, far_places, both, .. } = &scheme.face_tables;
     let (mut near_traces, mut far_traces, mut samples) =
         (Traces::default(), Traces::default(), Samples::default());
-    let (mut form, mut local, mut numbers) = (Form::default(), Local::default(), vec![0; *both]);
+    let (mut form, mut local, mut numbers) = (Form::default(), Local::diagonal(), vec![0; *both]);
     for batch in batches(&slab.marks.ghost_faces) {
         let (near, far) = (
             Side::<D>::new(slab, batch.map(|pair| pair[0])),
@@ -253,7 +253,7 @@ pub fn add_boundary<const D: usize>(
     let (tables, n) = (&scheme.face_tables.outer, scheme.face_tables.outer.basis.nodes);
     let (mut traces, mut samples, mut placed, mut data) =
         (Traces::default(), Samples::default(), Vec::new(), Vec::new());
-    let (mut form, mut local, mut numbers) = (Form::default(), Local::default(), [0; MAX_NODES]);
+    let (mut form, mut local, mut numbers) = (Form::default(), Local::diagonal(), [0; MAX_NODES]);
     let (mut u, mut slope) = (vec![Lanes::ZERO; n], vec![Lanes::ZERO; n]);
     for batch in batches(faces) {
         let side = Side::<D>::new(slab, batch);

@@ -60,16 +60,23 @@ impl Form {
 pub struct Local {
     n: usize,
     block: usize,
-    /// By test node, trial node, test function in time, trial function in time.
+    /// Whether the blocks are diagonal, as for a term without a time derivative, and stored as such.
+    pub diagonal: bool,
+    /// By test node, trial node, test function in time, and (unless diagonal) trial function in time.
     pub matrix: Vec<Lanes>,
     pub rhs: Vec<Lanes>,
 }
 
 impl Local {
+    pub fn diagonal() -> Self {
+        Self { diagonal: true, ..Self::default() }
+    }
+
     #[inline(always)]
     pub fn begin(&mut self, n: usize, block: usize) {
         (self.n, self.block) = (n, block);
-        for (sums, count) in [(&mut self.matrix, n * n * block * block), (&mut self.rhs, n * block)] {
+        let width = if self.diagonal { 1 } else { block };
+        for (sums, count) in [(&mut self.matrix, n * n * block * width), (&mut self.rhs, n * block)] {
             sums.clear();
             sums.resize(count, Lanes::ZERO);
         }
@@ -79,15 +86,17 @@ impl Local {
     #[inline(always)]
     pub fn add(&mut self, form: &mut Form, scale: f64, test: &[f64; MAX_BLOCK], trial: &[f64; MAX_BLOCK]) {
         form.flush();
-        let (n, block) = (self.n, self.block);
+        let (n, block, width) = (self.n, self.block, if self.diagonal { 1 } else { self.block });
         for alpha in (0..block).filter(|&alpha| test[alpha] != 0.0) {
             for (a, row) in form.sums.chunks_exact(n + 1).enumerate() {
                 let rhs = &mut self.rhs[a * block + alpha];
                 *rhs = row[n].mul_add(-scale * test[alpha], *rhs);
                 for beta in (0..block).filter(|&beta| trial[beta] != 0.0) {
                     let factor = scale * test[alpha] * trial[beta];
-                    for (b, sum) in row[..n].iter().enumerate() {
-                        let entry = &mut self.matrix[((a * n + b) * block + alpha) * block + beta];
+                    let entries = self.matrix[(a * n * block + alpha) * width + beta.min(width - 1)..]
+                        .iter_mut()
+                        .step_by(block * width);
+                    for (sum, entry) in row[..n].iter().zip(entries) {
                         *entry = sum.mul_add(factor, *entry);
                     }
                 }

@@ -24,4 +24,4 @@ pub use fields::{Field, FieldSamplers, Fields};
 pub use marks::Marks;
 pub use numbering::Numbering;
 pub use region::Region;
-pub use sampler::{Sampler, Sign, describe};
+pub use sampler::{Sampler, Sign, describe, rounded};

@@ -27,10 +27,14 @@ pub struct Sampler {
     size: Size,
 }
 
+/// A number as messages show it: to six digits, whatever its unit.
+pub fn rounded(x: f64) -> f64 {
+    format!("{x:.5e}").parse().unwrap_or(x)
+}
+
 /// A point as messages show it.
 pub fn describe(dim: usize, point: Point) -> String {
-    let rounded = |x: &f64| format!("{x:.5e}").parse::<f64>().map_or(x.to_string(), |x| x.to_string());
-    format!("({})", point[..dim].iter().map(rounded).collect::<Vec<_>>().join(", "))
+    format!("({})", point[..dim].iter().map(|&x| rounded(x).to_string()).collect::<Vec<_>>().join(", "))
 }
 
 impl Sampler {

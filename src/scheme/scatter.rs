@@ -2,6 +2,7 @@
 
 use super::form::Local;
 
+use crate::element::LANES;
 use crate::linalg::Sparse;
 use crate::mesh::Rows;
 
@@ -31,25 +32,29 @@ impl Sums {
     }
 
     /// Adds one lane of `local`, whose nodes have these numbers.
-    #[inline(always)]
     pub fn add(&mut self, numbers: &[u32], local: &Local, lane: usize) {
-        match self.block {
-            1 => self.add_blocks::<1>(numbers, local, lane),
-            2 => self.add_blocks::<2>(numbers, local, lane),
-            _ => self.add_blocks::<3>(numbers, local, lane),
+        match (self.block, local.diagonal) {
+            (1, _) => self.add_blocks::<1, 1>(numbers, local, lane),
+            (2, true) => self.add_blocks::<2, 2>(numbers, local, lane),
+            (2, false) => self.add_blocks::<2, 4>(numbers, local, lane),
+            (_, true) => self.add_blocks::<3, 3>(numbers, local, lane),
+            (_, false) => self.add_blocks::<3, 9>(numbers, local, lane),
         }
     }
 
-    #[inline(always)]
-    fn add_blocks<const B: usize>(&mut self, numbers: &[u32], local: &Local, lane: usize) {
-        let rows = local.matrix.chunks_exact(numbers.len() * B * B).zip(local.rhs.chunks_exact(B));
+    /// For B × B blocks, of which `local` stores S entries.
+    fn add_blocks<const B: usize, const S: usize>(&mut self, numbers: &[u32], local: &Local, lane: usize) {
+        let (lane, rows) = (
+            lane % LANES,
+            local.matrix.as_chunks::<S>().0.chunks_exact(numbers.len()).zip(local.rhs.chunks_exact(B)),
+        );
         for (&row, (blocks, rhs)) in numbers.iter().zip(rows) {
-            for (&column, block) in numbers.iter().zip(blocks.chunks_exact(B * B)) {
+            for (&column, block) in numbers.iter().zip(blocks) {
                 let at = self.find(row, column) * B * B;
-                self.values[at..at + B * B]
-                    .iter_mut()
-                    .zip(block)
-                    .for_each(|(value, part)| *value += part.0[lane]);
+                let values = &mut self.values[at..at + B * B];
+                for i in 0..S {
+                    values[if S == B { i * (B + 1) } else { i }] += block[i].0[lane];
+                }
             }
             self.rhs[row as usize * B..][..B]
                 .iter_mut()

@@ -10,9 +10,11 @@ fn the_tuned_terms_equal_the_general_ones() {
         ["problem.capacity=1.7", "method.gamma=2", "solver.tolerance=1e-12"],
     );
     let quench = ["problem.initial=5", "problem.boundary=2", "mesh.upper=[1.5,1.6]", "walls.xmax.flux=y"];
-    for (case, options) in
-        [("small.toml", &[][..]), ("small.toml", &quench), (&popcorn, &["mesh.cells=[13,14,15]"])]
-    {
+    for (case, options) in [
+        ("small.toml", &[][..]),
+        ("small.toml", &quench),
+        (&popcorn, &["mesh.cells=[13,14,15]", "problem.exact=phi * (2 + sin(x + y*z))"]),
+    ] {
         // The second conductivity is the same number, but not known to be constant.
         let [tuned, general] =
             ["problem.conductivity=0.6", "problem.conductivity=if(x < 100, 0.6, 1)"].map(|conductivity| {

@@ -13,7 +13,7 @@ use multiversion::multiversion;
 use super::moments::{Pairs, add_linear_mass, add_load, add_mass, to_bernstein};
 use super::{NODES, Symmetric, VERTICES, geometry_of, node_between};
 use crate::case::Case;
-use crate::element::{LANES, Lanes, Point, diameter, dot, gather_records, volume};
+use crate::element::{LANES, Lanes, Point, diameter, dot, gather_records, prefetch, volume};
 use crate::scheme::assembly::{Before, SlabData};
 use crate::scheme::batch::{Batch, Queues};
 
@@ -60,7 +60,11 @@ impl Tensors {
         };
         let (shapes, marks, mut queues) =
             (&slab.region.mesh.shapes, slab.marks, Queues::new(2 * self.metrics.len(), 0));
+        let (records, nodes) =
+            (slab.fields.records().as_chunks::<4>().0, slab.region.geometry.cell_nodes.as_chunks::<P>().0);
         for &cell in &marks.active {
+            // The cell waits for its batch to fill, which is time enough for its data to arrive.
+            nodes[cell as usize].iter().for_each(|&node| prefetch(records, node as usize));
             queues.push(
                 2 * shapes[cell as usize] as usize + usize::from(marks.cells[cell as usize].is_band()),
                 cell,

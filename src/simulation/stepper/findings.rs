@@ -3,7 +3,7 @@
 use super::residence::Residence;
 use crate::case::{Case, MeshSource};
 use crate::element::Point;
-use crate::scheme::describe;
+use crate::scheme::{describe, rounded};
 
 /// The boundary should cross no more cells than this in a slab.
 pub const MOST_CELLS_CROSSED: f64 = 2.0;
@@ -68,17 +68,17 @@ impl Census {
             }
             MeshSource::File => String::new(),
         };
-        Some(format!(
-            "the mesh does not resolve the domain at t = {t:.4}: {evidence}. Use a finer mesh{remedy}"
-        ))
+        let t = rounded(t);
+        Some(format!("the mesh does not resolve the domain at t = {t}: {evidence}. Use a finer mesh{remedy}"))
     }
 }
 
 /// The message for a domain that reaches the mesh's boundary where no condition is given.
 pub fn open_wall(case: &Case, point: Point, t: f64, wall: Option<&str>) -> String {
+    let t = rounded(t);
     let enlarge = if case.level_set.is_some() { "Enlarge the mesh, or give" } else { "Give" };
     format!(
-        "the domain reaches the edge of the mesh near x = {} by t = {t:.4}. {enlarge} a condition there in [walls.{}] or [walls.all]",
+        "the domain reaches the edge of the mesh near x = {} by t = {t}. {enlarge} a condition there in [walls.{}] or [walls.all]",
         describe(case.dim, point),
         wall.unwrap_or("NAME")
     )

@@ -7,7 +7,7 @@ use crate::error::{Error, Result};
 use crate::formula::{Expr, Tape, Var};
 use crate::mesh::{LocalMesh, Size};
 use crate::parallel::{World, memory_of_all_nodes};
-use crate::scheme::{Sampler, Sign, describe};
+use crate::scheme::{Sampler, Sign, describe, rounded};
 
 /// A rank indexes its matrix entries and its cells' nodes in 32 bits.
 const MOST_ENTRIES_ON_A_RANK: f64 = 2e9;
@@ -156,19 +156,19 @@ impl<'a> Preflight<'a> {
         let disagreement = |outline: &Outline| {
             let (by, at) = self.departs_from_lift(self.case.problem.exact.as_ref()?, outline, 1e-4)?;
             Some(format!(
-                "problem.exact differs from problem.boundary by {by:.2e} on the boundary, at x = {}, t = {:.4}, so the errors will \
+                "problem.exact differs from problem.boundary by {by:.2e} on the boundary, at x = {}, t = {}, so the errors will \
                  not go to zero. Set problem.boundary to match it",
                 describe(self.case.dim, at),
-                outline.time
+                rounded(outline.time)
             ))
         };
         let weak = (self.case.method.gamma < 0.5)
             .then(|| "method.gamma is below 0.5, where the scheme can be unstable. Check the result against gamma = 1".to_string());
         let curved = self.outlines.iter().find(|outline| outline.is_far_from_linear(self.size, &self.level_set)).map(|outline| {
             format!(
-                "the mesh does not resolve the level set at t = {:.4}: within a cell of its zero it is far from linear, which \
+                "the mesh does not resolve the level set at t = {}: within a cell of its zero it is far from linear, which \
                  can cost all accuracy. Use a finer mesh, or a form with a steady slope at the boundary",
-                outline.time
+                rounded(outline.time)
             )
         });
         self.outlines

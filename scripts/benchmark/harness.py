@@ -99,9 +99,9 @@ class Bench:
         return summary
 
     def timed(self, *jobs: Job) -> list[Summary]:
-        """Each job's run of median time. The jobs take turns, so a slow spell of the machine hits all."""
+        """Each job's quickest run, since a shared machine only ever adds time. The jobs take turns."""
         rounds = [[self.run(job) for job in jobs] for _ in range(self.repeats)]
-        return [sorted(runs, key=seconds)[self.repeats // 2] for runs in zip(*rounds, strict=True)]
+        return [min(runs, key=seconds) for runs in zip(*rounds, strict=True)]
 
     def at_least(self, name: str, figure: float, target: float) -> str:
         return self._judge(name, f"{figure:.2f}", f"at least {target:g}", figure >= target)

@@ -30,7 +30,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="scripts/bench", description=__doc__)
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"of {', '.join(SECTIONS)} (default: all)")
     parser.add_argument("--peer-slabs", type=int, help="stop FEniCS after this many slabs (default: all)")
-    parser.add_argument("--repeats", type=int, default=5, help="a time is the median of this many runs")
+    parser.add_argument("--repeats", type=int, default=5, help="a time is the least of this many runs")
     args = parser.parse_args()
     for name in set(args.sections) - set(SECTIONS):
         parser.error(f"there is no section {name}")

@@ -17,7 +17,7 @@ def against_fenics(bench: Bench) -> None:
         # This run also compiles FEniCS's forms, which must not be timed.
         their_error = peer(SYSTEM_PYTHON, "fenics_phifem.py", case, small_width, small_steps, "--errors")["l2_h1"]
         our_error = bench.run(small.set("output.errors=true"))["errors"]["l2_h1"]
-        # FEniCS takes minutes, so phiheat runs before it and after it.
+        # FEniCS runs once, for minutes. So phiheat runs before it and after it, and its median counts.
         runs = [bench.run(job) for _ in range(bench.repeats)]
         theirs = peer(SYSTEM_PYTHON, "fenics_phifem.py", case, width, steps, "--slabs", bench.peer_slabs or steps)
         runs += [bench.run(job) for _ in range(bench.repeats)]

@@ -30,6 +30,9 @@ pub struct ContentGauge {
     tables: Tables,
     /// For cells at the boundary.
     pieces: Vec<Piece>,
+    /// The pieces' corners, each once, and which of those each piece has.
+    corners: Vec<Bary>,
+    piece_corners: Vec<[usize; 4]>,
     piece_rule: Rule,
     facet_rule: Rule,
 }
@@ -74,11 +77,21 @@ impl ContentGauge {
         let (dim, k, capacity) = (case.dim, case.method.degree, &case.problem.capacity);
         let varying =
             || Capacity::Varying(Box::new(Sampler::new(size, vec![(capacity.clone(), Sign::Positive)])));
+        let (pieces, mut corners) = (subdivide(dim, if k == 1 { 1 } else { k * (4 - dim) }), Vec::new());
+        let mut place = |at: Bary| {
+            corners.iter().position(|other| *other == at).unwrap_or_else(|| {
+                corners.push(at);
+                corners.len() - 1
+            })
+        };
+        let piece_corners = pieces.iter().map(|piece| piece.map(&mut place)).collect();
         Self {
             dim,
             capacity: capacity.expr.as_constant().map_or_else(varying, Capacity::Constant),
             tables: Tables::new(case, Rule::new(dim, 2 * k)),
-            pieces: subdivide(dim, if k == 1 { 1 } else { k * (4 - dim) }),
+            pieces,
+            corners,
+            piece_corners,
             piece_rule: Rule::new(dim, 2 * k - 1),
             facet_rule: Rule::new(dim - 1, 2),
         }
@@ -129,10 +142,11 @@ impl ContentGauge {
         for &cell in &solution.marks.band {
             if split {
                 let values = solution.on_cell(cell);
-                self.pieces
+                let phi: Vec<f64> = self.corners.iter().map(|at| values.phi_at(at)).collect();
+                self.piece_corners
                     .iter()
                     .zip(0..)
-                    .for_each(|(piece, index)| queue(cell, index, piece.map(|at| values.phi_at(&at))));
+                    .for_each(|(corners, index)| queue(cell, index, corners.map(|corner| phi[corner])));
             } else if mark(cell).ends_cut() {
                 let (nodes, phi) = (solution.region.geometry.nodes(cell), solution.fields.phi_end());
                 queue(cell, 0, [phi.at(nodes[0]), phi.at(nodes[1]), phi.at(nodes[2]), phi.at(nodes[D])]);

@@ -95,42 +95,49 @@ fn pattern<const B: usize>(a: &Reordered<B>, fill: u8, limit: usize) -> Option<[
     Some([lower, upper])
 }
 
-/// One row of blocks under elimination. Each is stored by columns, padded to fill a vector register.
+/// One row of blocks under elimination. Each line of a block is padded to fill a vector register.
 struct WorkRow<const B: usize>(Vec<f64>);
 
 impl<const B: usize> WorkRow<B> {
-    const HEIGHT: usize = B.next_power_of_two();
+    const WIDTH: usize = B.next_power_of_two();
 
     #[inline(always)]
     fn slot(&mut self, j: usize) -> &mut [f64] {
-        &mut self.0[j * B * Self::HEIGHT..(j + 1) * B * Self::HEIGHT]
+        &mut self.0[j * B * Self::WIDTH..][..B * Self::WIDTH]
     }
 
     #[inline(always)]
     fn get(&mut self, j: usize) -> Block<B> {
         let (slot, mut value) = (self.slot(j), [[0.0; B]; B]);
-        (0..B * B).for_each(|n| value[n / B][n % B] = slot[n % B * Self::HEIGHT + n / B]);
+        (0..B * B).for_each(|n| value[n / B][n % B] = slot[n / B * Self::WIDTH + n % B]);
         value
     }
 
     #[inline(always)]
     fn set(&mut self, j: usize, value: &Block<B>) {
         let slot = self.slot(j);
-        (0..B * B).for_each(|n| slot[n % B * Self::HEIGHT + n / B] = value[n / B][n % B]);
+        (0..B * B).for_each(|n| slot[n / B * Self::WIDTH + n % B] = value[n / B][n % B]);
     }
 
-    /// Subtracts the block at k, times a row of U.
+    /// Subtracts the block at k, times a row of U. `values` goes on beyond the row, so that each line of a
+    /// block can be read with its padding.
     #[inline(always)]
-    fn subtract(&mut self, k: usize, (columns, values): (&[u32], &[Block<B>])) {
-        let mut multiple = [0.0; 12];
-        multiple[..B * Self::HEIGHT].copy_from_slice(self.slot(k));
-        for (&j, &u) in columns.iter().zip(values) {
-            for (c, column) in self.slot(j as usize).chunks_exact_mut(Self::HEIGHT).enumerate() {
-                for (r, entry) in column.iter_mut().enumerate() {
-                    for m in 0..B {
-                        *entry = (-multiple[m * Self::HEIGHT + r]).mul_add(u[m][c], *entry);
+    fn subtract(&mut self, k: usize, columns: &[u32], values: &[f64]) {
+        let multiple = self.get(k);
+        for (&j, at) in columns.iter().zip((0..).step_by(B * B)) {
+            let (mut u, mut sums) = ([[0.0; 4]; B], [[0.0; 4]; B]);
+            let (block, slot) = (&values[at..at + B * B + Self::WIDTH - B], self.slot(j as usize));
+            for r in 0..B {
+                u[r][..Self::WIDTH].copy_from_slice(&block[r * B..][..Self::WIDTH]);
+                sums[r][..Self::WIDTH].copy_from_slice(&slot[r * Self::WIDTH..][..Self::WIDTH]);
+            }
+            for r in 0..B {
+                for m in 0..B {
+                    for c in 0..Self::WIDTH {
+                        sums[r][c] = (-multiple[r][m]).mul_add(u[m][c], sums[r][c]);
                     }
                 }
+                slot[r * Self::WIDTH..][..Self::WIDTH].copy_from_slice(&sums[r][..Self::WIDTH]);
             }
         }
     }
@@ -140,10 +147,10 @@ impl<const B: usize> WorkRow<B> {
 #[multiversion(targets("x86_64+avx2+fma"))]
 fn eliminate<const B: usize>(a: &Reordered<B>, lower: &mut Rows<B>, upper: &mut Rows<B>) -> Vec<Block<B>> {
     lower.values.reserve_exact(lower.columns.len() * B * B);
-    upper.values.reserve_exact(upper.columns.len() * B * B);
+    upper.values.resize(upper.columns.len() * B * B + 1, 0.0);
     let mut pivots = Vec::with_capacity(a.count());
     // Updates outside the pattern land here too. That spares a test, and they are never read.
-    let mut row = WorkRow::<B>(vec![0.0; a.count() * B * WorkRow::<B>::HEIGHT]);
+    let mut row = WorkRow::<B>(vec![0.0; a.count() * B * WorkRow::<B>::WIDTH]);
 
     for i in 0..a.count() {
         let left = &lower.columns[lower.start[i] as usize..lower.start[i + 1] as usize];
@@ -158,7 +165,8 @@ fn eliminate<const B: usize>(a: &Reordered<B>, lower: &mut Rows<B>, upper: &mut 
         }
         for &k in left {
             lower.values.extend_from_slice(row.get(k as usize).as_flattened());
-            row.subtract(k as usize, upper.row(k as usize));
+            let (from, to) = (upper.start[k as usize] as usize, upper.start[k as usize + 1] as usize);
+            row.subtract(k as usize, &upper.columns[from..to], &upper.values[from * B * B..]);
         }
         let mut pivot = row.get(i);
 
@@ -167,11 +175,14 @@ fn eliminate<const B: usize>(a: &Reordered<B>, lower: &mut Rows<B>, upper: &mut 
             line[k] = values.iter().flat_map(|value| value[k]).map(f64::abs).sum();
         }
         let pivot = inverse(&pivot);
-        for &j in right {
-            upper.values.extend_from_slice(product(&pivot, &row.get(j as usize)).as_flattened());
+        for (&j, block) in
+            right.iter().zip(upper.values[upper.start[i] as usize * B * B..].chunks_exact_mut(B * B))
+        {
+            block.copy_from_slice(product(&pivot, &row.get(j as usize)).as_flattened());
         }
         pivots.push(pivot);
     }
+    upper.values.pop();
     pivots
 }
 

@@ -129,10 +129,23 @@ fn divide(
     // METIS adds the weights up in 32 bits, and prints a complaint when a part cannot be halved.
     let weights: Vec<i32> = work.iter().map(|work| (work * (1e8 / total).min(1.0)).ceil() as i32).collect();
     let count = ranks.min((total / heaviest / 2.0) as usize);
+    // Tiles with consecutive numbers lie along x. A cut between them breaks the rows of nodes that the
+    // solver vectorises over, so it counts double.
+    let mut costs = Vec::with_capacity(neighbours.len());
+    for (load, range) in loads.iter().zip(starts.windows(2)) {
+        let others =
+            neighbours[range[0] as usize..range[1] as usize].iter().map(|&other| loads[other as usize].id);
+        costs.extend(others.map(|other| 1 + i32::from(other.abs_diff(load.id) == 1)));
+    }
     let mut parts = vec![0; loads.len()];
     let divided = count > 1
         && Graph::new(1, count as i32, &starts, &neighbours).is_ok_and(|graph| {
-            graph.set_vwgt(&weights).set_option(option::UFactor(3)).part_recursive(&mut parts).is_ok()
+            graph
+                .set_vwgt(&weights)
+                .set_adjwgt(&costs)
+                .set_option(option::UFactor(3))
+                .part_recursive(&mut parts)
+                .is_ok()
         });
     parts.into_iter().map(|part| if divided { part as usize } else { 0 }).collect()
 }

@@ -342,7 +342,7 @@ impl Work {
             }
             let phi_in_rate = if evolves { at.phi.value } else { self.other_phi[p] };
             shapes.galerkin(plain, &at, phi_in_rate, scheme.materials.has_velocity);
-            if evolves {
+            if evolves && !in_band {
                 trial_rate.add(at.weight * m.capacity, &shapes.u, &shapes.u, Lanes::ZERO);
             }
             if in_band {
@@ -357,7 +357,15 @@ impl Work {
                 if evolves {
                     let capacity =
                         (m.capacity * SHORTEST_CONSISTENT_STEP - diffusion * step).if_negative(m.capacity);
-                    trial_rate.add(weight * capacity, &shapes.lu, &shapes.u, Lanes::ZERO);
+                    // C ∂ₜw is tested with V and with LV in one product.
+                    let (test, trial, rest) = trial_rate.product();
+                    for j in 0..test.len() {
+                        (test[j], trial[j]) = (
+                            shapes.u[j].mul_add(at.weight * m.capacity, shapes.lu[j] * (weight * capacity)),
+                            shapes.u[j],
+                        );
+                    }
+                    *rest = Lanes::ZERO;
                     test_rate.add(weight * capacity, &shapes.u, &shapes.lu, known);
                     both_rates.add(weight * capacity * capacity, &shapes.u, &shapes.u, Lanes::ZERO);
                 }

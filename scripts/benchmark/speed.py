@@ -46,7 +46,11 @@ def two_ranks(bench: Bench) -> None:
 def checkpoints(bench: Bench) -> None:
     rows = []
     for title, job in HEADLINE.items():
-        none, every = map(seconds, bench.timed(job, job.set("checkpoint.every=1")))
-        added = bench.at_most(f"checkpoints, {title}", 100 * (every / none - 1), 10)
-        rows.append([title, f"{none:.2f}", f"{every:.2f}", added])
-    table(["case", "no checkpoints, s", "every slab, s", "% added"], rows)
+        none, every = bench.timed(job, job.set("checkpoint.every=1"))
+        added = bench.at_most(f"checkpoints, {title}", 100 * (seconds(every) / seconds(none) - 1), 10)
+        # A share of one run does not depend on the machine's speed, but leaves out some of the writing thread.
+        phase = every["seconds"]["checkpoint"]
+        rows.append(
+            [title, f"{seconds(none):.2f}", f"{seconds(every):.2f}", added, f"{100 * phase / (seconds(every) - phase):.1f}"]
+        )
+    table(["case", "no checkpoints, s", "every slab, s", "% added", "% in the checkpoint phase"], rows)

@@ -50,7 +50,7 @@ impl Grid {
     }
 
     /// The same mesh in tiles that suit a domain of about `active_cells` on this many ranks: enough of
-    /// them to balance the ranks, and few enough for a serial METIS.
+    /// them to balance the ranks, and few enough for rank 0 to plan with.
     pub fn tiled(&self, active_cells: f64, ranks: usize) -> Self {
         let tiles = |width: u64| {
             active_cells / (width.pow(self.dim as u32) as f64 * axis_orders(self.dim).len() as f64)

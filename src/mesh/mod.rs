@@ -13,6 +13,7 @@ mod partition;
 mod space;
 mod store;
 mod tile;
+mod tile_graph;
 mod topology;
 
 pub use background::{Background, Size, Tiling, owner};
@@ -23,4 +24,5 @@ pub use local::{LocalMesh, WallFace};
 pub use partition::{Load, plan};
 pub use space::{SharedSpace, Space};
 pub use tile::{NO_CONDITION, NONE, OUTSIDE, Tile, bounding_box};
+pub use tile_graph::with_workers;
 pub use topology::{Adjacency, face_vertices};

@@ -6,7 +6,7 @@ use crate::case::{Case, Formulation};
 use crate::element::Point;
 use crate::error::{Error, Result};
 use crate::geometry::{LevelSet, MAX_HORIZON, Survey, survey};
-use crate::mesh::{Background, Clock, LocalMesh, Size, Tiling, plan};
+use crate::mesh::{Background, Clock, LocalMesh, Size, Tiling, plan, with_workers};
 use crate::parallel::World;
 
 /// The tiles' ranks for some slabs.
@@ -55,8 +55,9 @@ impl<'a> LoadBalancer<'a> {
         let mut times = vec![clock.previous_time, clock.time];
         times.extend(later.take(horizon - 1).take_while(|&t| t <= level_set.horizon()));
         let found = self.survey(world, level_set, &times);
-        let chosen =
-            world.is_root().then(|| plan(&found.loads, times.len() - 1, world.size(), &current.owners));
+        let chosen = with_workers(world, |workers| {
+            plan(&found.loads, times.len() - 1, world.size(), &current.owners, workers)
+        });
         // The number of slabs travels as a last entry.
         let message = chosen.map_or(vec![], |plan| [plan.owners, vec![[plan.slabs as u64; 2]]].concat());
         let mut owners = world.broadcast(0, message);

@@ -18,6 +18,17 @@ fn any_number_of_ranks_agrees_with_one() {
     }
 }
 
+/// So many ranks share the partitioning, and gather the coarse levels twice.
+#[test]
+fn many_ranks_agree_with_one() {
+    let study = Study::of_file("cases/disk.toml");
+    let settings = "mesh.cells=[300, 200]; time={end=0.1, steps=2}; solver.tolerance=1e-12";
+    let (alone, shared) = (study.solve(1, settings), study.solve(19, settings));
+    shared.assert_same(&alone, 1e-8);
+    assert!(shared.number("imbalance.max") < 1.1, "{}", shared.number("imbalance.max"));
+    assert!(shared.number("iterations.mean") <= alone.number("iterations.mean") + 1.0);
+}
+
 #[test]
 fn ranks_without_an_active_cell_change_nothing() {
     let study = Study::of_text(SMALL_CASE);

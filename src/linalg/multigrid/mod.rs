@@ -3,6 +3,7 @@
 mod chebyshev;
 mod direct;
 mod galerkin;
+mod gathering;
 mod hypre;
 mod incomplete;
 mod lattice;
@@ -15,6 +16,7 @@ mod transfer;
 
 use chebyshev::Chebyshev;
 use direct::Direct;
+use gathering::{FEWEST_NODES, GROUP, Handover, gather};
 use hypre::BoomerAmg;
 use incomplete::Incomplete;
 use smoother::Smoother;
@@ -27,8 +29,9 @@ use super::system::Nodes;
 use super::transport::GhostNumbering;
 use crate::parallel::World;
 
-/// The most nodes that are solved for directly.
+/// The most nodes that are solved for directly, and the most that are not coarsened further.
 const DIRECT_NODES: u64 = 400;
+const COARSEST_NODES: u64 = 200;
 
 /// The step from one level to the next coarser.
 struct Level<const B: usize> {
@@ -38,6 +41,21 @@ struct Level<const B: usize> {
     a: Matrix<B>,
     b: Vec<f64>,
     x: Vec<f64>,
+}
+
+impl<const B: usize> Level<B> {
+    /// See [`galerkin::coarse_matrix`] for `regular`. *Collective.*
+    fn new(
+        world: &World,
+        fine: &Matrix<B>,
+        smoother: Box<dyn Smoother<B>>,
+        transfer: Transfer,
+        regular: &[bool],
+    ) -> Self {
+        let a = galerkin::coarse_matrix(world, &transfer, fine, regular);
+        let b = vec![0.0; transfer.width().max(a.width()) * B];
+        Self { smoother, transfer, a, x: b.clone(), b }
+    }
 }
 
 enum Coarsest<const B: usize> {
@@ -64,20 +82,29 @@ impl<const B: usize> Multigrid<B> {
         let mut count = nodes.count;
         let mut positions = std::borrow::Cow::from(&nodes.lattice[..a.rows().min(nodes.lattice.len())]);
 
-        // Below this, a level costs little but its messages.
-        let fewest = (16 * world.size() as u64).max(200);
+        // Only the ranks that are multiples of this have nodes.
+        let mut stride = 1;
         let mut levels = Vec::<Level<B>>::new();
         let mut shrinking = true;
         loop {
             let (fine, finest) = levels.last().map_or((a, true), |level| (&level.a, false));
             let high_order = finest && nodes.degree > 1;
             let mut regular = Vec::new();
+            let (goes_on, ranks) =
+                (nodes.on_lattice && shrinking && count > COARSEST_NODES, world.size().div_ceil(stride));
+            if goes_on && !finest && ranks > 1 && count < FEWEST_NODES * ranks as u64 {
+                stride *= GROUP;
+                let (transfer, gathered) = gather(world, fine, &positions, stride);
+                positions = gathered.into();
+                levels.push(Level::new(world, fine, Box::new(Handover), transfer, &[]));
+                continue;
+            }
             let transfer = if high_order {
                 let (transfer, kept) =
                     Transfer::from_vertices(world, a, &nodes.halo, nodes.degree, &nodes.vertices);
                 positions = kept.iter().filter_map(|&i| positions.get(i).copied()).collect();
                 transfer
-            } else if nodes.on_lattice && shrinking && count > fewest {
+            } else if goes_on {
                 let coarser = lattice::coarsen(world, fine, &positions, nodes.dim, nodes.is_cut);
                 (positions, regular) = (coarser.positions.into(), coarser.regular);
                 coarser.transfer
@@ -100,11 +127,10 @@ impl<const B: usize> Multigrid<B> {
                     Box::new(Incomplete::new(world, fine, u8::from(nodes.is_cut && count < nodes.count / 3))?)
                 }
             };
-            let coarse = galerkin::coarse_matrix(world, &transfer, fine, &regular);
-            let finer = std::mem::replace(&mut count, world.sum(coarse.rows() as u64));
+            let level = Level::new(world, fine, smoother, transfer, &regular);
+            let finer = std::mem::replace(&mut count, world.sum(level.a.rows() as u64));
             shrinking = high_order || 4 * count <= 3 * finer;
-            let b = vec![0.0; transfer.width().max(coarse.width()) * B];
-            levels.push(Level { smoother, transfer, a: coarse, x: b.clone(), b });
+            levels.push(level);
         }
         let last = levels.last().map_or(a, |level| &level.a);
         let coarsest = if count <= DIRECT_NODES {

@@ -12,10 +12,10 @@ mod tests;
 mod tree;
 mod triangle;
 mod union_surface;
+mod voxels;
 mod wording;
 
 use std::fmt;
-use std::sync::OnceLock;
 
 use crate::error::{Error, Result};
 use budget::Budget;
@@ -23,23 +23,18 @@ use orient_shells::orient_shells;
 use tree::Tree;
 use triangle::{Point, SKEW, Triangle};
 use union_surface::union_surface;
-
-/// Cells along each side of the grid that shortens searches.
-const GRID: usize = 32;
+use voxels::{Cube, Voxels};
 
 /// A solid, given by the triangles of its surface.
 pub struct Shape {
     /// The triangles face outwards.
     surface: Tree,
     lower: Point,
-    upper: Point,
     /// Distances up to this may come from the rounding of the file's coordinates.
     tolerance: f64,
     /// δ: the function is constant below this depth.
     depth: f64,
-    /// For the centre of each cell of a grid on the bounding box: the signed distance, and the nearest
-    /// point of the surface.
-    grid: Vec<OnceLock<(f64, Point)>>,
+    voxels: Voxels,
 }
 
 /// A function of the signed distance from a shape's surface.
@@ -70,8 +65,8 @@ impl Shape {
         let shells = orient_shells(&triangles, tolerance, &mut budget, &mut warnings)?;
         drop(triangles);
         let surface = Tree::new(union_surface(shells, tolerance, &mut budget, &mut warnings)?);
-        let grid = vec![OnceLock::new(); GRID.pow(3)];
-        let shape = Shape { surface, lower, upper, tolerance, depth: size, grid };
+
+        let shape = Shape { surface, lower, tolerance, depth: size, voxels: Voxels::new(lower, upper) };
         let depth = shape.natural_depth();
         Ok((shape.with_depth(depth), warnings))
     }
@@ -128,12 +123,12 @@ impl Shape {
         if !point.length_squared().is_finite() {
             return [f64::NAN; 4];
         }
-        let (centre, (distance, foot)) = self.cell(point);
-        let is_deep = distance + (point - centre).length() + 16.0 * self.tolerance <= -self.depth;
+        let cube = self.cube(point);
+        let is_deep = cube.distance + (point - cube.centre).length() + 16.0 * self.tolerance <= -self.depth;
         if is_deep && profile == Profile::Flattened {
             return [self.flatten(-self.depth)[0], 0.0, 0.0, 0.0];
         }
-        let (distance, gradient) = self.distance_within(point, (1.0 + 1e-12) * (point - foot).length());
+        let (distance, gradient) = self.distance_from(point, Some(cube));
         let [value, slope] = self.apply(profile, distance);
         [value, slope * gradient.x, slope * gradient.y, slope * gradient.z]
     }
@@ -145,7 +140,7 @@ impl Shape {
         if !(centre.length_squared() + radius).is_finite() {
             return [self.apply(profile, f64::NEG_INFINITY)[0], f64::INFINITY];
         }
-        let distance = self.distance(centre).0;
+        let distance = self.distance_from(centre, Some(self.cube(centre))).0;
         let reach = radius + 16.0 * self.tolerance + 1e-12 * distance.abs();
         [distance - reach, distance + reach].map(|end| self.apply(profile, end)[0])
     }
@@ -168,36 +163,33 @@ impl Shape {
         [self.depth * (6.0 * s + 2.0 / s - 17.0 / 3.0), 6.0 - 2.0 / (s * s)]
     }
 
-    /// The centre of the nearest cell of the grid, and the cell's entry.
-    fn cell(&self, point: Point) -> (Point, (f64, Point)) {
-        let width = (self.upper - self.lower) / GRID as f64;
-        let cell = ((point - self.lower) / width).to_array().map(|i| (i as usize).min(GRID - 1));
-        let centre = self.lower + Point::from(cell.map(|i| i as f64 + 0.5)) * width;
-        let entry = self.grid[(cell[0] * GRID + cell[1]) * GRID + cell[2]].get_or_init(|| {
-            let (distance, gradient) = self.distance(centre);
-            (distance, centre - distance * gradient)
-        });
-        (centre, *entry)
+    fn cube(&self, point: Point) -> &Cube {
+        self.voxels.cube(point, &self.surface, |centre| self.distance(centre))
     }
 
     /// The signed distance and its gradient.
     fn distance(&self, point: Point) -> (f64, Point) {
-        self.distance_within(point, f64::INFINITY)
+        self.distance_from(point, None)
     }
 
-    /// [`Self::distance`], sooner, if the surface is known to be at most `limit` away.
-    fn distance_within(&self, point: Point, limit: f64) -> (f64, Point) {
+    /// [`Self::distance`], sooner if a `cube` near the point is given.
+    fn distance_from(&self, point: Point, cube: Option<&Cube>) -> (f64, Point) {
+        let limit = cube.map_or(f64::INFINITY, |cube| (1.0 + 1e-12) * (point - cube.foot).length());
         // The nearest triangle that has the point in front, and the nearest that has it behind.
         let (mut squares, mut nearest) = ([f64::INFINITY; 2], [(Point::ZERO, Point::ZERO); 2]);
         let slack = 8.0 * self.tolerance;
-        self.surface.approach(point, limit + slack, |triangle| {
+        let visit = |_, triangle: &Triangle| {
             let (offset, normal) = triangle.offset(point);
             let (side, square) = (usize::from(offset.dot(normal) < 0.0), offset.length_squared());
             if square < squares[side] {
                 (squares[side], nearest[side]) = (square, (offset, normal));
             }
             squares[0].min(squares[1]).sqrt().min(limit) + slack
-        });
+        };
+        match cube {
+            Some(cube) => cube.approach(&self.surface, point, limit + slack, visit),
+            None => self.surface.approach(point, limit + slack, visit),
+        }
         let side = usize::from(squares[1] < squares[0]);
         let (distance, (offset, normal)) = (squares[side].sqrt(), nearest[side]);
         // The triangles around a sharp edge may disagree.

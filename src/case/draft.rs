@@ -315,6 +315,7 @@ fn method(document: &Document, scope: &Scope) -> Result<Method> {
         _ => Some(Formulation::PhiFem),
     };
     Ok(Method {
+        is_swept: false,
         is_tuned: given.is_some() || document.get(&["method", "gamma"]).is_some(),
         requested,
         formulation: requested.unwrap_or_default(),

@@ -98,7 +98,7 @@ impl Preview {
         let mut here = Discretisation::new(&world, preflight, background);
         let (mut sum, mut most, mut too_fast, mut unresolved, mut fault) = (0.0, 0.0, false, None, None);
         for clock in spread(schedule.steps, count).map(|slab| schedule.clock(slab)) {
-            let (partition, sampled) = here.visit(clock);
+            let (partition, sampled) = here.visit(&World::alone(), clock);
             preflight.check_materials(&here.subdomain.spaces.mesh)?;
             if self.samples == 0 {
                 self.warnings.extend(hints::jumping_conductivity(

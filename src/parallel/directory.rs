@@ -13,7 +13,8 @@ use super::world::{World, by_rank};
 /// order and with repeats, then zeros.
 pub type Key = [u64; 3];
 
-fn directory_rank(world: &World, key: &Key) -> usize {
+/// The rank that keeps what is known of a key.
+pub fn directory_rank(world: &World, key: &Key) -> usize {
     (FxBuildHasher.hash_one(key) >> 20) as usize % world.size()
 }
 

@@ -8,7 +8,7 @@ mod memory;
 mod signals;
 mod world;
 
-pub use directory::{Key, claim, find_rows, look_up};
+pub use directory::{Key, claim, directory_rank, find_rows, look_up};
 pub use halo::Halo;
 pub use launch::Ranks;
 #[cfg(test)]

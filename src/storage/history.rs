@@ -62,6 +62,11 @@ fn header(columns: &Columns) -> Vec<String> {
     COLUMNS.split(',').map(String::from).chain(columns.names()).collect()
 }
 
+/// Whether a spreadsheet would take a field that begins so for a formula.
+pub fn reads_as_formula(name: &str) -> bool {
+    name.trim_start().starts_with(['=', '+', '-', '@'])
+}
+
 /// A field of text.
 pub(super) fn quoted(name: &str) -> String {
     if name.contains([',', '"', '\n', '\r', ';']) {

@@ -5,7 +5,7 @@ use std::io::Write;
 use std::path::Path;
 
 use super::files::{cannot_write, remove, replace};
-use super::history::quoted;
+use super::history::{quoted, reads_as_formula};
 use crate::case::{Case, Line};
 use crate::error::{Error, Result};
 
@@ -38,8 +38,7 @@ pub fn append(directory: &Path, lines: &[Line], time: f64, temperatures: &[Optio
     let (path, mut text) = (directory.join(NAME), String::new());
     let samples = lines.iter().flat_map(|line| line.samples().map(move |sample| (&line.name, sample)));
     for ((name, (distance, [x, y, z])), u) in samples.zip(temperatures) {
-        // A spreadsheet would take this for a formula.
-        let table = if name.trim_start().starts_with(['=', '+', '-', '@']) { "lines." } else { "" };
+        let table = if reads_as_formula(name) { "lines." } else { "" };
         let u = u.map(|u| format!("{u:?}")).unwrap_or_default();
         text +=
             &format!("{},{time:?},{distance:?},{x:?},{y:?},{z:?},{u}\n", quoted(&format!("{table}{name}")));

@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 
 use bytemuck::{Pod, Zeroable};
 
-use super::lattice::{BAND, Block, Lattice, blocks, home};
+use super::lattice::{BAND, Block, Lattice, blocks};
 use crate::element::{Point, inner, minus, norm, scaled};
-use crate::parallel::{World, by_rank};
+use crate::parallel::{World, by_rank, directory_rank};
 
 /// The speed is averaged within this many cells, or as many of the mesh's if those are larger.
 const SMOOTHING: f64 = 3.0;
@@ -119,7 +119,7 @@ pub fn extend(
         // The whole cube counts, so that a block gets every rank's share of it.
         let corners = [-0.5, 1.0].map(|offset| [0, 1, 2].map(|c| 0.5 * bin[c] as f64 + offset));
         blocks(lattice.span(corners, marker.range() + marker.radius / SMOOTHING))
-            .map(move |block| (home(world, &block), Parcel { block, bin, marker }))
+            .map(move |block| (directory_rank(world, &block), Parcel { block, bin, marker }))
     });
     let mut arrived = BTreeMap::<Block, BTreeMap<Bin, Marker>>::new();
     for Parcel { block, bin, marker } in

@@ -10,14 +10,14 @@ use rustc_hash::FxHashMap;
 
 use super::extension::{Closest, FrontPoint, extend};
 use super::interpolant::Interpolant;
-use super::lattice::{BAND, Block, Lattice, home, is_within};
+use super::lattice::{BAND, Block, Lattice, is_within};
 use super::origin::Origin;
 use super::outline::{FURTHEST, Outline, Reach, STENCIL};
 use crate::element::Point;
 use crate::formula::Tape;
 use crate::geometry::level_set::LevelSet;
 use crate::mesh::Clock;
-use crate::parallel::{World, by_rank};
+use crate::parallel::{World, by_rank, directory_rank};
 
 /// Beyond each of these distances, a node is corrected if it is wrong by more than the second figure.
 /// Redistancing moves a front a little each time, so it is kept for where the field has really strayed.
@@ -121,7 +121,7 @@ impl Front {
         let (origin, count) = (self.outline.origin.clone(), Lattice::nodes(self.lattice().dim));
         let rows = blocks.as_chunks::<3>().0.iter().zip(values.chunks_exact(3 * count));
         let words = rows.flat_map(|(block, values)| {
-            block.iter().chain(cast_slice::<_, u64>(values)).map(|&word| (home(world, block), word))
+            block.iter().chain(cast_slice::<_, u64>(values)).map(|&word| (directory_rank(world, block), word))
         });
         let arrived = world.route(by_rank(words));
         let rows = arrived.iter().flat_map(|(_, words)| words.chunks(3 + 3 * count));
@@ -180,7 +180,7 @@ impl Front {
             .blocks
             .iter()
             .filter(|(block, [least, most])| least < most && is_within(block, span));
-        let wanted = by_rank(wanted.map(|(block, _)| (home(world, block), *block)));
+        let wanted = by_rank(wanted.map(|(block, _)| (directory_rank(world, block), *block)));
         let own: BTreeMap<_, _> = self
             .blocks
             .iter()

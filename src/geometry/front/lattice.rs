@@ -1,11 +1,6 @@
 //! The nodes of a front's field. Lengths on the lattice are in *cells*: its spacing along each axis.
 
-use std::hash::BuildHasher;
-
-use rustc_hash::FxBuildHasher;
-
 use crate::element::Point;
-use crate::parallel::World;
 
 /// The nodes along each side of a block.
 pub const SIDE: usize = 8;
@@ -23,11 +18,6 @@ pub struct Lattice {
     pub corner: Point,
     /// 1 along z in 2D.
     pub spacing: Point,
-}
-
-/// The rank that keeps a block.
-pub fn home(world: &World, block: &Block) -> usize {
-    (FxBuildHasher.hash_one(block) >> 20) as usize % world.size()
 }
 
 impl Lattice {

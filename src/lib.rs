@@ -37,6 +37,7 @@ mod scheme;
 mod simulation;
 mod storage;
 mod view;
+mod wide;
 
 #[doc(hidden)]
 pub use cli::command_line;

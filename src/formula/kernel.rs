@@ -5,10 +5,9 @@
 
 use std::cell::Cell;
 
-use multiversion::multiversion;
-
 use super::elementary;
 use super::op::{self, Function, Op};
+use crate::wide::wide;
 
 /// The most points in a block.
 pub(super) const BLOCK: usize = 64;
@@ -68,31 +67,32 @@ pub(super) struct Instruction {
     pub op: Op,
 }
 
-/// Runs `program` on all points, a block at a time, and puts register `outputs[j]` in row j of `out`.
-/// The first registers are loaded from `inputs`, except where an input is empty.
-#[multiversion(targets("x86_64+avx2+fma"))]
-pub(super) fn run(
-    program: &[Instruction],
-    outputs: &[u32],
-    uniforms: &[f64],
-    registers: &mut [Register],
-    inputs: &[&[f64]],
-    out: &mut [f64],
-) {
-    let n = inputs[0].len();
-    for start in (0..n).step_by(BLOCK) {
-        let count = BLOCK.min(n - start);
-        for (Register(lanes), input) in
-            registers.iter_mut().zip(inputs).filter(|(_, input)| !input.is_empty())
-        {
-            copy(&mut lanes[..count], &input[start..start + count]);
-            if !count.is_multiple_of(LANES) {
-                lanes[count..count.next_multiple_of(LANES)].fill(input[n - 1]);
+wide! {
+    /// Runs `program` on all points, a block at a time, and puts register `outputs[j]` in row j of `out`.
+    /// The first registers are loaded from `inputs`, except where an input is empty.
+    pub(super) fn run(
+        program: &[Instruction],
+        outputs: &[u32],
+        uniforms: &[f64],
+        registers: &mut [Register],
+        inputs: &[&[f64]],
+        out: &mut [f64],
+    ) {
+        let n = inputs[0].len();
+        for start in (0..n).step_by(BLOCK) {
+            let count = BLOCK.min(n - start);
+            for (Register(lanes), input) in
+                registers.iter_mut().zip(inputs).filter(|(_, input)| !input.is_empty())
+            {
+                copy(&mut lanes[..count], &input[start..start + count]);
+                if !count.is_multiple_of(LANES) {
+                    lanes[count..count.next_multiple_of(LANES)].fill(input[n - 1]);
+                }
             }
-        }
-        run_block(program, uniforms, registers, count.div_ceil(LANES).min(CHUNKS));
-        for (j, &register) in outputs.iter().enumerate() {
-            copy(&mut out[j * n + start..][..count], &registers[register as usize].0[..count]);
+            run_block(program, uniforms, registers, count.div_ceil(LANES).min(CHUNKS));
+            for (j, &register) in outputs.iter().enumerate() {
+                copy(&mut out[j * n + start..][..count], &registers[register as usize].0[..count]);
+            }
         }
     }
 }

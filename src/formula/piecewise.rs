@@ -2,11 +2,13 @@
 
 use std::fmt;
 
+use multiversion::multiversion;
+
 /// The most coefficients of a piece.
 pub(super) const TERMS: usize = 14;
 
-/// How many arguments in one piece are worked on at once.
-const BATCH: usize = 8;
+/// How many arguments in one piece are worked on at once: many, or else few.
+const BATCHES: [usize; 2] = [32, 8];
 
 /// Σ cₖsᵏ, with s = (u − `origin`)·`scale`.
 #[derive(Clone, Copy, Debug)]
@@ -28,12 +30,16 @@ impl Polynomial {
 
     /// Replaces each argument by [`Self::at`] it, to the same bits.
     #[inline(always)]
-    fn at_each(&self, order: usize, arguments: &mut [f64; BATCH]) {
+    fn at_each<const BATCH: usize>(&self, order: usize, arguments: &mut [f64; BATCH]) {
         let (mut s, mut terms) = (*arguments, self.terms(order));
         (0..BATCH).for_each(|i| s[i] = (s[i] - self.origin) * self.scale);
         let mut sums = [terms.next().unwrap_or(0.0); BATCH];
-        terms.for_each(|coefficient| (0..BATCH).for_each(|i| sums[i] = sums[i] * s[i] + coefficient));
-        (0..order).for_each(|_| (0..BATCH).for_each(|i| sums[i] *= self.scale));
+        for coefficient in terms {
+            (0..BATCH).for_each(|i| sums[i] = sums[i] * s[i] + coefficient);
+        }
+        for _ in 0..order {
+            (0..BATCH).for_each(|i| sums[i] *= self.scale);
+        }
         *arguments = sums;
     }
 
@@ -81,33 +87,42 @@ impl Piecewise {
     }
 
     /// Replaces each argument by the derivative of some order there.
-    #[inline]
     pub fn evaluate(&self, order: usize, arguments: &mut [f64]) {
-        // The usual orders get loops of their own.
-        match order {
-            0 => self.each(0, arguments),
-            1 => self.each(1, arguments),
-            _ => self.each(order, arguments),
+        evaluate(self, order, arguments);
+    }
+
+    /// [`Self::evaluate`] for exactly `BATCH` arguments that all lie in piece `i`. Returns whether they are such.
+    #[inline(always)]
+    fn within<const BATCH: usize>(&self, i: usize, order: usize, arguments: &mut [f64]) -> bool {
+        let (low, high, Some(batch)) =
+            (self.joints[i], self.joints[i + 1], arguments.first_chunk_mut::<BATCH>())
+        else {
+            return false;
+        };
+        let is_within = batch.iter().fold(true, |all, &u| all & (low <= u) & (u < high));
+        if is_within {
+            self.pieces[i].at_each(order, batch);
         }
+        is_within
     }
 
     #[inline(always)]
     fn each(&self, order: usize, arguments: &mut [f64]) {
         // Neighbouring points mostly share a piece.
-        let mut i = 0;
-        for batch in arguments.chunks_mut(BATCH) {
-            let (low, high) = (self.joints[i], self.joints[i + 1]);
-            match batch.first_chunk_mut::<BATCH>() {
-                Some(batch) if batch.iter().fold(true, |all, &u| all & (low <= u) & (u < high)) => {
-                    self.pieces[i].at_each(order, batch)
+        let mut i = arguments.first().map_or(0, |&u| self.piece(u));
+        for many in arguments.chunks_mut(BATCHES[0]) {
+            if self.within::<{ BATCHES[0] }>(i, order, many) {
+                continue;
+            }
+            for few in many.chunks_mut(BATCHES[1]) {
+                if self.within::<{ BATCHES[1] }>(i, order, few) {
+                    continue;
                 }
-                _ => {
-                    for u in batch.iter_mut().filter(|u| !u.is_nan()) {
-                        if !(self.joints[i]..self.joints[i + 1]).contains(u) {
-                            i = self.piece(*u);
-                        }
-                        *u = self.pieces[i].at(order, *u);
+                for u in few.iter_mut().filter(|u| !u.is_nan()) {
+                    if !(self.joints[i]..self.joints[i + 1]).contains(u) {
+                        i = self.piece(*u);
                     }
+                    *u = self.pieces[i].at(order, *u);
                 }
             }
         }
@@ -119,6 +134,16 @@ impl Piecewise {
             |i: usize| self.pieces[i].bounds(order, [from.max(self.joints[i]), to.min(self.joints[i + 1])]);
         let parts = (self.piece(from)..=self.piece(to)).map(part);
         parts.fold([f64::NAN; 2], |[low, high], part| [low.min(part[0]), high.max(part[1])])
+    }
+}
+
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn evaluate(function: &Piecewise, order: usize, arguments: &mut [f64]) {
+    // The usual orders get loops of their own.
+    match order {
+        0 => function.each(0, arguments),
+        1 => function.each(1, arguments),
+        _ => function.each(order, arguments),
     }
 }
 

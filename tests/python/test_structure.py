@@ -79,7 +79,7 @@ def test_each_folder_uses_only_those_above_it():
     page = (ROOT / "docs/architecture.md").read_text()
     layers = re.findall(r"^\| `(\w+)` \|", page.split("\n## ")[0], re.MULTILINE)
     assert sorted(layers) == sorted(path.name for path in SOURCE.iterdir() if path.is_dir())
-    order = ["error", *layers]
+    order = ["error", "wide", *layers]
     for module in filter(None, FILES):
         for other in imports(module):
             assert order.index(other[0]) <= order.index(module[0]), f"{module} uses {other}"

@@ -169,6 +169,24 @@ def test_a_slab_whose_u_cannot_be_rebuilt_is_left_out(tmp_path: Path) -> None:
     assert [time for time, _ in export(tmp_path, "vtkhdf")] == [0, 0.25, 0.75, 1]
 
 
+@pytest.mark.parametrize("formulation", ["cut", "phi-fem"])
+def test_the_thermal_cycle(tmp_path: Path, formulation: str) -> None:
+    """u = 100 sin(pi t) everywhere, which falls through 50 between t = 0.8 and 0.9."""
+    (tmp_path / "case.toml").write_text(f"""
+        mesh = {{lower = [0, 0], upper = [1, 1], cells = [4, 4]}}
+        problem.source = "100*pi*cos(pi*t)"
+        walls.all.flux = 0
+        time = {{end = 1, steps = 10, degree = 2}}
+        method.formulation = "{formulation}"
+        output.isotherm = 50
+    """)
+    succeed(tmp_path, "run", "case.toml", "-o", "run", ranks=2)
+    u = 100 * np.sin(np.pi * np.arange(11) / 10)
+    for slab, (_, grid) in zip(range(11), export(tmp_path, "vtkhdf"), strict=True):
+        np.testing.assert_allclose(field(grid.GetPointData(), "peak"), u[: slab + 1].max(), atol=1e-3)
+        np.testing.assert_allclose(field(grid.GetPointData(), "cooling_rate"), 10 * (u[8] - u[9]) * (slab > 8), atol=1e-2)
+
+
 def bodies(grid: Any) -> int:
     """How many parts the grid has that share no point."""
     regions = vtkConnectivityFilter()

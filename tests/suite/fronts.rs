@@ -1,6 +1,7 @@
 //! Boundaries that the solution moves, against the known answers of `docs/verification.md`.
 
 use std::f64::consts::PI;
+use std::fs;
 
 use libm::erf;
 
@@ -235,9 +236,25 @@ fn a_front_is_the_same_on_any_ranks_and_after_a_restart() {
     assert_same_on_any_ranks("tests/data/frank.toml", "output.isotherm=-0.1", 5);
 }
 
+/// The fixture was written by three ranks after slab 5, and has a thermal cycle too.
+#[test]
+fn a_checkpoint_with_a_front_still_resumes() {
+    let (study, settings) =
+        (Study::of_file("tests/data/frank.toml"), "output.isotherm=-0.1; solver.tolerance=1e-12");
+    let mut whole = study.solve(1, settings);
+    fs::remove_dir_all(study.sandbox.path("run")).unwrap();
+    let fixture = fs::read(repository("tests/data/checkpoint-format-2-front.h5")).unwrap();
+    study.sandbox.write("run/checkpoints/slab-000000005.h5", fixture);
+    study
+        .attempt(2, &format!("{settings}; checkpoint.every=0; --restart"))
+        .expect(0, &["resuming after slab 5"]);
+    whole.rows.drain(..4);
+    study.sandbox.results("run").assert_same(&whole, 1e-8);
+}
+
 #[test]
 #[ignore = "long: scripts/test --all"]
-fn so_is_one_that_ablates() {
+fn an_ablating_front_is_the_same_on_any_ranks() {
     assert_same_on_any_ranks("tests/data/landau.toml", "time.end=4", 20);
 }
 

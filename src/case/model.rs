@@ -433,6 +433,8 @@ pub struct Method {
     pub gamma: f64,
     /// Whether the case gives γ or ℓ.
     pub is_tuned: bool,
+    /// Whether advection outweighs conduction on some cell. It is settled with the formulation.
+    pub is_swept: bool,
     /// What the case asks for, if anything, and what it is solved with once that has been chosen.
     pub requested: Option<Formulation>,
     pub formulation: Formulation,

@@ -95,6 +95,21 @@ impl CellSets {
         self.list_faces(mesh);
     }
 
+    /// Adds the faces between the active cells outside the band to `ghost_faces`.
+    pub fn list_inner_faces(&mut self, mesh: &LocalMesh) {
+        for cell in self.inner() {
+            for (&across, face) in mesh.neighbours[cell as usize][..=mesh.dim].iter().zip(0u8..) {
+                if across != NONE && !self.cells[across as usize].is_band() && lists_face(mesh, cell, across)
+                {
+                    self.ghost_faces.push([
+                        Face { cell, face },
+                        Face { cell: across, face: mesh.face_towards(across, cell) },
+                    ]);
+                }
+            }
+        }
+    }
+
     /// From the `occupancy` of each cell at the slab's end (bit 0) and start (bit 1). No faces are listed.
     pub fn of_cells(mesh: &LocalMesh, occupancy: impl Fn(u32) -> Occupancy) -> Self {
         let cells: Vec<Mark> = (0..mesh.cells.len() as u32).map(|cell| Mark::new(occupancy(cell))).collect();
@@ -189,10 +204,7 @@ impl CellSets {
                     }
                     continue;
                 }
-                // Of two band cells, the one with the lower vertex opposite the face lists it. The vertices
-                // of the face are common to both, so their sums tell which that is.
-                let sum = |cell: u32| mesh.cells[cell as usize].iter().map(|&v| u64::from(v)).sum::<u64>();
-                if !self.cells[across as usize].is_band() | (sum(cell) < sum(across)) {
+                if !self.cells[across as usize].is_band() | lists_face(mesh, cell, across) {
                     self.ghost_faces
                         .push([here, Face { cell: across, face: mesh.face_towards(across, cell) }]);
                 }
@@ -200,4 +212,12 @@ impl CellSets {
         }
         self.wall_faces.sort_by_key(|face| face.wall);
     }
+}
+
+/// Of two cells alike, the one with the lower vertex opposite their face lists it. The vertices of the face are
+/// common to both, so their sums tell which that is.
+#[inline]
+fn lists_face(mesh: &LocalMesh, cell: u32, across: u32) -> bool {
+    let sum = |cell: u32| mesh.cells[cell as usize].iter().map(|&v| u64::from(v)).sum::<u64>();
+    sum(cell) < sum(across)
 }

@@ -33,4 +33,5 @@ pub use points::{BoundaryPoint, Points, Visit};
 pub use sampler::{Sampler, Sign};
 pub use spaces::FunctionSpaces;
 pub use temperature::{PieceValues, Pieces, Temperature};
+pub use terms::RESOLVED_PECLET;
 pub use values::Value;

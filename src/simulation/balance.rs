@@ -2,6 +2,7 @@
 
 use super::diagnostics::Slab;
 use crate::case::{Case, Formulation};
+use crate::storage::history::reads_as_formula;
 use crate::storage::{Balance, balance_columns};
 
 /// Less than this share of the heat that the domain holds is rounding, and is not turned over.
@@ -41,10 +42,8 @@ impl Accounts {
             let Some(name) = name else { return ("boundary".into(), "problem.boundary".into()) };
             let is_taken = all.iter().filter(|(_, other)| *other == Some(name)).count() > 1
                 || balance_columns(&["boundary".into()]).contains(name);
-            // A spreadsheet would take this for a formula.
-            let is_formula = name.trim_start().starts_with(['=', '+', '-', '@']);
             let key = format!("{table}.{name}");
-            (if is_taken || is_formula { key.clone() } else { name.clone() }, key)
+            (if is_taken || reads_as_formula(name) { key.clone() } else { name.clone() }, key)
         };
         let mut order: Vec<usize> = (0..all.len()).collect();
         order[..case.walls.len()].sort_by_key(|&wall| &case.walls[wall].name);

@@ -12,7 +12,7 @@ use crate::error::{Error, Result};
 use crate::formula::{Expr, Var};
 use crate::mesh::{Clock, Size};
 use crate::parallel::World;
-use crate::scheme::{Budget, Scheme};
+use crate::scheme::{Budget, RESOLVED_PECLET, Scheme};
 use crate::storage::HotRegion;
 
 /// A run that would gain this share of its volume at the present rate gains much.
@@ -124,7 +124,7 @@ impl<'a> SlabDiagnostics<'a> {
         Self {
             case,
             size,
-            is_swept: preflight.peclet() > 2.0,
+            is_swept: preflight.peclet() > RESOLVED_PECLET,
             has_tables_of_u: case
                 .data()
                 .flat_map(|formula| formula.expr.table_calls())

@@ -74,15 +74,10 @@ impl<'a> Discretisation<'a> {
     }
 
     /// All of the above for one slab by itself. *Collective*; an error is this rank's alone.
-    pub fn visit_with(&mut self, world: &World, clock: Clock) -> (Partition, Result<()>) {
+    pub fn visit(&mut self, world: &World, clock: Clock) -> (Partition, Result<()>) {
         let partition = self.cover(world, clock);
         self.mark(world, clock);
         (partition, self.prepare(world))
-    }
-
-    /// The same on one process.
-    pub fn visit(&mut self, clock: Clock) -> (Partition, Result<()>) {
-        self.visit_with(&World::alone(), clock)
     }
 
     /// The level set at the slab's end, as the cut formulation has it, at points on this rank's cells.

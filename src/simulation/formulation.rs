@@ -8,15 +8,20 @@ use crate::element::Point;
 use crate::error::{Error, Result};
 use crate::formula::{Csg, Var};
 use crate::mesh::Size;
+use crate::scheme::RESOLVED_PECLET;
 
-/// Sets the case's formulation, and returns the reason for it. A run that is `resumed` keeps its own.
+/// Sets the case's formulation and whether it stabilises advection, and returns the reason for the first. A run that
+/// is `resumed` keeps its formulation.
 pub fn settle(case: &mut Case, size: Size, resumed: Option<Formulation>) -> Result<String> {
-    let reason;
-    (case.method.formulation, reason) = choose(case, size, resumed)?;
+    let preflight = Preflight::new(case, size);
+    let (formulation, reason) = choose(&preflight, resumed)?;
+    let is_swept = preflight.greatest_peclet() > RESOLVED_PECLET * case.method.degree as f64;
+    (case.method.formulation, case.method.is_swept) = (formulation, is_swept);
     Ok(reason)
 }
 
-fn choose(case: &Case, size: Size, resumed: Option<Formulation>) -> Result<(Formulation, String)> {
+fn choose(preflight: &Preflight, resumed: Option<Formulation>) -> Result<(Formulation, String)> {
+    let case = preflight.case;
     let (requested, lacking) = (case.method.requested, lacking(case));
     if let Some(need) = lacking.as_ref().filter(|_| requested == Some(Formulation::PhiFem)) {
         return Err(Error::input(format!(
@@ -37,10 +42,7 @@ fn choose(case: &Case, size: Size, resumed: Option<Formulation>) -> Result<(Form
         _ if case.method.is_tuned => {
             (Formulation::PhiFem, "the case sets its gamma or level_set_degree".into())
         }
-        _ if case.dim == 3 && case.phi().expr.depends_on(Var::T) && has_shape(case, size) => {
-            (Formulation::PhiFem, "cutting an STL shape anew in every slab takes many times as long".into())
-        }
-        _ => match doubt(&Preflight::new(case, size)) {
+        _ => match doubt(preflight) {
             Some(doubt) => (Formulation::Cut, doubt.into()),
             None => (Formulation::PhiFem, "the shape and the data are smooth on this mesh".into()),
         },
@@ -63,21 +65,14 @@ fn lacking(case: &Case) -> Option<String> {
     need.or_else(|| Some(format!("{}, which is not linear in the temperature", case.nonlinearity()?.key)))
 }
 
-fn solid(case: &Case, size: Size) -> Csg {
-    Csg::new(std::slice::from_ref(&case.typed_level_set), size.bounds)
-}
-
-fn has_shape(case: &Case, size: Size) -> bool {
-    solid(case, size).primitives.iter().any(|primitive| primitive.is_shape)
-}
-
 /// Why w = (u − g)/φ may not be smooth enough for the mesh, if it may not.
 fn doubt(preflight: &Preflight) -> Option<&'static str> {
     let Preflight { case, size, .. } = *preflight;
-    if has_shape(case, size) {
+    let solid = Csg::new(std::slice::from_ref(&case.typed_level_set), size.bounds);
+    if solid.primitives.iter().any(|primitive| primitive.is_shape) {
         return Some("the domain is an STL shape");
     }
-    if solid(case, size).has_corners(0) || !case.kinks.is_empty() {
+    if solid.has_corners(0) || !case.kinks.is_empty() {
         return Some("the domain may have corners, or its level set kinks");
     }
     if !case.boundary.expr.is_smooth() && case.level_set.is_some() {
@@ -86,7 +81,7 @@ fn doubt(preflight: &Preflight) -> Option<&'static str> {
     if case.time.steady && preflight.samples[0].boundary.is_empty() && case.level_set.is_some() {
         return Some("the level set has no zero in the mesh");
     }
-    if case.method.degree == 3 && case.phi().expr.depends_on(Var::T) && preflight.peclet() > 2.0 {
+    if case.method.degree == 3 && case.phi().expr.depends_on(Var::T) && preflight.peclet() > RESOLVED_PECLET {
         return Some("at degree 3 φ-FEM can be unstable where advection outweighs conduction");
     }
     // An exact solution vouches for the data.

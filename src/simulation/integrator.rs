@@ -8,7 +8,8 @@ use std::time::Instant;
 use super::balancer::Partition;
 use super::diagnostics::{Slab, SlabDiagnostics, Solved};
 use super::discretisation::Discretisation;
-use super::front::{FreeBoundary, Iteration, Settled, overshoot};
+use super::free_boundary::FreeBoundary;
+use super::front::{Iteration, Settled, overshoot};
 use super::limits::Limits;
 use super::newton::Effort;
 use super::preflight::Preflight;
@@ -146,6 +147,11 @@ impl<'a> Simulation<'a> {
         let Discretisation { subdomain, scheme, .. } = &mut self.discretisation;
         if let (Scheme::Cut(scheme), true) = (scheme, self.limits.calls_for_limiter(allowed, &slab)) {
             let (shares, heat) = (scheme.limit(world, &subdomain.spaces, allowed, &mut end), slab.held.heat);
+            let mut smeared = None;
+            if let Some(range) = self.limits.calls_for_redistribution(allowed, &slab) {
+                let worst = scheme.redistribute(world, &subdomain.spaces, (clock.time, range), &mut end)?;
+                smeared = self.limits.smeared(world, range, worst, clock.time);
+            }
             (state, slab) = self.finish(
                 &before,
                 Solved { start: &start, unknowns: &unknowns, values: &end },
@@ -153,8 +159,13 @@ impl<'a> Simulation<'a> {
             )?;
             // The heat that this takes or gives passes through those surfaces.
             let stored = if self.case.time.steady { 0.0 } else { slab.held.heat - heat };
-            let scale = stored / shares.iter().sum::<f64>().max(f64::MIN_POSITIVE);
-            slab.budget.flows.iter_mut().zip(shares).for_each(|(flow, share)| *flow += scale * share);
+            let total = shares.iter().sum::<f64>().max(f64::MIN_POSITIVE);
+            slab.budget
+                .flows
+                .iter_mut()
+                .zip(shares)
+                .for_each(|(flow, share)| *flow += stored * (share / total));
+            slab.warnings.extend(smeared.map(|warning| ("smeared", warning)));
         }
         state.allowed = Some(allowed);
         self.record_cycles(&before, &start, &slab, &mut state);

@@ -2,6 +2,7 @@
 
 use super::diagnostics::Slab;
 use crate::case::{Case, Formula, Formulation};
+use crate::element::Point;
 use crate::error::{Error, Result, describe, rounded};
 use crate::formula::Var;
 use crate::mesh::Size;
@@ -83,6 +84,30 @@ impl<'a> Limits<'a> {
         let [min, max] = measured(slab);
         self.case.problem.exact.is_none()
             && (allowed[0] - min).max(max - allowed[1]) > 0.1 * WARNED * (max - min).max(1e-6 * max.abs())
+    }
+
+    /// If material is swept along at degree 1, the part of the `allowed` range that a slab has reached.
+    pub fn calls_for_redistribution(&self, allowed: [f64; 2], slab: &Slab) -> Option<[f64; 2]> {
+        let range @ [low, high] = measured(slab).map(|u| u.max(allowed[0]).min(allowed[1]));
+        (self.case.method.is_swept && self.case.method.degree == 1 && low < high).then_some(range)
+    }
+
+    /// The warning for a redistribution whose `worst` node on some rank was far out of its `range`. *Collective.*
+    pub fn smeared(
+        &self,
+        world: &World,
+        [low, high]: [f64; 2],
+        (excess, place): (f64, Point),
+        time: f64,
+    ) -> Option<String> {
+        let is_worst = excess == world.max(excess) && excess > WARNED * (high - low);
+        let place = *world.gather_all(is_worst.then_some(place).as_slice()).first()?;
+        let when = if self.case.time.steady { String::new() } else { format!(" at t = {}", rounded(time)) };
+        Some(format!(
+            "the moving material carries a change of temperature that is sharper than a cell, as near x = {}{when}. It is \
+             kept within the range that the data allow, but spread over several cells. Where that matters, use a finer mesh",
+            describe(self.case.dim, place)
+        ))
     }
 }
 

@@ -7,6 +7,7 @@ mod diagnostics;
 mod discretisation;
 mod events;
 pub mod formulation;
+mod free_boundary;
 mod front;
 pub mod hints;
 mod integrator;
@@ -31,7 +32,7 @@ mod time_error;
 
 pub use diagnostics::Slab;
 pub use discretisation::Discretisation;
-pub use front::FreeBoundary;
+pub use free_boundary::FreeBoundary;
 pub use job::Job;
 pub use load::{load, load_case};
 pub use preflight::Preflight;

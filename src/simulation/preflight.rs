@@ -306,6 +306,13 @@ impl<'a> Preflight<'a> {
         self.speeds()[1] * self.size.width / self.diffusivity()
     }
 
+    /// The same on the largest cells, in the least diffusive of the materials that move.
+    pub fn greatest_peclet(&self) -> f64 {
+        let length = self.size.h / (self.size.dim as f64).sqrt();
+        let carried = self.case.materials().filter(|material| material.is_carried());
+        carried.map(|material| self.speeds()[1] * length / self.diffusivity_of(material)).fold(0.0, f64::max)
+    }
+
     /// The largest −r/C: the rate at which the reaction makes the solution grow.
     pub fn growth_rate(&self) -> f64 {
         let rate = |material: &Material| {
@@ -328,11 +335,11 @@ impl<'a> Preflight<'a> {
 
     /// The least κ/C of `[problem]`, at its initial temperature.
     pub fn diffusivity(&self) -> f64 {
-        let problem = &self.case.problem;
-        self.least(&Self::at_first(
-            &(problem.conductivity[0].expr.clone() / problem.capacity.expr.clone()),
-            problem,
-        ))
+        self.diffusivity_of(&self.case.problem)
+    }
+
+    fn diffusivity_of(&self, material @ Material { conductivity, capacity, .. }: &Material) -> f64 {
+        self.least(&Self::at_first(&(conductivity[0].expr.clone() / capacity.expr.clone()), material))
     }
 
     /// Whether the domain holds a corner of the box around the mesh, or the middle of one of its sides.

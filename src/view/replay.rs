@@ -30,6 +30,7 @@ impl<'a> Replay<'a> {
             background.size,
             recording.summary.as_ref().map(|summary| summary.formulation),
         )?;
+        case.method.is_swept = false;
         let replay = Self { recording, case, background };
         recording.newest.iter().try_for_each(|record| replay.check_identity(record))?;
         Ok(replay)
@@ -141,7 +142,7 @@ impl<'a> Replay<'a> {
 fn bring(here: &mut Discretisation, front: Option<&Front>, clock: Clock) -> Result<()> {
     match front {
         Some(front) => FreeBoundary::visit(here, front, clock),
-        None => here.visit(clock).1,
+        None => here.visit(&World::alone(), clock).1,
     }
 }
 

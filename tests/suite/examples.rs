@@ -6,7 +6,7 @@ use std::process::Command;
 
 use libm::{erf, j0, y0};
 
-use crate::common::{assert_close, repository};
+use crate::common::{Results, assert_close, repository};
 use crate::study::{Study, last, series};
 
 /// κ/C of the cases' steel.
@@ -97,24 +97,31 @@ fn the_drops_merge_part_and_settle() {
     assert_close(last(&run, "probe_2"), settled, 0.02);
 }
 
+/// The coil goes around the gear, and by the end the probe has turned through `angle`.
+fn gear_at_rest(angle: &str) -> String {
+    format!(
+        "define.omega=0; define.turned=pi/32*t; define.angle={angle};
+        problem.source=5e8*exp(-((x - 0.028*cos(turned))^2 + (y + 0.028*sin(turned))^2) / 0.012^2);
+        output.probes=[['0.022*cos(angle) + 0.01*sin(angle)', '0.01*cos(angle) - 0.022*sin(angle)', 0]]"
+    )
+}
+
+/// The rise at the probe, and the heat gained.
+fn gear_rises(run: &Results) -> [f64; 2] {
+    [last(run, "probe_1") - 300.0, last(run, "heat") - 300.0 * 7850.0 * 650.0 * last(run, "volume")]
+}
+
 #[test]
 fn the_gear_is_heated_as_if_the_coil_went_around_it() {
     let generated = Command::new(repository("cases/make-gear")).output().unwrap().stdout;
     assert!(generated == fs::read(repository("cases/gear.stl")).unwrap(), "gear.stl is out of date");
-    let (study, shorter) =
-        (Study::of_file("cases/gear.toml"), "time={end=2, steps=4}; method.formulation=phi-fem");
-    let turning = study.solve_warned(1, shorter);
-    let at_rest = study.solve_warned(
-        1,
-        &format!(
-            "{shorter}; define.omega=0; define.turned=pi/32*t;
-            problem.source=5e8*exp(-((x - 0.028*cos(turned))^2 + (y + 0.028*sin(turned))^2) / 0.012^2);
-            output.probes=[[0.022*cos(pi/16) + 0.01*sin(pi/16), 0.01*cos(pi/16) - 0.022*sin(pi/16), 0]]"
-        ),
+    let (study, shorter) = (
+        Study::of_file("cases/gear.toml"),
+        "time={end=2, steps=4}; mesh.cells=[52, 52, 14]; method.formulation=phi-fem",
     );
-    let rises = [&turning, &at_rest].map(|run| {
-        [last(run, "probe_1") - 300.0, last(run, "heat") - 300.0 * 7850.0 * 650.0 * last(run, "volume")]
-    });
+    let turning = study.solve_warned(1, shorter);
+    let at_rest = study.solve_warned(1, &format!("{shorter}; {}", gear_at_rest("pi/16")));
+    let rises = [&turning, &at_rest].map(gear_rises);
     println!(
         "gear: the rise at a probe and the heat gained are {:.1?}, and at rest {:.1?}",
         rises[0], rises[1]
@@ -123,4 +130,13 @@ fn the_gear_is_heated_as_if_the_coil_went_around_it() {
     for volume in series(&turning, "volume") {
         assert_close(volume, PI * (34.0 * 34.0 + 8.0 - 100.0) * 16e-9, 0.01);
     }
+}
+
+#[test]
+#[ignore = "long: scripts/test --all"]
+fn the_gear_gives_no_warning_and_agrees_with_one_at_rest() {
+    let study = Study::of_file("cases/gear.toml");
+    let runs = [String::new(), gear_at_rest("pi/4")].map(|settings| study.solve(2, &settings));
+    let [turning, at_rest] = runs.each_ref().map(gear_rises);
+    (0..2).for_each(|i| assert_close(turning[i], at_rest[i], 0.02));
 }

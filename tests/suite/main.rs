@@ -34,6 +34,7 @@ mod stepping;
 mod stopping;
 mod study;
 mod surfaces;
+mod swept;
 mod topology;
 mod traps;
 mod viewing;

@@ -8,7 +8,6 @@ use super::carry::Initial;
 use super::limiter::Limiter;
 use super::loads::Load;
 use super::materials::Properties;
-use super::patches::{Kind, Patches};
 use super::power::{Setting, Target};
 use super::slab::Slab;
 use super::space::{CutSpace, Rules};
@@ -16,24 +15,20 @@ use super::stencil::{Plan, StencilPath};
 use super::volumes::Terms;
 use super::{ghost_faces, intake, interfaces, lumped, volumes};
 use crate::case::{Case, Condition, Contact, Inflow, Material, Steps};
-use crate::element::{LANES, Lanes, Point, TimeBasis};
-use crate::error::{Error, Result, describe, rounded};
+use crate::element::{Point, TimeBasis};
+use crate::error::Result;
 use crate::formula::{Expr, Var};
 use crate::geometry::{Cut, Cutter, Interpolant, Solids};
 use crate::linalg::System;
-use crate::mesh::{Clock, Grid, NO_CONDITION, Size};
+use crate::mesh::{Clock, Grid, Size};
 use crate::parallel::World;
 use crate::scheme::assembler::{Account, Assembler, Sink};
 use crate::scheme::law::Law;
 use crate::scheme::sampler::{Sampler, Sign};
 use crate::scheme::spaces::FunctionSpaces;
-use crate::scheme::temperature::Temperature;
 
 /// The weight of the ghost penalty for `method.gamma` = 1.
 const GHOST_PENALTY: f64 = 0.1;
-
-/// Less than this share of a cell's face, as rounding leaves it, needs no condition.
-const NEGLIGIBLE_AREA: f64 = 1e-9;
 
 pub struct CutFem {
     pub(super) size: Size,
@@ -43,12 +38,12 @@ pub struct CutFem {
     pub solids: Solids,
     pub rules: Rules,
     pub(super) materials: Vec<Properties>,
-    initials: Vec<Initial>,
+    pub(super) initials: Vec<Initial>,
     /// The level sets, as they were typed.
     level_sets: Vec<Sampler>,
     /// Of the walls, then of the surfaces; and where each surface is.
     pub(super) laws: Vec<Law>,
-    selectors: Vec<Option<Sampler>>,
+    pub(super) selectors: Vec<Option<Sampler>>,
     pub(super) contacts: Vec<([usize; 2], Sampler)>,
     pub(super) deposit: Option<Sampler>,
     /// Each with the rest of its material or its law, which stands in for that while the load is taken apart.
@@ -261,93 +256,6 @@ impl CutFem {
         sampled.try_for_each(|(level_set, t)| level_set.sample_points(t, &points, &mut values))
     }
 
-    /// Finds the condition that holds at each point of the boundary.
-    fn assign_conditions(&mut self, clock: Clock) -> Result<()> {
-        let (times, walls, mut selected) =
-            (clock.levels(&self.time), self.laws.len() - self.selectors.len(), Vec::new());
-        (self.boundaries, self.open_wall) = (Vec::new(), None);
-        for (gauss, level) in self.time.gauss.iter().map(|gauss| gauss.level).enumerate() {
-            for (index, patches) in self.space.level(level).patches.iter().enumerate() {
-                let mut left = patches.weights.clone();
-                let mut take = |condition: usize, weights: Vec<Lanes>| {
-                    if weights.iter().any(|weights| weights.0 != Lanes::ZERO.0) {
-                        self.boundaries.push(Boundary { gauss, patches: index, condition, weights });
-                    }
-                };
-                match patches.kind {
-                    Kind::Interface(_) => {}
-                    Kind::Wall(NO_CONDITION) => {
-                        self.open_wall =
-                            self.open_wall.or(first_point(self.size, patches, &left)
-                                .map(|(p, lane)| patches.place(p, lane)))
-                    }
-                    Kind::Wall(wall) => take(wall as usize, left),
-                    Kind::Surface => {
-                        for (surface, selector) in self.selectors.iter().enumerate() {
-                            let sites = patches.sites(&left);
-                            match selector {
-                                Some(selector) => {
-                                    selector.sample_where(times[level], sites, &mut selected)?
-                                }
-                                None => selected = vec![Lanes::ONE; left.len()],
-                            }
-                            let weights: Vec<Lanes> = left
-                                .iter()
-                                .zip(&selected)
-                                .map(|(&left, &selected)| left * selected)
-                                .collect();
-                            left.iter_mut().zip(&weights).for_each(|(left, &taken)| *left = *left - taken);
-                            take(walls + surface, weights);
-                        }
-                        if let Some(point) = first_point(self.size, patches, &left) {
-                            return Err(no_condition(self.size.dim, patches, point, times[level]));
-                        }
-                    }
-                }
-            }
-        }
-        Ok(())
-    }
-
-    /// u(t₀⁻) at the unknowns: `before`, or else the initial temperature. Those that the domain has yet to
-    /// reach continue their neighbours. *Collective*; an error is this rank's alone.
-    pub fn start(
-        &self,
-        world: &World,
-        spaces: &FunctionSpaces,
-        before: Option<Temperature>,
-        t: f64,
-    ) -> Result<Vec<f64>> {
-        let (space, dofs) = (&self.space, &self.space.dofs);
-        let known = before.map_or_else(
-            || space.initial(world, spaces, &self.initials),
-            |before| Ok(space.adopt(world, spaces, 0, before)),
-        );
-        let mut u = known.clone().unwrap_or_else(|_| vec![0.0; dofs.nodes.len()]);
-        let (all, mut missing): (Vec<u32>, _) = ((0..u.len() as u32).collect(), u64::MAX);
-        loop {
-            let count = world.sum(u[..dofs.owned].iter().filter(|u| u.is_nan()).count() as u64);
-            if count == 0 || std::mem::replace(&mut missing, count) == count {
-                break;
-            }
-            space.pattern.fill_gaps(&all, &mut u);
-            dofs.halo.combine(world, &mut u, 1, |own, other| if own.is_nan() { other } else { own });
-        }
-        // A body that appears from nothing.
-        let mut outcome = known.map(drop);
-        for (Initial { sampler, .. }, unknowns) in self.initials.iter().zip(&space.unknowns) {
-            let sampler = self.deposit.as_ref().unwrap_or(sampler);
-            for &dof in unknowns {
-                if u[dof as usize].is_nan() {
-                    let place = spaces.unknowns.space.points[dofs.nodes[dof as usize] as usize];
-                    outcome = outcome.and(sampler.sample_points(t, &[place], &mut u[dof as usize..][..1]));
-                }
-            }
-        }
-        dofs.halo.update(world, &mut u, 1);
-        outcome.map(|()| u)
-    }
-
     pub(super) fn slab<'a>(
         &'a self,
         spaces: &'a FunctionSpaces,
@@ -449,87 +357,4 @@ impl CutFem {
     pub(super) fn add_loads(&self, sink: &mut dyn Sink) {
         self.loads.iter().for_each(|(load, _)| load.add(self.time.block(), sink));
     }
-
-    /// The parts with a surface that may be held at a temperature, each with its condition.
-    fn held_parts(&self) -> impl Iterator<Item = (u32, usize)> {
-        let held = self.boundaries.iter().filter(|boundary| self.laws[boundary.condition].is_held());
-        held.flat_map(|Boundary { gauss, patches, condition, weights }| {
-            let parts = self.space.level(gauss + 1).patches[*patches].parts;
-            let lanes = (0..parts.count).filter(|&lane| weights.iter().any(|weights| weights.0[lane] != 0.0));
-            lanes.map(move |lane| (parts.items[lane][0], *condition))
-        })
-    }
-
-    /// Keeps the slab's `end` within `range` next to surfaces that are held at a temperature. Returns how
-    /// much each condition has to do with that. *Collective.*
-    pub fn limit(
-        &mut self,
-        world: &World,
-        spaces: &FunctionSpaces,
-        range: [f64; 2],
-        end: &mut [f64],
-    ) -> Vec<f64> {
-        let (space, n) = (&self.space, spaces.unknowns.space.basis.len());
-        let dofs =
-            |(part, condition): (u32, usize)| space.numbers(part, n).iter().map(move |&dof| (dof, condition));
-        let held: Vec<_> = self.held_parts().flat_map(dofs).collect();
-        let limiter = Limiter::new(world, (&space.dofs, &space.pattern), &held, range);
-        let (mut inside, mut changes) = (vec![0; end.len()], vec![0.0; self.laws.len()]);
-        space.inside(spaces, self.last_level()).iter().for_each(|&(dof, _)| inside[dof as usize] = 1);
-        limiter.apply(world, &space.dofs, inside, end, &mut changes);
-        self.space.limiter = limiter;
-        changes
-    }
-
-    /// The greatest −u and u at the slab's `end`: in each material, and then where each law that uses u holds.
-    pub fn extremes(&self, spaces: &FunctionSpaces, end: &[f64]) -> Vec<[f64; 2]> {
-        let mut extremes = vec![[f64::MIN; 2]; self.materials.len() + self.laws.len()];
-        let include = |extremes: &mut [f64; 2], u: f64| *extremes = [extremes[0].max(-u), extremes[1].max(u)];
-        self.space.for_each_value(spaces, (self.last_level(), true), end, |u, _, material| {
-            include(&mut extremes[material], u)
-        });
-        let mut values = Vec::new();
-        let differs = |boundary: &&Boundary| boundary.gauss == 0 || !self.is_at_rest();
-        let is_read = |boundary: &&Boundary| {
-            let law = &self.laws[boundary.condition];
-            law.sampler.depends_on(Var::U) || law.melts_at.is_some()
-        };
-        for Boundary { gauss, patches, weights, condition } in
-            self.boundaries.iter().filter(differs).filter(is_read)
-        {
-            let extremes = &mut extremes[self.materials.len() + condition];
-            self.space.for_each_on(
-                spaces,
-                (gauss + 1, *patches),
-                (end, &mut values),
-                [-extremes[0], extremes[1]],
-                |u, p, lane| {
-                    if weights[p].0[lane] > 0.0 {
-                        include(extremes, u);
-                    }
-                },
-            );
-        }
-        extremes
-    }
-}
-
-/// A point of `patches`, and its lane, whose entry of `weights` is more than rounding.
-fn first_point(size: Size, patches: &Patches, weights: &[Lanes]) -> Option<(usize, usize)> {
-    let largest = patches.weights.iter().flat_map(|weights| weights.0).fold(0.0, f64::max);
-    let least = NEGLIGIBLE_AREA * size.width.powi(size.dim as i32 - 1).max(largest);
-    let points = (0..weights.len()).flat_map(|p| (0..LANES).map(move |lane| (p, lane)));
-    points.into_iter().find(|&(p, lane)| weights[p].0[lane] > least)
-}
-
-fn no_condition(dim: usize, patches: &Patches, (p, lane): (usize, usize), t: f64) -> Error {
-    let normal = [0, 1, 2]
-        .map(|c| (1e3 * patches.true_normals[c * patches.weights.len() + p].0[lane]).round() / 1e3 + 0.0);
-    Error::input(format!(
-        "surfaces: the boundary has no condition at x = {}, where its normal is {}, at t = {}. Widen a `where`, or add \
-         [surfaces.all]",
-        describe(dim, patches.place(p, lane)),
-        describe(dim, normal),
-        rounded(t)
-    ))
 }

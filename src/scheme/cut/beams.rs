@@ -140,7 +140,11 @@ impl Integration<'_> {
     fn volumes(&self, level: usize, footprint: Bounds) -> Vec<Simplex> {
         let (Setting { spaces, space, rules, .. }, mut simplices) = (self.setting, Vec::new());
         let (cut, mesh, mut points) = (space.cut(level), &spaces.mesh, Vec::new());
-        for (part, cell) in (0..).zip(space.parts.list[..space.parts.own].iter().map(|part| part.cell)) {
+        let groups = (0..space.volumes.len()).flat_map(|material| space.groups(mesh, material));
+        for &part in
+            groups.filter(|group| meet(self.bounds(&group.bounds), footprint)).flat_map(|group| group.parts)
+        {
+            let cell = space.parts.list[part as usize].cell;
             let whole = [mesh.corners(cell as usize)];
             let bounds = self.bounds(&whole[0][..self.count]);
             for piece in space.parts.pieces(part, level).take_while(|_| meet(bounds, footprint)) {

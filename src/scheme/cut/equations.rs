@@ -1,9 +1,8 @@
 //! A slab's equations about one iterate after another: by the stencil path if the case suits it.
 
 use super::assembly::CutFem;
-use super::lumped;
-use super::sources::Groups;
 use super::stencil::{StencilPath, Surroundings};
+use super::{lumped, sources};
 use crate::error::Result;
 use crate::linalg::{Equations, Planes};
 use crate::mesh::{Clock, Grid};
@@ -36,8 +35,8 @@ impl CutFem {
         let path = path.as_ref().map_err(Clone::clone)?;
         let (mut share, mut budget) = (path.begin(None, false), Budget::new(self.laws.len()));
         let (add, sinks) =
-            (if is_flat { Groups::add::<2> } else { Groups::add::<3> }, &mut Both(&mut share, &mut budget));
-        add(&mut path.sources.borrow_mut(), &slab, sinks)?;
+            (if is_flat { sources::add::<2> } else { sources::add::<3> }, &mut Both(&mut share, &mut budget));
+        add(&slab, sinks)?;
         self.add_loads(sinks);
         path.heat.replace(Some((clock, budget)));
         lumped::visit_start(&slab, &mut |nodes, terms| share.add_nodes(nodes, terms))?;

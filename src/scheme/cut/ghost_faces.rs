@@ -4,6 +4,8 @@
 //! ```text
 //! ∫dt Σ_G γ (κ + hC max(|b|, V))/h² ∫_{K₁∪K₂} (u₁ − u₂)(v₁ − v₂)
 //! ```
+//!
+//! Where advection outweighs conduction, the faces outside the band have the term too, with a weight of its own.
 
 use multiversion::multiversion;
 
@@ -11,7 +13,7 @@ use super::materials::Properties;
 use super::parts::Link;
 use super::slab::Slab;
 use super::values::PartValues;
-use crate::element::Lanes;
+use crate::element::{Lanes, dot};
 use crate::error::Result;
 use crate::scheme::assembler::Sink;
 use crate::scheme::batch::batches;
@@ -22,6 +24,10 @@ use crate::scheme::terms;
 /// By how many times itself the part with κ grows next to a sliver that has a whole face. Nitsche's method needs the slope
 /// on that face, and there the ghost penalty alone holds it.
 const SLIVER: f64 = 15.0;
+
+/// By degree, the weight of [`terms::unresolved`] advection outside the band, over d(d + 1)(d + 2). At degree 1 it
+/// damps about as much as third-order upwinding.
+const INTERIOR: [f64; 3] = [0.25, 0.03, 0.002];
 
 pub fn add<const D: usize>(slab: &Slab, gamma: f64, sink: &mut dyn Sink) -> Result<()> {
     let mut faces = slab.materials.iter().zip(&slab.space.ghost_faces);
@@ -36,7 +42,7 @@ pub fn add_on<const D: usize>(
     gamma: f64,
     sink: &mut dyn Sink,
 ) -> Result<()> {
-    let (order, time) = (&slab.rules.order, slab.time);
+    let (order, time, degree) = (&slab.rules.order, slab.time, slab.spaces.unknowns.space.basis.degree);
     let (mut sides, both) = ([slab.values::<D>(), slab.values::<D>()], order.both());
     let (mut form, mut matrix, mut numbers) = (Form::default(), ElementMatrix::diagonal(), vec![0; both]);
     let (mut jumps, mut changes, mut data) = (vec![Lanes::ZERO; both], vec![Lanes::ZERO; both], Vec::new());
@@ -48,7 +54,8 @@ pub fn add_on<const D: usize>(
         }
         // The mean height of the two cells over the face.
         let [near, far] = &sides;
-        let h = (near.geometry.volume + far.geometry.volume) * (0.5 * D as f64) / near.geometry.last_face().1;
+        let (normal, area) = near.geometry.last_face();
+        let h = (near.geometry.volume + far.geometry.volume) * (0.5 * D as f64) / area;
         let need = |need: usize, lane: usize| {
             near.numbers(lane)[..D]
                 .iter()
@@ -57,6 +64,10 @@ pub fn add_on<const D: usize>(
         };
         let swept = Lanes::from_fn(|lane| need(0, lane).min(2.0 * h.0[lane] / slab.step));
         let boost = Lanes::from_fn(|lane| 1.0 + SLIVER * need(1, lane));
+        let is_in_band =
+            |link: Link| link.iter().any(|&(part, _)| slab.space.parts.list[part as usize].in_band);
+        let in_band = Lanes(batch.items.map(|link| f64::from(is_in_band(link))));
+        let interior = (Lanes::ONE - in_band) * (INTERIOR[degree - 1] * (D * (D + 1) * (D + 2)) as f64);
         matrix.begin(both, time.block());
         for gauss in &time.gauss {
             let near = &mut sides[0];
@@ -69,17 +80,24 @@ pub fn add_on<const D: usize>(
             let [conductivity, capacity, carried, conductivity_slope, capacity_slope] =
                 [0, 1, 2, 3, 4].map(|i| data[i]);
             let drift = h * swept.max(carried);
-            let (strength, slope) = (
-                boost * conductivity + drift * capacity,
-                boost * conductivity_slope + drift * capacity_slope,
-            );
+            let mut across = Lanes::ZERO;
+            if let Some(velocity) = material.velocity.as_ref().filter(|_| slab.rules.is_swept) {
+                velocity.sample_where(slab.times[gauss.level], sites, &mut data)?;
+                across = h * dot(&normal, &std::array::from_fn(|c| data[c])).abs();
+            }
+            let is_unresolved = -terms::unresolved(across * capacity, conductivity, degree);
+            let [strength, slope] =
+                [[conductivity, capacity], [conductivity_slope, capacity_slope]].map(|[k, c]| {
+                    in_band * (boost * k + drift * c)
+                        + is_unresolved.if_negative(interior * terms::unresolved(across * c, k, degree))
+                });
             for (change, &shape) in changes.iter_mut().zip(&shapes.value) {
                 *change = slope * shape;
             }
 
             form.begin(both);
             for cell in 0..2 {
-                sides[cell].move_to_cells(&slab.rules.mass);
+                sides[cell].move_to_cells(&slab.rules.ghost);
                 places.clone_from(&sides[cell].places);
                 weights.clone_from(&sides[cell].weights);
                 sides[1 - cell].move_to(&places);

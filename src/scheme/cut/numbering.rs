@@ -19,7 +19,7 @@ pub struct Numbering {
     pub dofs: DofMap,
     /// The unknowns of each part, in the order of the basis.
     pub of_parts: Vec<u32>,
-    /// Those that involve the band.
+    /// Those that involve the band; or all, if the material is swept along.
     pub links: Vec<Link>,
 }
 
@@ -36,7 +36,13 @@ struct Sighting {
 }
 
 /// *Collective.*
-pub fn number(world: &World, spaces: &FunctionSpaces, order: &FaceOrder, parts: &Parts) -> Numbering {
+pub fn number(
+    world: &World,
+    spaces: &FunctionSpaces,
+    order: &FaceOrder,
+    parts: &Parts,
+    is_swept: bool,
+) -> Numbering {
     let (mesh, shared, space) = (&spaces.mesh, &spaces.unknowns, &spaces.unknowns.space);
     let merge = |a: u16, b: u16| if a == b || a == 0 || b == 0 { a.max(b) } else { MIXED };
     let mut around = vec![0; space.len()];
@@ -56,7 +62,7 @@ pub fn number(world: &World, spaces: &FunctionSpaces, order: &FaceOrder, parts: 
         }
     }
     let first_of_cell = |cell: u32| parts.of_cell(cell).next().map_or(NONE, |part| first_slot[part as usize]);
-    let mut links = parts.links(mesh, |cell| first_of_cell(cell) != NONE);
+    let mut links = parts.links(mesh, |cell| is_swept || first_of_cell(cell) != NONE);
     for link in links.iter().filter(|link| link.iter().all(|&(part, _)| first_slot[part as usize] != NONE)) {
         for place in order.on_face() {
             let [a, b] =
@@ -64,7 +70,7 @@ pub fn number(world: &World, spaces: &FunctionSpaces, order: &FaceOrder, parts: 
             slots.join(a, b);
         }
     }
-    links.retain(|link| link.iter().any(|&(part, _)| parts.list[part as usize].in_band));
+    links.retain(|link| is_swept || link.iter().any(|&(part, _)| parts.list[part as usize].in_band));
 
     let (mut sightings, mut sighted) = (Vec::new(), Vec::new());
     for (index, (part, &first)) in

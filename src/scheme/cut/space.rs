@@ -12,7 +12,7 @@ use super::parts::{Link, Parts};
 use super::patches::{PatchFinder, Patches};
 use super::values::{Elements, PartValues};
 use crate::case::Case;
-use crate::element::{Bary, Lagrange, Lanes, Point, area, barycentric, volume};
+use crate::element::{Bary, Lagrange, Lanes, Point, Rule, area, barycentric, volume};
 use crate::geometry::{CellSets, Cut, CutRule, FacetRule, Occupancy, Solids};
 use crate::mesh::{Adjacency, Grid, LocalMesh};
 use crate::parallel::World;
@@ -30,9 +30,21 @@ pub struct Rules {
     /// For products of two gradients, and of two functions.
     pub stiffness: CutRule,
     pub mass: CutRule,
+    /// For the ghost penalty on a whole cell, whose face is λ_d = 0.
+    pub ghost: Rule,
     pub facets: FacetRule,
     pub order: FaceOrder,
     pub axisymmetric: bool,
+    /// Whether the faces between whole cells have a penalty too.
+    pub is_swept: bool,
+}
+
+/// At degree 1 the jump is a multiple of λ_d. One point integrates its square times any linear function.
+fn rule_for_linear_jumps(dim: usize) -> Rule {
+    let (d, mut point) = (dim as f64, [0.0; 4]);
+    point[..dim].fill(1.0 / (d + 3.0));
+    point[dim] = 3.0 / (d + 3.0);
+    Rule { points: vec![point], weights: vec![2.0 / ((d + 1.0) * (d + 2.0) * point[dim].powi(2))] }
 }
 
 impl Rules {
@@ -41,9 +53,11 @@ impl Rules {
         Self {
             stiffness: CutRule::new(dim, degree - 1, solids.degree),
             mass: CutRule::new(dim, degree, solids.degree),
+            ghost: if case.method.degree == 1 { rule_for_linear_jumps(dim) } else { Rule::new(dim, degree) },
             facets: FacetRule::new(dim, degree, solids.degree),
             order: FaceOrder::new(&Lagrange::new(dim, case.method.degree)),
             axisymmetric: case.axisymmetric,
+            is_swept: case.method.is_swept,
         }
     }
 }
@@ -83,6 +97,8 @@ pub struct CutSpace {
     pub has_split_nodes: bool,
     /// What [`Self::shares`] has found.
     pub(super) shares: OnceCell<Vec<f64>>,
+    /// And [`Self::groups`], for each material.
+    pub(super) group_bounds: OnceCell<Vec<Vec<[Point; 2]>>>,
     levels: Vec<Level>,
     axisymmetric: bool,
 }
@@ -97,7 +113,7 @@ impl CutSpace {
         times: &[f64],
     ) -> Self {
         let (mesh, parts) = (&spaces.mesh, Parts::new(&spaces.mesh, cuts));
-        let Numbering { dofs, of_parts, links } = number(world, spaces, &rules.order, &parts);
+        let Numbering { dofs, of_parts, links } = number(world, spaces, &rules.order, &parts, rules.is_swept);
         let (n, none) = (spaces.unknowns.space.basis.len(), vec![Vec::new(); solids.materials()]);
         let (mut volumes, mut unknowns, mut ghost_faces) =
             (none.clone(), none, vec![Vec::new(); solids.materials()]);

@@ -13,7 +13,6 @@ use super::materials::Properties;
 use super::nodes::Nodes;
 use super::patches::Kind;
 use super::slab::Slab;
-use super::sources::Groups;
 use super::tables::{BATCHES, Recording, Table, Target, Work};
 use super::{ghost_faces, interfaces, lumped, volumes};
 use crate::case::{Case, Condition, Formula, Material};
@@ -113,7 +112,7 @@ pub struct StencilPath {
     /// The nodes that have a Kirchhoff potential.
     nodes: Vec<Nodes>,
     tables: Vec<Table>,
-    pub sources: RefCell<Groups>,
+
     /// The heat of the latest slab's sources and loads.
     pub heat: RefCell<Option<(Clock, Budget)>>,
     /// What is left to the general terms: the band's cells and ghost faces, the interfaces, and these boundaries.
@@ -200,7 +199,7 @@ impl StencilPath {
             stencil: Rc::new(stencil),
             nodes: Nodes::chunks(&unknowns, &place),
             tables,
-            sources: RefCell::default(),
+
             heat: RefCell::default(),
             leaves_band: !is_at_rest,
             leaves_interfaces: !(is_at_rest && plan.has_plain_interfaces),

@@ -3,7 +3,7 @@
 use multiversion::multiversion;
 
 use super::parts::Parts;
-use crate::element::{Factors, Geometry, LANES, Lagrange, Lanes, MAX_BLOCK, Point, interpolate};
+use crate::element::{Factors, Geometry, LANES, Lagrange, Lanes, MAX_BLOCK, Point, Rule, interpolate};
 use crate::geometry::CutRule;
 use crate::mesh::LocalMesh;
 use crate::scheme::batch::Batch;
@@ -103,7 +103,7 @@ impl<'a, const D: usize> PartValues<'a, D> {
     pub fn move_to_rule(&mut self, rule: &CutRule, level: usize) {
         let Elements { mesh, parts, .. } = self.elements;
         if self.parts.items.iter().all(|&part| !parts.list[part as usize].in_band) {
-            return place_on_cells(self, rule);
+            return place_on_cells(self, &rule.simplex);
         }
         for (points, &part) in self.scratch.iter_mut().zip(&self.parts.items).take(self.parts.count) {
             let cell = parts.list[part as usize].cell;
@@ -131,7 +131,7 @@ impl<'a, const D: usize> PartValues<'a, D> {
     }
 
     /// Moves to the points of `rule` on the whole cells.
-    pub fn move_to_cells(&mut self, rule: &CutRule) {
+    pub fn move_to_cells(&mut self, rule: &Rule) {
         place_on_cells(self, rule);
     }
 
@@ -202,13 +202,13 @@ fn set_geometry<const D: usize>(values: &mut PartValues<D>, vertices: &[[u32; 4]
 }
 
 #[multiversion(targets("x86_64+avx2+fma"))]
-fn place_on_cells<const D: usize>(values: &mut PartValues<D>, rule: &CutRule) {
+fn place_on_cells<const D: usize>(values: &mut PartValues<D>, rule: &Rule) {
     let mut volumes = values.geometry.volume;
     volumes.0[values.parts.count..].fill(0.0);
-    values.geometry.place(&rule.simplex.points, &mut values.places);
-    values.weights.resize(rule.simplex.len(), Lanes::ZERO);
-    values.coordinates.resize(rule.simplex.len(), [Lanes::ZERO; 4]);
-    for (p, (at, &weight)) in rule.simplex.points.iter().zip(&rule.simplex.weights).enumerate() {
+    values.geometry.place(&rule.points, &mut values.places);
+    values.weights.resize(rule.len(), Lanes::ZERO);
+    values.coordinates.resize(rule.len(), [Lanes::ZERO; 4]);
+    for (p, (at, &weight)) in rule.points.iter().zip(&rule.weights).enumerate() {
         (values.weights[p], values.coordinates[p]) =
             (volumes * weight, [at[0].into(), at[1].into(), at[2].into(), at[3].into()]);
     }

@@ -45,7 +45,7 @@ impl PhiFem {
         let (element, lift) = (Element::new(case, size), lift(case, size));
         let excess = Formula { expr: initial.expr.clone() - lift.expr.clone(), ..initial.clone() };
         Self {
-            tuned: background.grid().and_then(|grid| Tuned::new(case, &grid.shapes(), &element.materials)),
+            tuned: background.grid().and_then(|grid| Tuned::new(case, size, &grid.shapes())),
             element,
             samplers: FieldSamplers::new(case, size, &lift),
             walls: case.walls.iter().map(|wall| Law::new(size, &wall.condition)).collect(),
@@ -71,6 +71,9 @@ impl PhiFem {
             self.fields = Fields::new(spaces, &self.samplers, self.element.time.levels.len());
         }
         self.sets.advance(world, &spaces.mesh, level_set, clock.time);
+        if self.element.is_swept {
+            self.sets.list_inner_faces(&spaces.mesh);
+        }
     }
 
     /// Samples the data of the slab just marked, and numbers its unknowns. *Collective*; an error is this
@@ -154,7 +157,7 @@ impl PhiFem {
     fn add_terms<const D: usize>(&self, slab: &Slab, assembler: &mut Assembler) -> Result<()> {
         let (element, sets) = (&self.element, slab.sets);
         if let Some(tuned) = &self.tuned {
-            tuned.add(slab, &self.links, assembler);
+            tuned.add(slab, &self.links, assembler)?;
             if let Before::Initial { quench: true, .. } = slab.before {
                 cells::add::<D>(element, slab, &sets.band, Terms::Before, assembler)?;
             }

@@ -38,6 +38,9 @@ pub struct Element {
     pub gamma: f64,
     /// By how many times itself γ grows where advection rules.
     boost: f64,
+    pub degree: usize,
+    /// Whether the faces outside the band have a penalty too.
+    pub is_swept: bool,
     pub cell: Tabulations,
     pub ghost_face: Tabulations,
     pub outer_face: Tabulations,
@@ -72,6 +75,8 @@ impl Element {
             time: TimeBasis::new(case.time.degree),
             materials: Materials::new(case, size),
             gamma: method.gamma,
+            degree: method.degree,
+            is_swept: method.is_swept,
             boost: [0.0, 9.0, 29.0][method.degree - 1],
             cell: Tabulations::new(case, Rule::new(dim, degree)),
             ghost_face: Tabulations::new(case, Rule::new(dim - 1, degree - 2)),

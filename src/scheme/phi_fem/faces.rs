@@ -4,6 +4,8 @@
 //! ghost penalty  ∫dt γ Σ_G h (κ + hC|b|) ∫ [∂νu] [∂νV]
 //! boundary      −∫dt ∫_∂A κ ∂νu V,  which a wall's condition replaces inside the domain
 //! ```
+//!
+//! Where advection outweighs conduction, the faces outside the band have a weak ghost penalty too.
 
 use multiversion::multiversion;
 
@@ -20,6 +22,9 @@ use crate::scheme::budget::Budget;
 use crate::scheme::form::{ElementMatrix, Form};
 use crate::scheme::law::Law;
 use crate::scheme::terms::{self, Contact};
+
+/// By degree, the weight of [`terms::unresolved`] advection outside the band.
+const INTERIOR: [f64; 3] = [0.04, 0.015, 0.005];
 
 /// The jump [∂νu] is the sum of the two cells' outward derivatives.
 #[multiversion(targets("x86_64+avx2+fma"))]
@@ -39,6 +44,9 @@ pub fn add_ghost_penalty<const D: usize>(
             values.reinit(batch.map(|pair| pair[side]));
         }
         let h = (near.geometry.diameter + far.geometry.diameter) * 0.5;
+        let is_in_band = |pair: [Face; 2]| f64::from(slab.sets.cells[pair[0].cell as usize].is_band());
+        let in_band = Lanes(batch.items.map(is_in_band));
+        let interior = (Lanes::ONE - in_band) * INTERIOR[element.degree - 1];
         matrix.begin(both, element.time.block());
         for gauss in &element.time.gauss {
             near.at_level(gauss.level);
@@ -55,7 +63,11 @@ pub fn add_ghost_penalty<const D: usize>(
                 let mut strength = m.conductivity * element.gamma;
                 if element.materials.has_velocity {
                     let advection = h * m.capacity * dot(&m.velocity, &m.velocity).sqrt();
-                    strength = (m.conductivity + advection) * element.gamma_at(advection / m.conductivity);
+                    let across = h * m.capacity * dot(&m.velocity, &near.normal).abs();
+                    strength =
+                        in_band * (m.conductivity + advection) * element.gamma_at(advection / m.conductivity)
+                            + interior
+                                * terms::unresolved(across, m.conductivity, element.degree).max(Lanes::ZERO);
                 }
                 near.at(p);
                 far.at(p);

@@ -13,7 +13,6 @@ pub struct Materials {
     /// The same, if all are constant.
     constants: Option<Vec<f64>>,
     pub has_velocity: bool,
-    pub has_reaction: bool,
 }
 
 /// The coefficients at one point of each cell of a batch.
@@ -55,13 +54,7 @@ impl Materials {
                 .collect(),
             sampler: Sampler::new(size, outputs),
             has_velocity: problem.is_carried(),
-            has_reaction: !problem.reaction.is_zero(),
         }
-    }
-
-    /// κ and C, if they are constant and there is neither velocity nor reaction.
-    pub fn plain(&self) -> Option<[f64; 2]> {
-        self.constants.as_ref().filter(|_| !self.has_velocity && !self.has_reaction).map(|c| [c[0], c[1]])
     }
 
     #[inline(always)]

@@ -34,3 +34,13 @@ pub fn advection_of_enthalpy<const D: usize>(
         *known = along.mul_add(enthalpies[j] - enthalpies[0], *known);
     }
 }
+
+/// Up to this many times the degree, a cell Péclet number leaves no wiggles.
+pub const RESOLVED_PECLET: f64 = 2.0;
+
+/// What advection across a face, hC|b·ν|, has beyond the part of it that conduction keeps smooth. It weighs the penalty on faces
+/// outside the band, which is Burman and Hansbo's continuous interior penalty.
+#[inline(always)]
+pub fn unresolved(advection: Lanes, conductivity: Lanes, degree: usize) -> Lanes {
+    advection - conductivity * (RESOLVED_PECLET * degree as f64)
+}

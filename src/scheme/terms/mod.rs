@@ -15,7 +15,7 @@ mod storage;
 mod transport;
 
 pub use ablation::ablation;
-pub use advection::{advection, advection_of_enthalpy};
+pub use advection::{RESOLVED_PECLET, advection, advection_of_enthalpy, unresolved};
 pub use band::{Residuals, band, band_in_time};
 pub use boundary::{inflow, lumped_intake, outer_face};
 pub use diffusion::{diffusion, diffusion_through_conductivity};

@@ -7,26 +7,31 @@
 //!
 //! The sign is + on old cells; new cells take −, and have no w_prev. In the band, the residual of λᵢ is
 //! Rᵢ = ρλᵢ − 2κeᵢ with ρ = Cφ̇ − κΔφ, and the terms are (γτh²/κ) ∫ RᵢRⱼ and (γτh²/κ) ∫ f Rᵢ.
+//! If κ varies, the integrals that hold it are those of `varying.rs`.
 
-use multiversion::multiversion;
-
+use super::conductivity::Samples;
 use super::moments::{Pairs, add_linear_mass, add_load, add_mass, to_bernstein};
 use super::nodes::{NODES, Symmetric, VERTICES, geometry_of, node_between};
+use super::varying::{AtPoints, Band, Quadrature, add_band, add_weighted_mass};
 use crate::case::Case;
-use crate::element::{LANES, Lanes, Point, diameter, dot, gather_records, prefetch, volume};
+use crate::element::{LANES, Lanes, Point, diameter, gather_records, inner, prefetch, volume};
 use crate::scheme::batch::{Batch, Queues};
 use crate::scheme::phi_fem::slab::{Before, Slab};
+use crate::wide::wide;
 
 /// ∇λᵢ·∇λⱼ.
 type Metric = [[f64; VERTICES]; VERTICES];
 
 pub struct Tensors {
+    /// κ; or 1, if it varies and has a `quadrature`.
     conductivity: f64,
+    quadrature: Option<Quadrature>,
     capacity: f64,
     volume: f64,
     /// γh²/κ.
     band_weight: f64,
     /// For each shape.
+    gradients: Vec<[Point; VERTICES]>,
     metrics: Vec<Metric>,
 }
 
@@ -34,29 +39,43 @@ impl Tensors {
     pub fn new<const D: usize>(
         case: &Case,
         shapes: &[Vec<Point>],
-        [conductivity, capacity]: [f64; 2],
+        constant: Option<f64>,
+        capacity: f64,
     ) -> Self {
-        let metric = |corners: &Vec<Point>| {
-            let others = geometry_of::<D>(corners).gradients;
-            let first =
-                std::array::from_fn(|c| others.iter().fold(Lanes::ZERO, |sum, gradient| sum - gradient[c]));
-            let gradient = |i: usize| if i == 0 { first } else { others[i.min(D) - 1] };
-            [0, 1, 2, 3].map(|i| [0, 1, 2, 3].map(|j| dot(&gradient(i), &gradient(j)).0[0]))
+        let gradients = |corners: &Vec<Point>| {
+            let mut gradients = [[0.0; 3]; VERTICES];
+            for (i, gradient) in geometry_of::<D>(corners).gradients.iter().enumerate() {
+                for c in 0..D {
+                    (gradients[0][c], gradients[i + 1][c]) =
+                        (gradients[0][c] - gradient[c].0[0], gradient[c].0[0]);
+                }
+            }
+            gradients
         };
+        let (gradients, conductivity): (Vec<_>, _) =
+            (shapes.iter().map(gradients).collect(), constant.unwrap_or(1.0));
         Self {
             conductivity,
+            quadrature: constant.is_none().then(|| Quadrature::new(shapes)),
             capacity,
             volume: volume(&shapes[0]),
             band_weight: case.method.gamma * diameter(&shapes[0]).powi(2) / conductivity,
-            metrics: shapes.iter().map(metric).collect(),
+            metrics: gradients.iter().map(|all| all.map(|a| all.map(|b| inner(a, b)))).collect(),
+            gradients,
         }
     }
 
     /// For cells of N vertices and P nodes. `before` is w_prev, or u⁰ − g in the first slab.
-    pub fn add<const N: usize, const P: usize>(&self, slab: &Slab, before: &[f64], sums: &mut Symmetric) {
+    pub fn add<const N: usize, const P: usize>(
+        &self,
+        slab: &Slab,
+        before: &[f64],
+        samples: &mut Samples,
+        sums: &mut Symmetric,
+    ) {
         let mut work = Work::default();
         let mut add = |class: usize, batch: &Batch| {
-            add_batch::<N, P>(self, class, slab, before, batch, &mut work, sums);
+            add_batch::<N, P>(self, class, slab, before, batch, (&mut work, &mut *samples), sums);
         };
         let (shapes, sets, mut queues) =
             (&slab.spaces.mesh.shapes, slab.sets, Queues::new(2 * self.metrics.len(), 0));
@@ -85,12 +104,22 @@ struct Work {
     quadratic: Pairs,
     mass: Pairs,
     matrix: Pairs,
+    at_points: AtPoints,
 }
 
 impl Work {
-    /// Begins the matrix with the diffusion term, of weight τκ|K|.
+    /// Begins the matrix with the diffusion term, of weight τκ|K|. A κ that is `varying` comes at the points of a rule.
     #[inline(always)]
-    fn diffusion<const N: usize, const P: usize>(&mut self, metric: &Metric, weight: f64) {
+    fn diffusion<const N: usize, const P: usize>(
+        &mut self,
+        metric: &Metric,
+        weight: f64,
+        varying: Option<(&Quadrature, &[Lanes])>,
+    ) {
+        let mut add_mass = |a: &Pairs, scale: f64, out: &mut Pairs| match varying {
+            None => add_linear_mass::<N>(a, scale, out),
+            Some((rule, kappa)) => add_weighted_mass(rule, kappa, &a[..P], scale, &mut self.at_points, out),
+        };
         let phi = &self.fields[1];
         for i in 0..N {
             for k in 0..N {
@@ -102,7 +131,7 @@ impl Work {
             }
         }
         self.mass[..P].fill(Lanes::ZERO);
-        add_linear_mass::<N>(phi, weight, &mut self.mass);
+        add_mass(phi, weight, &mut self.mass);
         // ∫ φ², and the coefficients of ½|∇φ|².
         let mut square = Lanes::ZERO;
         for k in 0..N {
@@ -121,15 +150,15 @@ impl Work {
                 self.matrix[node_between(N, i, j)] = square * metric[i][j];
             }
         }
-        add_linear_mass::<N>(&self.quadratic, 2.0 * weight, &mut self.matrix);
+        add_mass(&self.quadratic, 2.0 * weight, &mut self.matrix);
     }
 
     #[inline(always)]
     fn band<const N: usize, const P: usize>(
         &mut self,
         tensors: &Tensors,
-        metric: &Metric,
-        step: f64,
+        shape: usize,
+        (step, conductivity): (f64, &[Lanes]),
         rhs: &mut [Lanes; N],
     ) {
         let (weight, twice_kappa) = (tensors.band_weight * step * tensors.volume, 2.0 * tensors.conductivity);
@@ -137,11 +166,18 @@ impl Work {
         let mut curving = Lanes::ZERO;
         for k in 0..N {
             for l in 0..N {
-                curving = middle[node_between(N, k, l)].mul_add(twice_kappa * metric[k][l], curving);
+                curving = middle[node_between(N, k, l)]
+                    .mul_add(twice_kappa * tensors.metrics[shape][k][l], curving);
             }
         }
+        let known = if tensors.quadrature.is_some() { Lanes::ZERO } else { -curving };
         for a in 0..P {
-            rho[a] = (end[a] - start[a]).mul_add(tensors.capacity / step, -curving);
+            rho[a] = (end[a] - start[a]).mul_add(tensors.capacity / step, known);
+        }
+        if let Some(quadrature) = &tensors.quadrature {
+            let (gradients, quadratics) = (&tensors.gradients[shape], [middle, &*rho, source]);
+            let band = Band { gradients, weight, quadratics, laplacian: curving, conductivity };
+            return add_band(quadrature, &band, &mut self.at_points, &mut self.matrix, rhs);
         }
         add_mass::<N>(rho, weight, &mut self.matrix);
         add_load::<N>(source, rho, &weight.into(), rhs);
@@ -163,73 +199,79 @@ impl Work {
     }
 }
 
-/// `class` is twice the cells' shape, plus 1 in the band.
-#[multiversion(targets("x86_64+avx2+fma"))]
-fn add_batch<const N: usize, const P: usize>(
-    tensors: &Tensors,
-    class: usize,
-    slab: &Slab,
-    before: &[f64],
-    batch: &Batch,
-    work: &mut Work,
-    sums: &mut Symmetric,
-) {
-    let (metric, in_band, step) = (&tensors.metrics[class / 2], class % 2 == 1, slab.step);
-    let records = slab.fields.quadruples();
-    let (nodes, vertices) =
-        (batch.nodes::<P>(&slab.spaces.geometry), batch.nodes::<N>(&slab.spaces.unknowns.space));
-    gather_records(records, &nodes, &mut work.fields);
-    for field in &mut work.fields {
-        to_bernstein::<N>(field);
-    }
-    let is_old = |lane: usize| slab.sets.cells[batch.items[lane] as usize].is_old();
-    // −1 on the old cells, and 0 on the new.
-    let old = if in_band { Lanes::from_fn(|lane| -f64::from(is_old(lane))) } else { -Lanes::ONE };
-
-    let (heat, mut rhs) = (tensors.capacity * tensors.volume, [Lanes::ZERO; N]);
-    work.diffusion::<N, P>(metric, step * tensors.conductivity * tensors.volume);
-    add_load::<N>(&work.fields[3], &work.fields[1], &(step * tensors.volume).into(), &mut rhs);
-    if in_band {
-        work.band::<N, P>(tensors, metric, step, &mut rhs);
-    }
-    add_mass::<N>(&work.fields[2], 0.5 * heat, &mut work.matrix);
-    work.mass[..P].fill(Lanes::ZERO);
-    add_mass::<N>(&work.fields[0], heat, &mut work.mass);
-    for i in 0..N {
-        for j in 0..=i {
-            let at = node_between(N, i, j);
-            let mut entry = work.mass[at].mul_add(-old - 0.5, work.matrix[at]);
-            for k in 0..N {
-                entry = work.mixed[i][k]
-                    .mul_add(work.slopes[j][k], work.mixed[j][k].mul_add(work.slopes[i][k], entry));
-            }
-            work.matrix[at] = entry;
+wide! {
+    /// `class` is twice the cells' shape, plus 1 in the band.
+    fn add_batch<const N: usize, const P: usize>(
+        tensors: &Tensors,
+        class: usize,
+        slab: &Slab,
+        before: &[f64],
+        batch: &Batch,
+        buffers: (&mut Work, &mut Samples),
+        sums: &mut Symmetric,
+    ) {
+        let (work, samples) = buffers;
+        let (metric, in_band, step) = (&tensors.metrics[class / 2], class % 2 == 1, slab.step);
+        let records = slab.fields.quadruples();
+        let (nodes, vertices) =
+            (batch.nodes::<P>(&slab.spaces.geometry), batch.nodes::<N>(&slab.spaces.unknowns.space));
+        gather_records(records, &nodes, &mut work.fields);
+        for field in &mut work.fields {
+            to_bernstein::<N>(field);
         }
-    }
-    match slab.before {
-        Before::Slab(_) => {
-            for j in 0..N {
-                let previous = old.if_negative(Lanes::from_fn(|lane| before[vertices[lane][j] as usize]));
-                for i in 0..N {
-                    rhs[i] = work.mass[node_between(N, i, j)].mul_add(previous, rhs[i]);
+        let is_old = |lane: usize| slab.sets.cells[batch.items[lane] as usize].is_old();
+        // −1 on the old cells, and 0 on the new.
+        let old = if in_band { Lanes::from_fn(|lane| -f64::from(is_old(lane))) } else { -Lanes::ONE };
+
+        let (heat, mut rhs) = (tensors.capacity * tensors.volume, [Lanes::ZERO; N]);
+        if let Some(quadrature) = &tensors.quadrature {
+            samples.take(batch, &quadrature.offsets[class / 2], in_band);
+        }
+        let varying = tensors.quadrature.as_ref().map(|quadrature| (quadrature, &samples.values[..]));
+        work.diffusion::<N, P>(metric, step * tensors.conductivity * tensors.volume, varying);
+        add_load::<N>(&work.fields[3], &work.fields[1], &(step * tensors.volume).into(), &mut rhs);
+        if in_band {
+            work.band::<N, P>(tensors, class / 2, (step, &samples.values), &mut rhs);
+        }
+        add_mass::<N>(&work.fields[2], 0.5 * heat, &mut work.matrix);
+        work.mass[..P].fill(Lanes::ZERO);
+        add_mass::<N>(&work.fields[0], heat, &mut work.mass);
+        for i in 0..N {
+            for j in 0..=i {
+                let at = node_between(N, i, j);
+                let mut entry = work.mass[at].mul_add(-old - 0.5, work.matrix[at]);
+                for k in 0..N {
+                    entry = work.mixed[i][k]
+                        .mul_add(work.slopes[j][k], work.mixed[j][k].mul_add(work.slopes[i][k], entry));
+                }
+                work.matrix[at] = entry;
+            }
+        }
+        match slab.before {
+            Before::Slab(_) => {
+                for j in 0..N {
+                    let previous = old.if_negative(Lanes::from_fn(|lane| before[vertices[lane][j] as usize]));
+                    for i in 0..N {
+                        rhs[i] = work.mass[node_between(N, i, j)].mul_add(previous, rhs[i]);
+                    }
                 }
             }
+            Before::Initial { quench: true, .. } if in_band => {}
+            Before::Initial { .. } => {
+                batch.gather(&slab.spaces.data, before.into(), &mut work.quadratic);
+                to_bernstein::<N>(&mut work.quadratic);
+                add_load::<N>(&work.quadratic, &work.fields[0], &(old * -heat), &mut rhs);
+            }
         }
-        Before::Initial { quench: true, .. } if in_band => {}
-        Before::Initial { .. } => {
-            batch.gather(&slab.spaces.data, before.into(), &mut work.quadratic);
-            to_bernstein::<N>(&mut work.quadratic);
-            add_load::<N>(&work.quadratic, &work.fields[0], &(old * -heat), &mut rhs);
-        }
-    }
 
-    let (entries, sides) = (&mut sums.entries[..], &mut sums.rhs[..]);
-    for lane in 0..batch.count.min(LANES) {
-        for a in 0..P {
-            entries[nodes[lane][a] as usize] += work.matrix[a].0[lane];
-        }
-        for i in 0..N {
-            sides[vertices[lane][i] as usize] += rhs[i].0[lane];
+        let (entries, sides) = (&mut sums.entries[..], &mut sums.rhs[..]);
+        for lane in 0..batch.count.min(LANES) {
+            for a in 0..P {
+                entries[nodes[lane][a] as usize] += work.matrix[a].0[lane];
+            }
+            for i in 0..N {
+                sides[vertices[lane][i] as usize] += rhs[i].0[lane];
+            }
         }
     }
 }

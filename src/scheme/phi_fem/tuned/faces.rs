@@ -3,6 +3,7 @@
 
 use multiversion::multiversion;
 
+use super::conductivity::{Samples, offsets};
 use super::nodes::{NODES, Symmetric, VERTICES, geometry_of, node_between};
 use crate::case::Case;
 use crate::element::{Geometry, LANES, Lagrange, Lanes, Point, Rule, contract, diameter, dot};
@@ -16,14 +17,12 @@ use crate::scheme::phi_fem::slab::Slab;
 const POINTS: usize = 7;
 
 pub struct Tensors {
-    ghost_points: usize,
-    outer_points: usize,
     /// By shape, then by face.
     kinds: Vec<Kind>,
 }
 
 /// Cells are turned as in the general terms, so that the face's vertices come first. The maps carry the
-/// square roots of the terms' weights, but for τ.
+/// square roots of the terms' weights, but for τ and a κ that varies.
 struct Kind {
     /// The P2 nodes of the turned near cell and far cell, the vertices first.
     near: Vec<usize>,
@@ -35,6 +34,8 @@ struct Kind {
     traces: Vec<f64>,
     /// λᵢ at each point of the outer rule.
     linear: Vec<[f64; 4]>,
+    /// The [`offsets`] of the ghost rule's points, and of the outer rule's.
+    offsets: [Vec<Point>; 2],
 }
 
 /// Whether P2 node `a` of a turned cell with N vertices lies off the face.
@@ -104,7 +105,9 @@ impl Tensors {
                         .map(|x| root * x),
                 );
             }
+            let on_face = [&corners[..face], &corners[face + 1..]].concat();
             Kind {
+                offsets: [&ghost, &outer].map(|tables| offsets(&tables.rule.points, &on_face, corners[0])),
                 near: basis.facing(face),
                 far: basis.facing(far_face),
                 jumps,
@@ -113,17 +116,14 @@ impl Tensors {
             }
         };
         let kinds = shapes.iter().flat_map(|corners| (0..=D).map(move |face| (corners, face)));
-        Self {
-            ghost_points: ghost.rule.len(),
-            outer_points: outer.rule.len(),
-            kinds: kinds.map(|(c, face)| kind(c, face)).collect(),
-        }
+        Self { kinds: kinds.map(|(c, face)| kind(c, face)).collect() }
     }
 
     /// For cells of N vertices and P nodes.
     pub fn add<const N: usize, const P: usize>(
         &self,
         slab: &Slab,
+        samples: &mut Samples,
         symmetric: &mut Symmetric,
         assembler: &mut Assembler,
     ) {
@@ -132,15 +132,7 @@ impl Tensors {
             Work { phi: [Lanes::ZERO; NODES + VERTICES], at_points: [Lanes::ZERO; POINTS * (VERTICES + 1)] };
 
         let mut add = |kind: usize, batch: &Batch<[u32; 2]>| {
-            add_ghost_faces::<N, P>(
-                &self.kinds[kind],
-                self.ghost_points,
-                slab,
-                batch,
-                &mut work,
-                symmetric,
-                assembler,
-            );
+            add_ghost_faces::<N, P>(&self.kinds[kind], slab, batch, &mut work, samples, symmetric, assembler);
         };
         let mut queues = Queues::new(self.kinds.len(), [0; 2]);
         slab.sets
@@ -150,7 +142,7 @@ impl Tensors {
         queues.finish(add);
 
         let mut add = |kind: usize, batch: &Batch| {
-            add_outer_faces::<N, P>(&self.kinds[kind], self.outer_points, slab, batch, &mut work, assembler)
+            add_outer_faces::<N, P>(&self.kinds[kind], slab, batch, &mut work, samples, assembler)
         };
         let mut queues = Queues::new(self.kinds.len(), 0);
         slab.sets.outer_faces.iter().for_each(|&face| queues.push(kind(face), face.cell, &mut add));
@@ -173,10 +165,10 @@ fn middle<const P: usize>(slab: &Slab, nodes: &[&[u32; P]; LANES], j: usize) -> 
 #[multiversion(targets("x86_64+avx2+fma"))]
 fn add_ghost_faces<const N: usize, const P: usize>(
     kind: &Kind,
-    points: usize,
     slab: &Slab,
     batch: &Batch<[u32; 2]>,
     work: &mut Work,
+    samples: &mut Samples,
     symmetric: &mut Symmetric,
     assembler: &mut Assembler,
 ) {
@@ -191,10 +183,12 @@ fn add_ghost_faces<const N: usize, const P: usize>(
     for i in 0..N {
         work.phi[P + i] = middle(slab, &far, far_node(i));
     }
-    contract(&kind.jumps, points * (N + 1), &work.phi[..P + N], &mut work.at_points[..points * (N + 1)]);
+    let jumps = &mut work.at_points[..kind.offsets[0].len() * (N + 1)];
+    contract(&kind.jumps, jumps.len(), &work.phi[..P + N], jumps);
+    samples.weigh_by_root(&near_cells, &kind.offsets[0], jumps);
     let product = |i: usize, j: usize| {
         let mut sum = Lanes::ZERO;
-        for jumps in work.at_points[..points * (N + 1)].chunks_exact(N + 1) {
+        for jumps in jumps.chunks_exact(N + 1) {
             sum = jumps[i].mul_add(jumps[j], sum);
         }
         sum * slab.step
@@ -225,21 +219,23 @@ fn add_ghost_faces<const N: usize, const P: usize>(
 #[multiversion(targets("x86_64+avx2+fma"))]
 fn add_outer_faces<const N: usize, const P: usize>(
     kind: &Kind,
-    points: usize,
     slab: &Slab,
     batch: &Batch,
     work: &mut Work,
+    samples: &mut Samples,
     assembler: &mut Assembler,
 ) {
     let nodes = batch.nodes::<P>(&slab.spaces.geometry);
     for a in 0..P {
         work.phi[a] = middle(slab, &nodes, kind.near[a]);
     }
-    contract(&kind.traces, points * (N + 1), &work.phi[..P], &mut work.at_points[..points * (N + 1)]);
+    let traces = &mut work.at_points[..kind.offsets[1].len() * (N + 1)];
+    contract(&kind.traces, traces.len(), &work.phi[..P], traces);
+    samples.weigh_by_root(batch, &kind.offsets[1], traces);
     let vertices = batch.nodes::<N>(&slab.spaces.unknowns.space);
     // The last vertex's function vanishes on the face, so it has no row.
     let mut rows = [[Lanes::ZERO; N]; N];
-    for (traces, linear) in work.at_points.chunks_exact(N + 1).zip(&kind.linear) {
+    for (traces, linear) in traces.chunks_exact(N + 1).zip(&kind.linear) {
         for i in 0..N - 1 {
             let test = traces[N] * (-slab.step * linear[i]);
             for j in 0..N {

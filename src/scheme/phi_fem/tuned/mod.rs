@@ -1,4 +1,4 @@
-//! The default scheme, tuned: k = 1, ℓ = 2 and q = 0 on a box, with constant κ, C and g.
+//! The default scheme, tuned: k = 1, ℓ = 2 and q = 0 on a box, with constant C and g, and no velocity or reaction.
 //!
 //! It gives the same system as the general terms, several times faster, for three reasons:
 //! - A box has only d! shapes of cell, so their geometry is tabulated once, and integrals are in closed form.
@@ -7,58 +7,67 @@
 //! - φ₀, φₘ, φ₁ and f lie side by side at each node, and come in one load.
 
 mod cells;
+mod conductivity;
 mod faces;
 mod moments;
 mod nodes;
+mod varying;
 
 use std::cell::OnceCell;
 
+use conductivity::{Conductivity, Samples};
 use nodes::Symmetric;
 
-use super::materials::Materials;
 use super::slab::{Before, Slab};
 use crate::case::Case;
 use crate::element::Point;
-use crate::mesh::{NONE, SharedSpace, Space};
+use crate::error::Result;
+use crate::mesh::{NONE, SharedSpace, Size, Space};
 use crate::scheme::assembler::Assembler;
 
 pub struct Tuned {
+    conductivity: Conductivity,
     cells: cells::Tensors,
     faces: faces::Tensors,
 }
 
 impl Tuned {
     /// The tables for a box with cells of these `shapes`, if they serve this case.
-    pub fn new(case: &Case, shapes: &[Vec<Point>], materials: &Materials) -> Option<Self> {
-        let (method, material) = (&case.method, materials.plain()?);
-        case.boundary.expr.as_constant().filter(|_| !case.time.steady)?;
+    pub fn new(case: &Case, size: Size, shapes: &[Vec<Point>]) -> Option<Self> {
+        let (method, problem) = (&case.method, &case.problem);
+        let is_plain = !case.time.steady && !problem.is_carried() && problem.reaction.is_zero();
+        case.boundary.expr.as_constant().filter(|_| is_plain)?;
+        let capacity = problem.capacity.expr.as_constant().filter(|capacity| capacity.is_finite())?;
         match (case.dim, method.degree, method.level_set_degree, case.time.degree) {
-            (2, 1, 2, 0) => Some(Self::tabulate::<2>(case, shapes, material)),
-            (3, 1, 2, 0) => Some(Self::tabulate::<3>(case, shapes, material)),
+            (2, 1, 2, 0) => Some(Self::tabulate::<2>(case, size, shapes, capacity)),
+            (3, 1, 2, 0) => Some(Self::tabulate::<3>(case, size, shapes, capacity)),
             _ => None,
         }
     }
 
-    fn tabulate<const D: usize>(case: &Case, shapes: &[Vec<Point>], material: [f64; 2]) -> Self {
+    fn tabulate<const D: usize>(case: &Case, size: Size, shapes: &[Vec<Point>], capacity: f64) -> Self {
+        let conductivity = Conductivity::new(&case.problem.conductivity[0], size);
         Self {
-            cells: cells::Tensors::new::<D>(case, shapes, material),
-            faces: faces::Tensors::new::<D>(case, shapes, material[0]),
+            cells: cells::Tensors::new::<D>(case, shapes, conductivity.constant, capacity),
+            faces: faces::Tensors::new::<D>(case, shapes, conductivity.constant.unwrap_or(1.0)),
+            conductivity,
         }
     }
 
     /// Adds every term but those on walls. In a quench, that of u⁰ over the band is left out too. `links`
-    /// keeps a table for as long as the spaces last.
-    pub fn add(&self, slab: &Slab, links: &OnceCell<Vec<u32>>, assembler: &mut Assembler) {
+    /// keeps a table for as long as the spaces last. An error is this rank's alone.
+    pub fn add(&self, slab: &Slab, links: &OnceCell<Vec<u32>>, assembler: &mut Assembler) -> Result<()> {
         let (spaces, of_node) = (slab.spaces, &slab.dofs.of_node);
         let mut symmetric =
             Symmetric { entries: vec![0.0; spaces.geometry.len()], rhs: vec![0.0; of_node.len()] };
         let (Before::Slab(before) | Before::Initial { excess: before, .. }) = slab.before;
+        let samples = &mut Samples::new(&self.conductivity, slab);
         if spaces.mesh.dim == 2 {
-            self.cells.add::<3, 6>(slab, before, &mut symmetric);
-            self.faces.add::<3, 6>(slab, &mut symmetric, assembler);
+            self.cells.add::<3, 6>(slab, before, samples, &mut symmetric);
+            self.faces.add::<3, 6>(slab, samples, &mut symmetric, assembler);
         } else {
-            self.cells.add::<4, 10>(slab, before, &mut symmetric);
-            self.faces.add::<4, 10>(slab, &mut symmetric, assembler);
+            self.cells.add::<4, 10>(slab, before, samples, &mut symmetric);
+            self.faces.add::<4, 10>(slab, samples, &mut symmetric, assembler);
         }
         let (graph, links) =
             (&spaces.unknowns.graph, links.get_or_init(|| find_links(&spaces.unknowns, &spaces.geometry)));
@@ -79,6 +88,7 @@ impl Tuned {
                 }
             }
         }
+        samples.outcome.clone()
     }
 }
 

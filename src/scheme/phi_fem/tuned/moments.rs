@@ -10,10 +10,9 @@
 //!
 //! Most αᵢ are 0, so these sums take half the operations of a tabulated tensor.
 
-use multiversion::multiversion;
-
 use super::nodes::{NODES, VERTICES, node_between};
 use crate::element::Lanes;
+use crate::wide::wide;
 
 /// A value for each pair of vertices, in the order of the P2 nodes: a quadratic, or a symmetric matrix.
 pub type Pairs = [Lanes; NODES];
@@ -101,16 +100,17 @@ fn add_matrix<const N: usize>(sums: &Pairs, degree: usize, scale: f64, out: &mut
     }
 }
 
-/// Adds `scale` · ∫ a λᵢλⱼ / |K| to `out`.
-#[multiversion(targets("x86_64+avx2+fma"))]
-pub fn add_linear_mass<const N: usize>(a: &Pairs, scale: f64, out: &mut Pairs) {
-    let mut sums = *a;
-    for i in 0..N {
-        for j in 0..N {
-            sums[i] += a[node_between(N, i, j)];
+wide! {
+    /// Adds `scale` · ∫ a λᵢλⱼ / |K| to `out`.
+    pub fn add_linear_mass<const N: usize>(a: &Pairs, scale: f64, out: &mut Pairs) {
+        let mut sums = *a;
+        for i in 0..N {
+            for j in 0..N {
+                sums[i] += a[node_between(N, i, j)];
+            }
         }
+        add_matrix::<N>(&sums, 2, scale, out);
     }
-    add_matrix::<N>(&sums, 2, scale, out);
 }
 
 #[inline(always)]
@@ -127,12 +127,13 @@ fn square_term<const N: usize, const A: usize>(a: &Pairs, sums: &mut Pairs) {
     }
 }
 
-/// Adds `scale` · ∫ a² λᵢλⱼ / |K| to `out`.
-#[multiversion(targets("x86_64+avx2+fma"))]
-pub fn add_mass<const N: usize>(a: &Pairs, scale: f64, out: &mut Pairs) {
-    let mut sums = [Lanes::ZERO; NODES];
-    each_quartic!(square_term(a, &mut sums));
-    add_matrix::<N>(&sums, 4, scale / 3.0, out);
+wide! {
+    /// Adds `scale` · ∫ a² λᵢλⱼ / |K| to `out`.
+    pub fn add_mass<const N: usize>(a: &Pairs, scale: f64, out: &mut Pairs) {
+        let mut sums = [Lanes::ZERO; NODES];
+        each_quartic!(square_term(a, &mut sums));
+        add_matrix::<N>(&sums, 4, scale / 3.0, out);
+    }
 }
 
 #[inline(always)]
@@ -145,13 +146,14 @@ fn product_term<const N: usize, const A: usize>(a: &Pairs, b: &Pairs, sums: &mut
     }
 }
 
-/// Adds `scale` · ∫ a b λᵢ / |K| to `out`.
-#[multiversion(targets("x86_64+avx2+fma"))]
-pub fn add_load<const N: usize>(a: &Pairs, b: &Pairs, scale: &Lanes, out: &mut [Lanes; N]) {
-    let mut sums = [Lanes::ZERO; VERTICES];
-    each_quartic!(product_term(a, b, &mut sums));
-    let (scale, total) = (*scale * (weight(N, 4, 1) / 6.0), (sums[0] + sums[1] + sums[2] + sums[3]) * 0.25);
-    for i in 0..N {
-        out[i] = (sums[i] + total).mul_add(scale, out[i]);
+wide! {
+    /// Adds `scale` · ∫ a b λᵢ / |K| to `out`.
+    pub fn add_load<const N: usize>(a: &Pairs, b: &Pairs, scale: &Lanes, out: &mut [Lanes; N]) {
+        let mut sums = [Lanes::ZERO; VERTICES];
+        each_quartic!(product_term(a, b, &mut sums));
+        let (scale, total) = (*scale * (weight(N, 4, 1) / 6.0), (sums[0] + sums[1] + sums[2] + sums[3]) * 0.25);
+        for i in 0..N {
+            out[i] = (sums[i] + total).mul_add(scale, out[i]);
+        }
     }
 }

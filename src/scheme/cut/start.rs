@@ -1,0 +1,49 @@
+//! The temperature from which a slab starts.
+
+use super::assembly::CutFem;
+use super::carry::Initial;
+use crate::error::Result;
+use crate::parallel::World;
+use crate::scheme::spaces::FunctionSpaces;
+use crate::scheme::temperature::Temperature;
+
+impl CutFem {
+    /// u(t₀⁻) at the unknowns: `before`, or else the initial temperature. Those that the domain has yet to
+    /// reach continue their neighbours. *Collective*; an error is this rank's alone.
+    pub fn start(
+        &self,
+        world: &World,
+        spaces: &FunctionSpaces,
+        before: Option<Temperature>,
+        t: f64,
+    ) -> Result<Vec<f64>> {
+        let (space, dofs) = (&self.space, &self.space.dofs);
+        let known = before.map_or_else(
+            || space.initial(world, spaces, &self.initials),
+            |before| Ok(space.adopt(world, spaces, 0, before)),
+        );
+        let mut u = known.clone().unwrap_or_else(|_| vec![0.0; dofs.nodes.len()]);
+        let (all, mut missing): (Vec<u32>, _) = ((0..u.len() as u32).collect(), u64::MAX);
+        loop {
+            let count = world.sum(u[..dofs.owned].iter().filter(|u| u.is_nan()).count() as u64);
+            if count == 0 || std::mem::replace(&mut missing, count) == count {
+                break;
+            }
+            space.pattern.fill_gaps(&all, &mut u);
+            dofs.halo.combine(world, &mut u, 1, |own, other| if own.is_nan() { other } else { own });
+        }
+        // A body that appears from nothing.
+        let mut outcome = known.map(drop);
+        for (Initial { sampler, .. }, unknowns) in self.initials.iter().zip(&space.unknowns) {
+            let sampler = self.deposit.as_ref().unwrap_or(sampler);
+            for &dof in unknowns {
+                if u[dof as usize].is_nan() {
+                    let place = spaces.unknowns.space.points[dofs.nodes[dof as usize] as usize];
+                    outcome = outcome.and(sampler.sample_points(t, &[place], &mut u[dof as usize..][..1]));
+                }
+            }
+        }
+        dofs.halo.update(world, &mut u, 1);
+        outcome.map(|()| u)
+    }
+}

@@ -65,7 +65,6 @@ impl Shape {
         let shells = orient_shells(&triangles, tolerance, &mut budget, &mut warnings)?;
         drop(triangles);
         let surface = Tree::new(union_surface(shells, tolerance, &mut budget, &mut warnings)?);
-
         let shape = Shape { surface, lower, tolerance, depth: size, voxels: Voxels::new(lower, upper) };
         let depth = shape.natural_depth();
         Ok((shape.with_depth(depth), warnings))
@@ -177,12 +176,14 @@ impl Shape {
         let limit = cube.map_or(f64::INFINITY, |cube| (1.0 + 1e-12) * (point - cube.foot).length());
         // The nearest triangle that has the point in front, and the nearest that has it behind.
         let (mut squares, mut nearest) = ([f64::INFINITY; 2], [(Point::ZERO, Point::ZERO); 2]);
-        let slack = 8.0 * self.tolerance;
+        let (slack, on_surface, mut tied) = (8.0 * self.tolerance, 1e-3 * self.tolerance, f64::NAN);
         let visit = |_, triangle: &Triangle| {
             let (offset, normal) = triangle.offset(point);
             let (side, square) = (usize::from(offset.dot(normal) < 0.0), offset.length_squared());
             if square < squares[side] {
                 (squares[side], nearest[side]) = (square, (offset, normal));
+            } else if square == squares[side] && (offset != nearest[side].0 || square.sqrt() <= on_surface) {
+                tied = square;
             }
             squares[0].min(squares[1]).sqrt().min(limit) + slack
         };
@@ -191,12 +192,16 @@ impl Shape {
             None => self.surface.approach(point, limit + slack, visit),
         }
         let side = usize::from(squares[1] < squares[0]);
+        // Of triangles that are equally near, the first gives the gradient. That is the tree's first, cube or no cube.
+        if cube.is_some() && tied == squares[side] {
+            return self.distance(point);
+        }
         let (distance, (offset, normal)) = (squares[side].sqrt(), nearest[side]);
         // The triangles around a sharp edge may disagree.
         let inside =
             if squares[1 - side].sqrt() > distance + slack { side == 1 } else { self.contains(point) };
         let signed = if inside { -distance } else { distance };
-        (signed, if distance > 1e-3 * self.tolerance { offset / signed } else { normal.normalize() })
+        (signed, if distance > on_surface { offset / signed } else { normal.normalize() })
     }
 
     /// Whether most of three rays meet the back of a triangle first.

@@ -81,7 +81,11 @@ fn check(triangles: &[Triangle], exact: impl Fn(Point) -> f64, tolerance: f64, n
     for i in 0..4000 {
         // Half of the points lie on a lattice, and so in the planes of faces and on their edges.
         let p = point_of(|_| if i % 2 == 0 { rng.f64() * 4.0 - 2.0 } else { f64::from(rng.i8(-8..9)) / 4.0 });
-        let distance = shape.distance(p).0;
+        let (distance, gradient) = shape.distance(p);
+        assert_eq!(
+            shape.evaluate(Profile::Distance, p.into()),
+            [distance, gradient.x, gradient.y, gradient.z]
+        );
         assert_eq!(shape.evaluate(Profile::Flattened, p.into())[0], shape.flatten(distance)[0]);
         assert!((distance - exact(p)).abs() <= tolerance, "at {}: {distance}, not {}", place(p), exact(p));
     }

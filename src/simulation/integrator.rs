@@ -146,9 +146,12 @@ impl<'a> Simulation<'a> {
         let allowed = self.limits.after(before.allowed, &slab);
         let Discretisation { subdomain, scheme, .. } = &mut self.discretisation;
         if let (Scheme::Cut(scheme), true) = (scheme, self.limits.calls_for_limiter(allowed, &slab)) {
-            let (shares, heat) = (scheme.limit(world, &subdomain.spaces, allowed, &mut end), slab.held.heat);
+            let swept = self.limits.calls_for_redistribution(allowed, &slab);
+            let inlets = if swept.is_some() { scheme.inlets(world, clock.time)? } else { Vec::new() };
+            let (shares, heat) =
+                (scheme.limit(world, &subdomain.spaces, allowed, &inlets, &mut end), slab.held.heat);
             let mut smeared = None;
-            if let Some(range) = self.limits.calls_for_redistribution(allowed, &slab) {
+            if let Some(range) = swept {
                 let worst = scheme.redistribute(world, &subdomain.spaces, (clock.time, range), &mut end)?;
                 smeared = self.limits.smeared(world, range, worst, clock.time);
             }

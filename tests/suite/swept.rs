@@ -66,7 +66,7 @@ fn a_carried_front_keeps_its_range_and_its_heat() {
                 last(&run, probe)
             );
         }
-        assert_close(last(&run, "heat"), 100.0 * (4200.0 * 50.0 + 0.5 * latent), 0.01);
+        assert_close(last(&run, "heat"), 100.0 * (4200.0 * 50.0 + 0.5 * latent), 1e-3);
         assert!(run.number("balance") < 1e-7);
     }
 }

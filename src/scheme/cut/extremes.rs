@@ -9,18 +9,20 @@ use crate::scheme::spaces::FunctionSpaces;
 
 impl CutFem {
     /// Keeps the slab's `end` within `range` next to surfaces that are held at a temperature. Returns how
-    /// much each condition has to do with that. *Collective.*
+    /// much each condition has to do with that. The `spared` conditions are left as they are. *Collective.*
     pub fn limit(
         &mut self,
         world: &World,
         spaces: &FunctionSpaces,
         range: [f64; 2],
+        spared: &[usize],
         end: &mut [f64],
     ) -> Vec<f64> {
         let (space, n) = (&self.space, spaces.unknowns.space.basis.len());
         let dofs =
             |(part, condition): (u32, usize)| space.numbers(part, n).iter().map(move |&dof| (dof, condition));
-        let held: Vec<_> = self.held_parts().flat_map(dofs).collect();
+        let held: Vec<_> =
+            self.held_parts().filter(|(_, condition)| !spared.contains(condition)).flat_map(dofs).collect();
         let limiter = Limiter::new(world, (&space.dofs, &space.pattern), &held, range);
         let (mut inside, mut changes) = (vec![0; end.len()], vec![0.0; self.laws.len()]);
         space.inside(spaces, self.last_level()).iter().for_each(|&(dof, _)| inside[dof as usize] = 1);

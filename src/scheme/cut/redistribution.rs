@@ -4,6 +4,8 @@
 use bytemuck::cast_slice;
 
 use super::assembly::CutFem;
+use super::boundaries::Boundary;
+use super::intake;
 use crate::element::{Lanes, Point};
 use crate::error::Result;
 use crate::parallel::World;
@@ -20,6 +22,26 @@ const PASSAGE: f64 = 1e-3;
 const NEGLIGIBLE: f64 = 1e-4;
 
 impl CutFem {
+    /// The walls by which material enters at time `t`. What overshoots there was carried in, and is not the limiter's
+    /// to take away. *Collective.*
+    pub fn inlets(&self, world: &World, t: f64) -> Result<Vec<usize>> {
+        let (mut greatest, mut rates) = (vec![0.0; self.laws.len() - self.selectors.len()], Vec::new());
+        let found = self.boundaries.iter().try_for_each(|Boundary { gauss, patches, condition, weights }| {
+            let Some(greatest) = greatest.get_mut(*condition) else { return Ok(()) };
+            let patches = &self.space.level(gauss + 1).patches[*patches];
+            intake::rates(&self.materials[patches.material as usize], patches, t, &mut rates)?;
+            *greatest = rates
+                .iter()
+                .zip(weights)
+                .flat_map(|(&rate, &weight)| (rate * weight).0)
+                .fold(*greatest, f64::max);
+            Ok(())
+        });
+        world.agree(found)?;
+        world.max_each(&mut greatest);
+        Ok((0..greatest.len()).filter(|&wall| greatest[wall] > 0.0).collect())
+    }
+
     /// Brings the slab's `end`, at time `t`, into a finite `range` without changing its heat. Returns how far the worst
     /// of this rank's nodes was out, and its place. *Collective.*
     pub fn redistribute(

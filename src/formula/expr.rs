@@ -60,6 +60,14 @@ impl Expr {
         calls
     }
 
+    /// The box around the first STL shape that it calls, in that shape's own coordinates.
+    pub fn shape_extent(&self) -> Option<[[f64; 3]; 2]> {
+        self.subexpressions().iter().find_map(|expr| match expr.op() {
+            Op::Shape(shape, ..) => Some(shape.extent),
+            _ => None,
+        })
+    }
+
     /// This expression with `value` in place of `var`.
     pub fn substitute(&self, var: Var, value: &Expr) -> Expr {
         self.fold(&mut Memo::default(), |expr, args: &[Expr]| match expr.op() {

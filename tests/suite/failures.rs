@@ -48,6 +48,17 @@ fn bad_cases_are_refused_before_any_output() {
 }
 
 #[test]
+fn a_shape_that_misses_the_mesh_is_shown_with_its_size() {
+    assert_refused(
+        &Study::of_file("cases/heat-sink.toml"),
+        &[(
+            "domain.level_set=sink(x, y, z - 1)",
+            &["empty throughout", "(-20, -20, 0) to (20, 20, 30)", "millimetres"],
+        )],
+    );
+}
+
+#[test]
 fn bad_materials_and_walls_are_refused_before_any_output() {
     assert_refused(
         &Study::of_text(CASE),

@@ -29,7 +29,8 @@ use voxels::{Cube, Voxels};
 pub struct Shape {
     /// The triangles face outwards.
     surface: Tree,
-    lower: Point,
+    /// The corners of the box around it.
+    pub extent: [[f64; 3]; 2],
     /// Distances up to this may come from the rounding of the file's coordinates.
     tolerance: f64,
     /// δ: the function is constant below this depth.
@@ -65,7 +66,13 @@ impl Shape {
         let shells = orient_shells(&triangles, tolerance, &mut budget, &mut warnings)?;
         drop(triangles);
         let surface = Tree::new(union_surface(shells, tolerance, &mut budget, &mut warnings)?);
-        let shape = Shape { surface, lower, tolerance, depth: size, voxels: Voxels::new(lower, upper) };
+        let shape = Shape {
+            surface,
+            extent: [lower.into(), upper.into()],
+            tolerance,
+            depth: size,
+            voxels: Voxels::new(lower, upper),
+        };
         let depth = shape.natural_depth();
         Ok((shape.with_depth(depth), warnings))
     }
@@ -86,7 +93,7 @@ impl Shape {
         let triangles = self.surface.triangles();
         let spacing = triangles.iter().map(Triangle::area).sum::<f64>() / SAMPLES as f64;
         let (mut halves, mut ahead) = (Vec::new(), 0.381_966 * spacing);
-        let mut deepest = (self.tolerance, self.lower);
+        let mut deepest = (self.tolerance, Point::from(self.extent[0]));
         // Only a clear gain counts, so that rounding, and with it the unit of length, decides no tie.
         let probe = |deepest: &mut (f64, Point), point: Point| {
             let depth = -self.distance(point).0;

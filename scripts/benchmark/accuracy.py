@@ -39,8 +39,6 @@ class Result(NamedTuple):
 def run_ours(bench: Bench, degrees: tuple[int, int], width: float, steps: int) -> Result:
     mesh = f"mesh.cells=[{round(1.6 / width)},{round(1.4 / width)}]"
     job = Job("travelling-circle", (mesh, f"method.degree={degrees[0]}", f"time.degree={degrees[1]}", f"time.steps={steps}"))
-    # This φ is quadratic, so ℓ = 2 holds it exactly; and four digits need no solve to eight.
-    job = job.set("method.level_set_degree=2", f"solver.tolerance={1e-5 if steps <= 12 else 1e-9}")
     error = bench.run(job.set("output.errors=true"))["errors"]["linf_l2"]
     summary = bench.run(job)
     return Result(seconds(summary) - summary["seconds"]["setup"], error, degrees, width, steps)

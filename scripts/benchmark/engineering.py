@@ -83,4 +83,5 @@ def cut_scale(bench: Bench) -> None:
     rows = [[f"{n:,}", f"{per_cell_slab(run):.3f}", f"{size:.0f}"] for n, run, size in zip(cells, runs, memory, strict=True)]
     table(["cells", "µs a cell-slab", "bytes a cell"], rows)
     print(f"\nGrowth in time: {bench.at_most('cut cells, time', per_cell_slab(runs[1]) / per_cell_slab(runs[0]), 1.3)}.")
+    print(f"Growth in memory: {bench.at_most('cut cells, growth in memory', memory[1] / memory[0], 1.3)}.")
     print(f"Bytes a cell: {bench.at_most('cut cells, memory', memory[1], 500)}.")

@@ -4,7 +4,7 @@ import math
 import statistics
 from pathlib import Path
 
-from harness import HEADLINE, ONE_CORE, Bench, Summary, output_of, per_cell_slab, popcorn, table
+from harness import HEADLINE, ONE_CORE, ROOT, Bench, Summary, output_of, per_cell_slab, popcorn, table
 
 # Counted from the kernels, for one of each thing: (bytes that must move, floating-point operations).
 # The formulas are those of the popcorn and the disk, with 30 operations for an exp, sine or cosine.
@@ -32,8 +32,6 @@ COSTS = {
 # What the projection takes a cluster to be.
 CELLS, RANKS = 1e9, 4096
 LATENCY, NETWORK_BANDWIDTH = 2e-6, 5e9
-METIS_SECONDS_A_TILE_A_LEVEL = 1e-6
-SLABS_A_PLAN = 8
 
 
 def needs(dim: int, summary: Summary) -> dict[str, tuple[float, float]]:
@@ -80,6 +78,14 @@ def limits(bench: Bench) -> None:
     table(["case", "phase", "ns a cell-slab", "limit, ns", "set by", "times the limit"], rows)
 
 
+def plan() -> tuple[float, float]:
+    """The imbalance of the planner's partition of such a cluster's tiles, and the seconds that it takes for each slab."""
+    tests = ["cargo", "test", "--release", "--locked", "--lib", "--manifest-path", str(ROOT / "Cargo.toml")]
+    printed = output_of([*tests, "--", "--ignored", "--nocapture", "a_billion_cells"])
+    imbalance, _, seconds = map(float, printed.split("plan:")[1].split()[:3])
+    return imbalance, seconds
+
+
 def projection(bench: Bench) -> None:
     slabs, rows, ranks = 4, [], [2, 4, 8, 16, 32, 64]
     job = popcorn(100, slabs)
@@ -95,15 +101,18 @@ def projection(bench: Bench) -> None:
     _, measured_cells, messages, sent, _ = rows[-1]
     slope, intercept = statistics.linear_regression([math.log2(count) for count in ranks], [row[4] for row in rows])
     reductions = max(intercept + slope * math.log2(RANKS), rows[-1][4])
-    tiles = CELLS / (6 * 8**3)
+    imbalance, planning = plan()
+    computing = 1e-6 * cells * per_cell_slab(bench.run(popcorn(50)))
     parts = {
-        "computing": 1e-6 * cells * per_cell_slab(bench.run(popcorn(50))),
+        "computing": computing,
+        "imbalance": (imbalance - 1) * computing,
         "message latency": messages * LATENCY,
         "message bytes": sent * (cells / measured_cells) ** (2 / 3) / NETWORK_BANDWIDTH,
         "reductions": reductions * 2 * math.log2(RANKS) * LATENCY,
-        "METIS on rank 0": 2 * tiles * math.log2(RANKS) * METIS_SECONDS_A_TILE_A_LEVEL / SLABS_A_PLAN,
+        "planning": planning,
     }
     print(f"\nA projection, not a measurement: {CELLS:.0e} active cells on {RANKS} ranks.")
     table(["part of a slab", "ms"], [[name, f"{1e3 * time:.1f}"] for name, time in parts.items()])
     first = max((name for name in parts if name != "computing"), key=lambda name: parts[name])
-    print(f"\nParallel efficiency {parts['computing'] / sum(parts.values()):.0%}. The first bottleneck: {first}.")
+    efficiency = bench.at_least("projection", computing / sum(parts.values()), 0.7)
+    print(f"\nParallel efficiency {efficiency}. The first bottleneck: {first}.")

@@ -6,6 +6,7 @@ import os
 import resource
 import subprocess
 from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -99,12 +100,12 @@ class Bench:
     peer_slabs: int | None
     missed: list[str] = field(default_factory=list)
 
-    def run(self, job: Job) -> Summary:
+    def run(self, job: Job, core: int = CORES[-1]) -> Summary:
         """The run's summary, with its `history` and its `processor` time."""
-        launcher = ONE_CORE if job.ranks == 1 else ["mpirun", "-n", str(job.ranks)]
+        launcher = ["taskset", "-c", str(core)] if job.ranks == 1 else ["mpirun", "-n", str(job.ranks)]
         if job.ranks > len(CORES):
             launcher += ["--bind-to", "none", "--mca", "mpi_yield_when_idle", "1"]
-        output = self.scratch / "run"
+        output = self.scratch / f"run-{core}"
         case = ROOT / (job.case if "/" in job.case else f"cases/{job.case}.toml")
         command = [*launcher, os.environ["PHIHEAT"], "run", str(case)]
         command += ["-o", str(output), "--force", "--quiet"]
@@ -120,6 +121,11 @@ class Bench:
         for checkpoint in output.glob("checkpoints/*.h5"):
             checkpoint.unlink()
         return summary
+
+    def side_by_side(self, job: Job) -> float:
+        """The mean seconds of two runs at once, each on a core of its own."""
+        with ThreadPoolExecutor(2) as pool:
+            return sum(map(seconds, pool.map(lambda core: self.run(job, core), CORES[-2:]))) / 2
 
     def timed(self, *jobs: Job) -> list[Summary]:
         """Each job's quickest run, since a shared machine only ever adds time. The jobs take turns."""

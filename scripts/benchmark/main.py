@@ -20,6 +20,7 @@ SECTIONS = {
     "shipped": engineering.shipped,
     "cut-scale": engineering.cut_scale,
     "fenics": speed.against_fenics,
+    "coefficients": speed.coefficients,
     "ranks": speed.two_ranks,
     "checkpoints": speed.checkpoints,
     "accuracy": accuracy.against_ngsxfem,

@@ -27,7 +27,7 @@ def iterations(bench: Bench) -> None:
     rows = []
     for title, small, large in [("disk", disk(768, 16), disk(2430, 16)), ("popcorn", popcorn(60, 8), popcorn(132, 8))]:
         first, second = bench.timed(small.set(MULTIGRID), large.set(MULTIGRID))
-        growth = bench.at_most(f"time at ten times the cells, {title}", per_cell_slab(second) / per_cell_slab(first), 1.4)
+        growth = bench.at_most(f"time at ten times the cells, {title}", per_cell_slab(second) / per_cell_slab(first), 1.3)
         times = f"{per_cell_slab(first):.3f} → {per_cell_slab(second):.3f}"
         rows.append([title, f"{second['cell_slabs'] / first['cell_slabs']:.1f}", times, growth])
     table(["case", "times the cells", "µs a cell-slab", "growth"], rows)

@@ -1,6 +1,6 @@
-"""The two headline cases: beside FEniCS, on two ranks, and with checkpoints."""
+"""The two headline cases: beside FEniCS, with other coefficients, on two ranks, and with checkpoints."""
 
-from harness import HEADLINE, Bench, disk, peer, per_cell_slab, popcorn, seconds, table
+from harness import HEADLINE, Bench, Job, disk, peer, per_cell_slab, popcorn, seconds, table
 
 # FEniCS is a Debian package, so it belongs to the system's Python.
 SYSTEM_PYTHON = "/usr/bin/python3"
@@ -35,12 +35,28 @@ def against_fenics(bench: Bench) -> None:
     table(["case", "FEniCS, µs", "phiheat, µs", "times faster", "difference in `l2_h1`, small mesh"], rows)
 
 
+def coefficients(bench: Bench) -> None:
+    jobs = {
+        "conductivity 1 + 0.1 x": (popcorn(60).set("problem.conductivity=1 + 0.1*x"), 2),
+        "the gear, by φ-FEM": (Job("gear", ("mesh.cells=[52,52,14]", "method.formulation=phi-fem", "time.steps=16")), 3),
+    }
+    plain, *others = map(per_cell_slab, bench.timed(popcorn(60), *(job for job, _ in jobs.values())))
+    rows = [
+        [title, f"{cost:.2f}", bench.at_most(title, cost / plain, target)]
+        for (title, (_, target)), cost in zip(jobs.items(), others, strict=True)
+    ]
+    table(["case", "µs a cell-slab", "times the popcorn"], [["popcorn, 60³", f"{plain:.2f}", 1], *rows])
+
+
 def two_ranks(bench: Bench) -> None:
+    """Two lone runs side by side show what the two cores can do together."""
+    jobs = {**HEADLINE, "fire cube, 48³": Job("tests/data/reference/fire-cube.toml", ("mesh.cells=[48,48,48]",), slabs=12)}
     rows = []
-    for title, job in HEADLINE.items():
-        one, two = map(seconds, bench.timed(job, job.on(2)))
-        rows.append([title, f"{one:.2f}", f"{two:.2f}", bench.at_least(f"two ranks, {title}", one / two, 1.75)])
-    table(["case", "1 rank, s", "2 ranks, s", "times faster"], rows)
+    for title, job in jobs.items():
+        turns = [(bench.side_by_side(job), seconds(bench.run(job.on(2)))) for _ in range(bench.repeats)]
+        lone, shared = (min(times) for times in zip(*turns, strict=True))
+        rows.append([title, f"{lone:.2f}", f"{shared:.2f}", bench.at_least(f"two ranks, {title}", lone / shared / 2, 0.9)])
+    table(["case", "two lone runs, s", "2 ranks, s", "share of their throughput"], rows)
 
 
 def checkpoints(bench: Bench) -> None:

@@ -226,13 +226,17 @@ function drawSlice(canvas, { across, up, size: [width, height] }, lattice, view)
     line(context, [x(value), top + height], [x(value), top + height + 5]);
     write(context, text, x(value), top + height + 15, "center");
   }
-  for (const [value, text] of ticks([lower[up], upper[up]], height / 56)) {
+  const levels = ticks([lower[up], upper[up]], height / 56);
+  for (const [value, text] of levels) {
     line(context, [left - 5, y(value)], [left, y(value)]);
     write(context, text, left - 8, y(value), "right");
   }
   const name = c => view.length ? `${AXES[c]} (${view.length})` : AXES[c];
   write(context, name(across), left + width / 2, top + height + 32, "center");
-  write(context, name(up), 4, top + height / 2, "left");
+  // Between two numbers, or at the end that is further from a lone one, so that it covers none.
+  const rows = levels.map(([value]) => y(value)), middle = rows.length >> 1;
+  const end = rows[0] > top + height / 2 ? top : top + height;
+  write(context, name(up), 4, middle ? (rows[middle - 1] + rows[middle]) / 2 : end, "left");
 
   const normal = 3 - across - up, reach = 0.01 * (upper[normal] - lower[normal]);
   Object.assign(context, { strokeStyle: "#fff", lineWidth: 1.5 });

@@ -190,7 +190,7 @@ impl Shape {
             if square < squares[side] {
                 (squares[side], nearest[side]) = (square, (offset, normal));
             } else if square == squares[side] && (offset != nearest[side].0 || square.sqrt() <= on_surface) {
-                tied = square;
+                tied = tied.min(square);
             }
             squares[0].min(squares[1]).sqrt().min(limit) + slack
         };

@@ -115,10 +115,8 @@ fn gear_rises(run: &Results) -> [f64; 2] {
 fn the_gear_is_heated_as_if_the_coil_went_around_it() {
     let generated = Command::new(repository("cases/make-gear")).output().unwrap().stdout;
     assert!(generated == fs::read(repository("cases/gear.stl")).unwrap(), "gear.stl is out of date");
-    let (study, shorter) = (
-        Study::of_file("cases/gear.toml"),
-        "time={end=2, steps=4}; mesh.cells=[52, 52, 14]; method.formulation=phi-fem",
-    );
+    let (study, shorter) =
+        (Study::of_file("cases/gear.toml"), "time={end=2, steps=4}; method.formulation=phi-fem");
     let turning = study.solve_warned(1, shorter);
     let at_rest = study.solve_warned(1, &format!("{shorter}; {}", gear_at_rest("pi/16")));
     let rises = [&turning, &at_rest].map(gear_rises);
@@ -136,7 +134,13 @@ fn the_gear_is_heated_as_if_the_coil_went_around_it() {
 #[ignore = "long: scripts/test --all"]
 fn the_gear_gives_no_warning_and_agrees_with_one_at_rest() {
     let study = Study::of_file("cases/gear.toml");
-    let runs = [String::new(), gear_at_rest("pi/4")].map(|settings| study.solve(2, &settings));
-    let [turning, at_rest] = runs.each_ref().map(gear_rises);
-    (0..2).for_each(|i| assert_close(turning[i], at_rest[i], 0.02));
+    let [coarse, bundled] = ["mesh.cells=[32, 32, 9]", "mesh.cells=[52, 52, 14]"].map(|mesh| {
+        let runs = [mesh.into(), format!("{mesh}; {}", gear_at_rest("pi/4"))]
+            .map(|settings| study.solve(2, &settings));
+        let [turning, at_rest] = runs.each_ref().map(gear_rises);
+        assert_close(turning[1], at_rest[1], 0.02);
+        (turning[0] - at_rest[0]).abs()
+    });
+    // The probe is on a steep flank. Its difference is the meshes' error, which at second order would fall 2.6 times.
+    assert!(coarse > 2.0 * bundled, "{coarse} and {bundled}");
 }

@@ -96,12 +96,12 @@ impl<'a> LoadBalancer<'a> {
 
     pub fn empty_domain(&self) -> Error {
         let units = self.case.typed_level_set.shape_extent().map_or(String::new(), |corners| {
-let [lower, upper] = corners.map(|corner| describe(3, corner));
-format!(
+            let [lower, upper] = corners.map(|corner| describe(3, corner));
+            format!(
                 ". In its STL file the shape reaches from {lower} to {upper}. If those are millimetres and the case is in \
                  metres, write 1e-3*NAME(1e3*x, 1e3*y, 1e3*z)"
-)
-});
+            )
+        });
         Error::input(format!(
             "domain.level_set: the domain is empty throughout: {:?} is not negative at any vertex of the mesh. It must be \
              negative inside, lie within the mesh, and be wider than a cell ({:.3e}){units}",

@@ -11,7 +11,7 @@ use crate::parallel::World;
 
 /// What a survey found.
 pub struct Survey {
-    /// Ascending. On rank 0 only.
+    /// This rank's share.
     pub loads: Vec<Load>,
     /// The middle of a cell where φ, at the first time, has the opposite sign to that at all of the
     /// cell's vertices: a feature that the mesh does not see. On every rank.
@@ -30,8 +30,7 @@ struct Surveyor<'a> {
     level_set: &'a dyn LevelSet,
     times: &'a [f64],
     margin: Option<f64>,
-    /// Each load as id, cells, the number of neighbours, the neighbours, and the work.
-    report: Vec<u64>,
+    loads: Vec<Load>,
     unseen: Option<Point>,
 }
 
@@ -45,7 +44,7 @@ pub fn survey(
     times: &[f64],
     margin: Option<f64>,
 ) -> Survey {
-    let mut surveyor = Surveyor { dim, level_set, times, margin, report: Vec::new(), unseen: None };
+    let mut surveyor = Surveyor { dim, level_set, times, margin, loads: Vec::new(), unseen: None };
     match tiling {
         Tiling::Box(grid) => {
             let blocks = surveyor.first_blocks(grid, if world.size() == 1 { 1 } else { 64 * world.size() });
@@ -63,18 +62,7 @@ pub fn survey(
             }
         }
     }
-    let mut loads = Vec::new();
-    for (_, report) in world.route(vec![(0, surveyor.report)]) {
-        let mut rest = &report[..];
-        while let [id, cells, count, tail @ ..] = rest {
-            let (neighbours, tail) = tail.split_at(*count as usize);
-            let work = tail[..times.len() - 1].iter().map(|&work| work as u32).collect();
-            loads.push(Load { id: *id, cells: *cells, neighbours: neighbours.to_vec(), work });
-            rest = &tail[times.len() - 1..];
-        }
-    }
-    loads.sort_unstable_by_key(|load| load.id);
-    Survey { loads, unseen: world.gather_all(surveyor.unseen.as_slice()).first().copied() }
+    Survey { loads: surveyor.loads, unseen: world.gather_all(surveyor.unseen.as_slice()).first().copied() }
 }
 
 impl Surveyor<'_> {
@@ -112,16 +100,18 @@ impl Surveyor<'_> {
             (Verdict::Inside, _) => {
                 for id in grid.tile_ids(block) {
                     let (cells, neighbours) = grid.outline(id);
-                    self.record(id, cells, &neighbours, &vec![cells; self.times.len() - 1]);
+                    self.loads.push(Load {
+                        id,
+                        cells,
+                        neighbours,
+                        work: vec![cells as u32; self.times.len() - 1],
+                        cut: 0,
+                    });
                 }
             }
             (Verdict::InDoubt, Some(halves)) => halves.into_iter().for_each(|half| self.descend(grid, half)),
             (Verdict::InDoubt, None) => grid.tile_ids(block).for_each(|id| self.mark(&grid.tile(id))),
         }
-    }
-
-    fn record(&mut self, id: u64, cells: u64, neighbours: &[u64], work: &[u64]) {
-        self.report.extend([id, cells, neighbours.len() as u64].iter().chain(neighbours).chain(work));
     }
 
     /// For each point, a bit for each time at which it is inside.
@@ -155,7 +145,7 @@ impl Surveyor<'_> {
         let slabs = self.times.len() - 1;
         // The work changes only where a run of set bits begins or ends.
         let mut changes = [0i64; MAX_HORIZON + 1];
-        let mut uncut = Vec::new();
+        let (mut uncut, mut cut) = (Vec::new(), 0);
         for cell in &tile.cells {
             let occupancy @ Occupancy { some, all } =
                 Occupancy::of_vertices([0, 1, 2, self.dim].map(|i| inside[cell[i] as usize]));
@@ -167,20 +157,22 @@ impl Surveyor<'_> {
                     edges &= edges - 1;
                 }
             }
+            cut += u64::from((occupancy.band() << (64 - slabs)).count_ones());
             if (some ^ all) & 1 == 0 {
                 uncut.push((cell, all & 1 == 1));
             }
         }
         let work = changes[..slabs].iter().scan(0, |sum, change| {
             *sum += change;
-            Some(*sum as u64)
+            Some(*sum as u32)
         });
-        let (mut work, corners): (Vec<u64>, _) = (work.collect(), bounding_box(&tile.points));
+        let (mut work, corners): (Vec<u32>, _) = (work.collect(), bounding_box(&tile.points));
         for (work, slab) in work.iter_mut().zip(self.times.windows(2)).filter(|_| self.margin.is_some()) {
-            *work += u64::from(*work == 0 && self.judge_during(corners, slab) != Verdict::Outside);
+            *work += u32::from(*work == 0 && self.judge_during(corners, slab) != Verdict::Outside);
         }
         if work.iter().any(|&work| work > 0) {
-            self.record(tile.id, tile.cells.len() as u64, &tile.neighbours(), &work);
+            let (cells, cut) = (tile.cells.len() as u64, self.margin.map_or(0, |_| cut));
+            self.loads.push(Load { id: tile.id, cells, neighbours: tile.neighbours(), work, cut });
         }
         if self.unseen.is_none() && self.margin.is_none() {
             self.unseen = self.look_between(&tile.points, &uncut);

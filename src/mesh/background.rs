@@ -98,6 +98,15 @@ impl Background {
 }
 
 impl Tiling<'_> {
+    /// The number of the block of 2^`doublings` tiles that holds a tile.
+    pub fn block_of(&self, tile: u64, doublings: u32) -> u64 {
+        match self {
+            Self::Box(grid) => grid.block_of(tile, doublings),
+            // A file's tiles are numbered in the order of their bisection.
+            Self::File(_) => tile >> doublings,
+        }
+    }
+
     /// This rank's tiles among `(tile, rank)`, which ascend. *Collective.*
     pub fn own_tiles(&self, world: &World, owners: &[[u64; 2]]) -> Box<dyn Iterator<Item = Tile> + '_> {
         match self {

@@ -50,7 +50,7 @@ impl Grid {
     }
 
     /// The same mesh in tiles that suit a domain of about `active_cells` on this many ranks: enough of
-    /// them to balance the ranks, and few enough for rank 0 to plan with.
+    /// them to balance the ranks, and few enough to plan with.
     pub fn tiled(&self, active_cells: f64, ranks: usize) -> Self {
         let tiles = |width: u64| {
             active_cells / (width.pow(self.dim as u32) as f64 * axis_orders(self.dim).len() as f64)
@@ -135,6 +135,15 @@ impl Grid {
     pub fn tile_ids(&self, block: Block) -> impl Iterator<Item = u64> {
         let (counts, size) = (self.tile_counts(), [0, 1, 2].map(|c| block.to[c] - block.from[c]));
         lattice(size).map(move |at| index(counts, [0, 1, 2].map(|c| block.from[c] + at[c])))
+    }
+
+    /// The number of the block that holds a tile, if a block is a tile doubled so often, along one axis after another.
+    pub fn block_of(&self, tile: u64, doublings: u32) -> u64 {
+        let (counts, dim) = (self.tile_counts(), self.dim as u32);
+        let halved = |at: [u64; 3]| {
+            [0, 1, 2].map(|c| at[c as usize] >> ((doublings + dim - 1).saturating_sub(c) / dim))
+        };
+        index(counts, halved(position(counts, tile)))
     }
 
     /// How many cells a tile has, and its neighbours.

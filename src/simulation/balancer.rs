@@ -6,7 +6,7 @@ use crate::case::{Case, Formulation};
 use crate::element::Point;
 use crate::error::{Error, Result, describe};
 use crate::geometry::{LevelSet, MAX_HORIZON, Survey, survey};
-use crate::mesh::{Background, Clock, LocalMesh, Size, Tiling, plan, with_workers};
+use crate::mesh::{Background, Clock, LocalMesh, Plan, Size, Tiling, plan};
 use crate::parallel::World;
 
 /// The tiles' ranks for some slabs.
@@ -55,13 +55,9 @@ impl<'a> LoadBalancer<'a> {
         let mut times = vec![clock.previous_time, clock.time];
         times.extend(later.take(horizon - 1).take_while(|&t| t <= level_set.horizon()));
         let found = self.survey(world, level_set, &times);
-        let chosen = with_workers(world, |workers| {
-            plan(&found.loads, times.len() - 1, world.size(), &current.owners, workers)
-        });
-        // The number of slabs travels as a last entry.
-        let message = chosen.map_or(vec![], |plan| [plan.owners, vec![[plan.slabs as u64; 2]]].concat());
-        let mut owners = world.broadcast(0, message);
-        times.truncate(1 + owners.pop().map_or(1, |[slabs, _]| slabs as usize));
+        let block_of = |tile, doublings| self.tiling.block_of(tile, doublings);
+        let Plan { owners, slabs } = plan(world, found.loads, times.len() - 1, &current.owners, &block_of);
+        times.truncate(1 + slabs);
         let unseen = current.unseen.or(found.unseen.map(|point| (point, clock.previous_time)));
         Partition { owners, times, is_lasting: !self.case.moves(), unseen }
     }

@@ -43,6 +43,25 @@ fn a_travelling_disk_stays_balanced_and_keeps_its_solution() {
 }
 
 #[test]
+fn teams_of_ranks_follow_a_travelling_disk() {
+    let sandbox = with_small_case();
+    let travel = [
+        "domain.level_set=(x - 2*t)^2 + y^2 - 1",
+        "mesh.lower=[-1.25,-1.25]",
+        "mesh.upper=[3.75,1.25]",
+        "mesh.cells=[256,128]",
+        "time={end=0.12, steps=12}",
+        "solver.tolerance=1e-11",
+        "checkpoint.every=0",
+    ];
+    let (alone, shared) =
+        (sandbox.run(1, "small.toml", "alone", &travel), sandbox.run(17, "small.toml", "shared", &travel));
+    alone.assert_same(&shared, 1e-8);
+    assert!(shared.number("imbalance.mean") <= 1.2, "{}", shared.summary["imbalance"]);
+    assert!(shared.number("repartitions") >= 1.0, "{}", shared.summary["repartitions"]);
+}
+
+#[test]
 fn an_empty_box_costs_nothing() {
     // The wide box has 3·10¹⁷ cells, so the run ends only if nothing is proportional to them.
     let (sandbox, case) = (Sandbox::new(), repository("cases/popcorn.toml"));

@@ -25,6 +25,9 @@ use triangle::{Point, SKEW, Triangle};
 use union_surface::union_surface;
 use voxels::{Cube, Voxels};
 
+/// Triangles within this many tolerances of the nearest have a say in which side a point is on.
+const SLACK: f64 = 8.0;
+
 /// A solid, given by the triangles of its surface.
 pub struct Shape {
     /// The triangles face outwards.
@@ -71,7 +74,7 @@ impl Shape {
             extent: [lower.into(), upper.into()],
             tolerance,
             depth: size,
-            voxels: Voxels::new(lower, upper),
+            voxels: Voxels::new(lower, upper, SLACK * tolerance),
         };
         let depth = shape.natural_depth();
         Ok((shape.with_depth(depth), warnings))
@@ -130,11 +133,13 @@ impl Shape {
             return [f64::NAN; 4];
         }
         let cube = self.cube(point);
-        let is_deep = cube.distance + (point - cube.centre).length() + 16.0 * self.tolerance <= -self.depth;
-        if is_deep && profile == Profile::Flattened {
+        let is_deep = |cube: &Cube| {
+            cube.distance + (point - cube.centre).length() + 16.0 * self.tolerance <= -self.depth
+        };
+        if profile == Profile::Flattened && cube.is_some_and(is_deep) {
             return [self.flatten(-self.depth)[0], 0.0, 0.0, 0.0];
         }
-        let (distance, gradient) = self.distance_from(point, Some(cube));
+        let (distance, gradient) = self.distance_from(point, cube);
         let [value, slope] = self.apply(profile, distance);
         [value, slope * gradient.x, slope * gradient.y, slope * gradient.z]
     }
@@ -146,7 +151,7 @@ impl Shape {
         if !(centre.length_squared() + radius).is_finite() {
             return [self.apply(profile, f64::NEG_INFINITY)[0], f64::INFINITY];
         }
-        let distance = self.distance_from(centre, Some(self.cube(centre))).0;
+        let distance = self.distance_from(centre, self.cube(centre)).0;
         let reach = radius + 16.0 * self.tolerance + 1e-12 * distance.abs();
         [distance - reach, distance + reach].map(|end| self.apply(profile, end)[0])
     }
@@ -169,8 +174,8 @@ impl Shape {
         [self.depth * (6.0 * s + 2.0 / s - 17.0 / 3.0), 6.0 - 2.0 / (s * s)]
     }
 
-    fn cube(&self, point: Point) -> &Cube {
-        self.voxels.cube(point, &self.surface, |centre| self.distance(centre))
+    fn cube(&self, point: Point) -> Option<&Cube> {
+        self.voxels.cube(point, &self.surface, &|centre, cube| self.distance_from(centre, cube).0)
     }
 
     /// The signed distance and its gradient.
@@ -178,26 +183,27 @@ impl Shape {
         self.distance_from(point, None)
     }
 
-    /// [`Self::distance`], sooner if a `cube` near the point is given.
+    /// [`Self::distance`], sooner if a `cube` that holds the point is given.
     fn distance_from(&self, point: Point, cube: Option<&Cube>) -> (f64, Point) {
-        let limit = cube.map_or(f64::INFINITY, |cube| (1.0 + 1e-12) * (point - cube.foot).length());
+        let [known, off_centre] =
+            cube.map_or([0.0, f64::INFINITY], |cube| [cube.distance, point.distance(cube.centre)]);
+        let limit = known.abs() + off_centre;
         // The nearest triangle that has the point in front, and the nearest that has it behind.
         let (mut squares, mut nearest) = ([f64::INFINITY; 2], [(Point::ZERO, Point::ZERO); 2]);
-        let (slack, on_surface, mut tied) = (8.0 * self.tolerance, 1e-3 * self.tolerance, f64::NAN);
+        let (slack, on_surface, mut tied) = (SLACK * self.tolerance, 1e-3 * self.tolerance, f64::NAN);
         let visit = |_, triangle: &Triangle| {
             let (offset, normal) = triangle.offset(point);
             let (side, square) = (usize::from(offset.dot(normal) < 0.0), offset.length_squared());
             if square < squares[side] {
                 (squares[side], nearest[side]) = (square, (offset, normal));
-            } else if square == squares[side] && (offset != nearest[side].0 || square.sqrt() <= on_surface) {
+            } else if square == squares[side]
+                && (offset.distance_squared(nearest[side].0) > 1e-20 * square || square.sqrt() <= on_surface)
+            {
                 tied = tied.min(square);
             }
             squares[0].min(squares[1]).sqrt().min(limit) + slack
         };
-        match cube {
-            Some(cube) => cube.approach(&self.surface, point, limit + slack, visit),
-            None => self.surface.approach(point, limit + slack, visit),
-        }
+        Cube::approach(cube, &self.surface, point, limit + slack, visit);
         let side = usize::from(squares[1] < squares[0]);
         // Of triangles that are equally near, the first gives the gradient. That is the tree's first, cube or no cube.
         if cube.is_some() && tied == squares[side] {

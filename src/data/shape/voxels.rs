@@ -1,95 +1,163 @@
 //! A grid in a shape's own frame, whose cubes remember the triangles that can be nearest to their points. A shape
 //! that moves rigidly is asked about the same cubes in every slab.
+//!
+//! The distance from a triangle is convex. So its tangent plane at a cube's centre is below it everywhere, and a
+//! triangle whose plane is above the nearest one's distance at all corners is never the nearest in the cube.
 
 use std::sync::OnceLock;
+
+use glam::{IVec3, Vec3};
 
 use super::tree::Tree;
 use super::triangle::{Point, Triangle};
 
-/// About how many cubes there are, and the most along one side.
-const CUBES: f64 = 65536.0;
-const MOST_ACROSS: f64 = 256.0;
+/// About how many bricks there are, and the most along one side. The grid reaches one beyond the shape.
+const BRICKS: f64 = 1024.0;
+const MOST_ACROSS: f64 = 64.0;
 
-/// The grid reaches this many cubes beyond the shape.
-const MARGIN: f64 = 3.0;
+/// The cubes along a side of a brick.
+const SIDE: i32 = 4;
 
-/// With more triangles than this, the tree is quicker.
-const MOST_TRIANGLES: usize = 48;
+/// With more triangles than this for a brick, and for a cube, the tree is quicker.
+const MOST_TRIANGLES: [usize; 2] = [256, 48];
 
 pub(super) struct Voxels {
     lower: Point,
+    /// Of a cube.
     width: f64,
-    counts: [usize; 3],
-    cubes: Vec<OnceLock<Box<Cube>>>,
+    /// Triangles that are further than the nearest by up to this must be visited too.
+    slack: f64,
+    counts: IVec3,
+    bricks: Vec<OnceLock<Box<Brick>>>,
 }
 
-/// What is known of a cube's centre.
+/// Cubes that choose their triangles from those of a larger one.
+struct Brick {
+    whole: Cube,
+    cubes: [OnceLock<Cube>; (SIDE * SIDE * SIDE) as usize],
+}
+
 pub(super) struct Cube {
     pub centre: Point,
-    /// The signed distance, and the nearest point of the surface.
+    /// The signed distance there.
     pub distance: f64,
-    pub foot: Point,
-    /// Each triangle within `reach`, after its distance, the nearest first.
-    triangles: Vec<(f64, u32)>,
-    reach: f64,
+    /// The nearest first. There are none if there would be too many.
+    triangles: Box<[Candidate]>,
+}
+
+/// A triangle, with a little less than its distance from a cube's centre, and the gradient of that.
+#[derive(Clone, Copy)]
+struct Candidate {
+    index: u32,
+    away: f32,
+    slope: Vec3,
+}
+
+impl Candidate {
+    /// A lower bound of the distance at an `offset` from the centre.
+    #[inline]
+    fn bound(&self, offset: Vec3) -> f64 {
+        (self.away + self.slope.dot(offset)).into()
+    }
 }
 
 impl Voxels {
     /// Around the box between two corners.
-    pub fn new(lower: Point, upper: Point) -> Self {
+    pub fn new(lower: Point, upper: Point, slack: f64) -> Self {
         let sides = upper - lower;
-        let width = (sides.element_product() / CUBES).cbrt().max(sides.max_element() / MOST_ACROSS);
-        let counts = (sides / width + 2.0 * MARGIN).ceil();
+        let width = (sides.element_product() / BRICKS).cbrt().max(sides.max_element() / MOST_ACROSS);
+        let counts = (sides / width + 2.0).ceil();
         Self {
             lower: 0.5 * (lower + upper - width * counts),
-            width,
-            counts: counts.to_array().map(|count| count as usize),
-            cubes: (0..counts.element_product() as usize).map(|_| OnceLock::new()).collect(),
+            width: width / f64::from(SIDE),
+            slack,
+            counts: counts.as_ivec3(),
+            bricks: (0..counts.element_product() as usize).map(|_| OnceLock::new()).collect(),
         }
     }
 
-    /// The cube nearest to `point`. `search` gives the signed distance from `surface` and its gradient.
-    pub fn cube(&self, point: Point, surface: &Tree, search: impl Fn(Point) -> (f64, Point)) -> &Cube {
-        let at =
-            [0, 1, 2].map(|c| (((point[c] - self.lower[c]) / self.width) as usize).min(self.counts[c] - 1));
-        self.cubes[(at[0] * self.counts[1] + at[1]) * self.counts[2] + at[2]].get_or_init(|| {
-            let centre = self.lower + Point::from(at.map(|i| i as f64 + 0.5)) * self.width;
-            let ((distance, gradient), mut triangles) = (search(centre), Vec::new());
-            // That is a little more than a cube's diagonal beyond the nearest.
-            let mut reach = distance.abs() + 1.75 * self.width;
-            surface.approach(centre, reach, |index, triangle| {
-                let away = triangle.offset(centre).0.length();
-                triangles.extend((away <= reach).then_some((away, index as u32)));
-                if triangles.len() > MOST_TRIANGLES {
-                    (triangles, reach) = (Vec::new(), 0.0);
-                }
-                reach
-            });
-            triangles.sort_by_cached_key(|(away, _)| away.to_bits() as usize);
-            Box::new(Cube { centre, distance, foot: centre - distance * gradient, triangles, reach })
-        })
+    /// The cube that holds `point`, if any does. `search` gives the signed distance from `surface` at a point,
+    /// perhaps of a cube.
+    #[inline]
+    pub fn cube(
+        &self,
+        point: Point,
+        surface: &Tree,
+        search: &dyn Fn(Point, Option<&Cube>) -> f64,
+    ) -> Option<&Cube> {
+        let place = (point - self.lower) * self.width.recip();
+        let (at, index) =
+            (place.as_ivec3(), |at: IVec3, counts: IVec3| at.x + counts.x * (at.y + counts.y * at.z));
+        if place.min_element() < 0.0 || at.cmpge(self.counts * SIDE).any() {
+            return None;
+        }
+        let make = |side: i32, within: Option<&Cube>| {
+            let width = f64::from(side) * self.width;
+            let centre = self.lower + ((at / side).as_dvec3() + 0.5) * width;
+            let mut cube = Cube { centre, distance: search(centre, within), triangles: Box::default() };
+            cube.triangles = cube.candidates(surface, within, width, self.slack).into();
+            cube
+        };
+        let brick = self.bricks[index(at / SIDE, self.counts) as usize].get_or_init(|| {
+            Box::new(Brick { whole: make(SIDE, None), cubes: [const { OnceLock::new() }; _] })
+        });
+        Some(
+            brick.cubes[index(at % SIDE, IVec3::splat(SIDE)) as usize]
+                .get_or_init(|| make(1, Some(&brick.whole))),
+        )
     }
 }
 
 impl Cube {
-    /// [`Tree::approach`], by this cube's list if that is long enough for `point`.
+    /// Its triangles, from among those of a cube `within` which it lies.
+    fn candidates(&self, surface: &Tree, within: Option<&Cube>, width: f64, slack: f64) -> Vec<Candidate> {
+        let (centre, most) = (self.centre, MOST_TRIANGLES[usize::from(within.is_some())]);
+        let offsets: [Point; 8] =
+            std::array::from_fn(|i| width * (Point::from([1, 2, 4].map(|bit| f64::from(i & bit > 0))) - 0.5));
+        let (mut nearest, near) = ((f64::INFINITY, 0), self.distance.abs() + slack);
+        Self::approach(within, surface, centre, near, |index, triangle| {
+            let square = triangle.offset(centre).0.length_squared();
+            nearest = if square < nearest.0 { (square, index) } else { nearest };
+            near
+        });
+        let nearest = surface.triangles().get(nearest.1);
+        let limits = offsets.map(|at| nearest.map_or(0.0, |it| it.offset(centre + at).0.length()) + slack);
+
+        let (mut found, mut reach) = (Vec::new(), near + 1.75 * width);
+        Self::approach(within, surface, centre, reach, |index, triangle| {
+            let offset = triangle.offset(centre).0;
+            // The margin covers single precision, and a slope that is lost in rounding.
+            let away = offset.length() - 0.25 * slack;
+            let slope = if away > 0.0 { offset.normalize().as_vec3() } else { Vec3::ZERO };
+            let candidate = Candidate { index: index as u32, away: away as f32, slope };
+            if offsets.iter().zip(limits).any(|(offset, limit)| candidate.bound(offset.as_vec3()) <= limit) {
+                found.push(candidate);
+            }
+            reach = if found.len() > most { 0.0 } else { reach };
+            reach
+        });
+        found.truncate(if found.len() > most { 0 } else { most });
+        found.sort_unstable_by(|a, b| a.away.total_cmp(&b.away).then(a.index.cmp(&b.index)));
+        found
+    }
+
+    /// [`Tree::approach`], which may leave out what cannot be nearest in a `cube` that holds `point`.
     #[inline]
     pub fn approach(
-        &self,
+        cube: Option<&Self>,
         surface: &Tree,
         point: Point,
         mut limit: f64,
         mut visit: impl FnMut(usize, &Triangle) -> f64,
     ) {
-        let off_centre = (point - self.centre).length();
-        if off_centre + limit > self.reach {
+        let Some(cube) = cube.filter(|cube| !cube.triangles.is_empty()) else {
             return surface.approach(point, limit, visit);
-        }
-        for &(away, index) in &self.triangles {
-            if away > off_centre + limit {
-                break;
+        };
+        let offset = (point - cube.centre).as_vec3();
+        for candidate in &cube.triangles {
+            if candidate.bound(offset) <= limit {
+                limit = visit(candidate.index as usize, &surface.triangles()[candidate.index as usize]);
             }
-            limit = visit(index as usize, &surface.triangles()[index as usize]);
         }
     }
 }

@@ -2,6 +2,11 @@
 
 use std::fmt;
 
+use multiversion::multiversion;
+
+/// How many arguments are worked on at once.
+const BATCH: usize = 16;
+
 /// Linear between its points, and constant beyond them.
 pub struct Table {
     name: String,
@@ -80,19 +85,8 @@ impl Table {
     }
 
     /// Replaces each argument by the value there, or by the slope above it if `slope`.
-    #[inline]
     pub fn evaluate(&self, slope: bool, arguments: &mut [f64]) {
-        // Neighbouring points mostly share a piece.
-        let (mut span, mut piece) = (0.0..0.0, &self.pieces[0]);
-        for argument in arguments.iter_mut().filter(|argument| !argument.is_nan()) {
-            if !span.contains(argument) {
-                let i = self.piece(*argument);
-                let start = if i == 0 { f64::NEG_INFINITY } else { self.arguments[i - 1] };
-                (span, piece) =
-                    (start..self.arguments.get(i).copied().unwrap_or(f64::INFINITY), &self.pieces[i]);
-            }
-            *argument = if slope { piece.slope } else { piece.value(*argument) };
-        }
+        evaluate(self, slope, arguments);
     }
 
     /// The least and the greatest of what [`Self::evaluate`] gives between two arguments.
@@ -104,11 +98,48 @@ impl Table {
     }
 }
 
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn evaluate(table: &Table, slope: bool, arguments: &mut [f64]) {
+    let (batches, rest) = arguments.as_chunks_mut::<BATCH>();
+    for batch in batches {
+        // Neighbouring points mostly share a piece, so all of them are tried on one after another.
+        let (given, mut left) = (*batch, 0);
+        for i in 0..BATCH {
+            left |= u32::from(!given[i].is_nan()) << i;
+        }
+        while left != 0 {
+            let index = table.piece(given[left.trailing_zeros() as usize % BATCH]);
+            let start = if index == 0 { f64::NEG_INFINITY } else { table.arguments[index - 1] };
+            let (piece, end) = (
+                table.pieces[index],
+                table.arguments.get(index).map_or(f64::INFINITY, |end| end.next_down()),
+            );
+            for i in 0..BATCH {
+                let is_held = (start <= given[i]) & (given[i] <= end);
+                batch[i] = if is_held { piece.at(slope, given[i]) } else { batch[i] };
+                left &= !(u32::from(is_held) << i);
+            }
+        }
+    }
+    for argument in rest.iter_mut().filter(|argument| !argument.is_nan()) {
+        *argument = table.pieces[table.piece(*argument)].at(slope, *argument);
+    }
+}
+
 impl Piece {
-    #[inline]
-    fn value(&self, argument: f64) -> f64 {
+    /// The value, or the `slope`.
+    #[inline(always)]
+    fn at(&self, slope: bool, argument: f64) -> f64 {
         // The limits also replace the NaN that an infinite argument gives on a level piece.
-        (self.start[1] + (argument - self.start[0]) * self.slope).max(self.limits[0]).min(self.limits[1])
+        let (value, [least, most]) = (self.start[1] + (argument - self.start[0]) * self.slope, self.limits);
+        let value = if value > least { value } else { least };
+        if slope {
+            self.slope
+        } else if value < most {
+            value
+        } else {
+            most
+        }
     }
 }
 
@@ -133,6 +164,9 @@ mod tests {
         assert_eq!(values, [1.0, 1.0, 1.0, 2.0, 5.0, 2.0, 1.5, -1.0, -1.0]);
         assert_eq!(slopes, [0.0, 0.0, 2.0, 2.0, -6.0, -6.0, 2.0, 0.0, 0.0]);
         assert!(undefined[0].is_nan());
+        let mut batches = [&arguments.repeat(5)[..], &[f64::NAN; 20]].concat();
+        table.evaluate(false, &mut batches);
+        assert!(batches[..45] == values.repeat(5) && batches[45..].iter().all(|value| value.is_nan()));
         assert_eq!(table.range(), [0.0, 3.0]);
         assert_eq!(
             [table.bounds(false, [0.5, 2.25]), table.bounds(true, [-1.0, 9.0])],

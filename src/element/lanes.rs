@@ -6,7 +6,8 @@
 use std::ops::{Add, AddAssign, Div, Mul, Neg, Sub};
 
 use bytemuck::{Pod, Zeroable};
-use multiversion::multiversion;
+
+use crate::wide::wide;
 
 /// How many cells or faces are worked on at once.
 pub const LANES: usize = 8;
@@ -103,6 +104,21 @@ impl Lanes {
     #[inline(always)]
     pub fn max(self, other: Lanes) -> Lanes {
         each_lane!(I => if self.0[I] > other.0[I] { self.0[I] } else { other.0[I] })
+    }
+
+    /// The sum of all lanes, in pairs.
+    #[inline(always)]
+    pub fn total(self) -> f64 {
+        let x = self.0;
+        ((x[0] + x[4]) + (x[2] + x[6])) + ((x[1] + x[5]) + (x[3] + x[7]))
+    }
+
+    /// The greatest lane.
+    #[inline(always)]
+    pub fn greatest(self) -> f64 {
+        let (x, larger) = (self.0, |a: f64, b: f64| if a > b { a } else { b });
+        let x = [larger(x[0], x[4]), larger(x[1], x[5]), larger(x[2], x[6]), larger(x[3], x[7])];
+        larger(larger(x[0], x[2]), larger(x[1], x[3]))
     }
 
     /// `value` where self < 0, and 0 elsewhere.
@@ -205,10 +221,11 @@ macro_rules! in_blocks {
     }};
 }
 
-/// outputs[j] = Σᵢ table[i][j] · inputs[i], where the table has a row for each input.
-#[multiversion(targets("x86_64+avx2+fma"))]
-pub fn contract(table: &[f64], stride: usize, inputs: &[Lanes], outputs: &mut [Lanes]) {
-    in_blocks!(outputs.len(), contract_block(table, stride, inputs, outputs));
+wide! {
+    /// outputs[j] = Σᵢ table[i][j] · inputs[i], where the table has a row for each input.
+    pub fn contract(table: &[f64], stride: usize, inputs: &[Lanes], outputs: &mut [Lanes]) {
+        in_blocks!(outputs.len(), contract_block(table, stride, inputs, outputs));
+    }
 }
 
 #[inline(always)]
@@ -232,11 +249,12 @@ fn contract_block<const W: usize>(
     W
 }
 
-/// sums[a][b] += Σᵣ left[r][a] · right[r][b], for rows of `height` and of `width` entries.
-#[multiversion(targets("x86_64+avx2+fma"))]
-pub fn outer(left: &[Lanes], height: usize, right: &[Lanes], width: usize, sums: &mut [Lanes]) {
-    for a in 0..height {
-        in_blocks!(width, outer_block(left, a, height, right, width, &mut sums[a * width..]));
+wide! {
+    /// sums[a][b] += Σᵣ left[r][a] · right[r][b], for rows of `height` and of `width` entries.
+    pub fn outer(left: &[Lanes], height: usize, right: &[Lanes], width: usize, sums: &mut [Lanes]) {
+        for a in 0..height {
+            in_blocks!(width, outer_block(left, a, height, right, width, &mut sums[a * width..]));
+        }
     }
 }
 

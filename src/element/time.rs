@@ -101,6 +101,15 @@ impl TimeBasis {
         }
     }
 
+    /// The unknowns of the polynomials that stay at these `values`.
+    pub fn constant(&self, values: &[f64]) -> Vec<f64> {
+        match self.block() {
+            1 => values.to_vec(),
+            2 => values.iter().flat_map(|&u| [u; 2]).collect(),
+            _ => values.iter().flat_map(|&u| [u; 3]).collect(),
+        }
+    }
+
     /// θ anywhere.
     pub fn at(&self, s: f64) -> [f64; MAX_BLOCK] {
         let points = &self.levels[1..=self.block()];

@@ -59,6 +59,15 @@ pub(super) fn exp(x: f64) -> f64 {
     finish_exp(reduce_exp(x))
 }
 
+/// [`exp`] in each lane, for a caller that has chosen its instruction set.
+#[inline(always)]
+pub fn exp_each<const N: usize>(mut x: [f64; N]) -> [f64; N] {
+    for x in &mut x {
+        *x = finish_exp(reduce_exp(*x));
+    }
+    x
+}
+
 /// r and k in eˣ = 2ᵏeʳ. 2ᵏ is applied in two halves, so that it overflows and underflows only when the
 /// result does: the low bits of the second number hold the sum of their biased exponents.
 #[inline(always)]

@@ -68,17 +68,17 @@ pub(super) struct Instruction {
 }
 
 wide! {
-    /// Runs `program` on all points, a block at a time, and puts register `outputs[j]` in row j of `out`.
+    /// Runs `program` on `n` points, a block at a time, and puts register `outputs[j]` in row j of `out`.
     /// The first registers are loaded from `inputs`, except where an input is empty.
     pub(super) fn run(
         program: &[Instruction],
         outputs: &[u32],
         uniforms: &[f64],
         registers: &mut [Register],
+        n: usize,
         inputs: &[&[f64]],
         out: &mut [f64],
     ) {
-        let n = inputs[0].len();
         for start in (0..n).step_by(BLOCK) {
             let count = BLOCK.min(n - start);
             for (Register(lanes), input) in

@@ -42,6 +42,7 @@ mod timeline;
 mod variable;
 
 pub use csg::{Csg, Primitive};
+pub use elementary::exp_each;
 pub use expr::Expr;
 pub use repair::LevelSet;
 pub use scope::{Context, Scope};

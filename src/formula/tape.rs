@@ -93,7 +93,7 @@ impl Tape {
             !self.reads[Var::U as usize..].contains(&true),
             "a formula needs u or the normal at each point"
         );
-        self.run(t, &points, out);
+        self.run(t, points[0].len(), &points, out);
     }
 
     /// [`Self::eval`] at points that are listed one by one. It allocates only for a thread's longest list yet.
@@ -118,7 +118,7 @@ impl Tape {
     pub fn eval_with(&self, t: f64, inputs: &Inputs, out: &mut [f64]) {
         let mut columns = inputs.columns();
         let n = columns[0].len();
-        for var in &Var::ALL[1..] {
+        for var in &Var::ALL {
             let column = &mut columns[*var as usize];
             if self.reads[*var as usize] {
                 assert!(column.len() >= n, "a formula needs {} at each point", var.name());
@@ -126,11 +126,11 @@ impl Tape {
                 *column = &[];
             }
         }
-        self.run(t, &columns, out);
+        self.run(t, n, &columns, out);
     }
 
     /// `columns` has the values of the variables by number, as far as the outputs need them.
-    fn run(&self, t: f64, columns: &[&[f64]], out: &mut [f64]) {
+    fn run(&self, t: f64, n: usize, columns: &[&[f64]], out: &mut [f64]) {
         SCRATCH.with_borrow_mut(|Scratch { registers, remembered, oldest, values, .. }| {
             let uniforms = match &self.uniforms {
                 Uniforms::Constant(uniforms) => uniforms,
@@ -148,7 +148,7 @@ impl Tape {
             };
             registers.resize(registers.len().max(self.program.registers), Register([0.0; BLOCK]));
             let Program { instructions, outputs, .. } = &self.program;
-            kernel::run(instructions, outputs, uniforms, registers, columns, out);
+            kernel::run(instructions, outputs, uniforms, registers, n, columns, out);
         });
     }
 

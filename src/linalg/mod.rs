@@ -13,12 +13,15 @@ mod model;
 #[cfg(feature = "hypre")]
 mod multigrid;
 mod ordering;
+mod pivots;
 mod planes;
 mod relaxation;
 mod runs;
 mod schwarz;
 mod solver;
 mod stencil;
+mod stencil_equations;
+mod strips;
 mod system;
 #[cfg(test)]
 mod tests;
@@ -29,5 +32,7 @@ pub use equations::Equations;
 pub use fallbacks::Fallbacks;
 pub use planes::Planes;
 pub use solver::{Request, Solver};
-pub use stencil::{Graph, Stencil, StencilMatrix};
+pub use stencil::{Graph, Stencil};
+pub use stencil_equations::{Entries, StencilEquations};
+pub use strips::Strips;
 pub use system::{SHIFT, Sparse, System};

@@ -2,13 +2,10 @@
 
 use bytemuck::{cast_slice, cast_slice_mut, zeroed_vec};
 
-use super::runs::PADDING;
+use super::strips::{SPAN, STRIP};
 use crate::element::{LANES, Lanes};
 
-/// So many nodes stay in the first-level cache.
-const PIECE: usize = 512;
-
-/// Each plane ends in padding, which is 0.
+/// Each plane ends in at least a strip of padding, which is 0.
 #[derive(Clone, Default)]
 pub struct Planes {
     pub lanes: Vec<Lanes>,
@@ -19,7 +16,7 @@ pub struct Planes {
 impl Planes {
     /// The length of a plane for this many nodes, in numbers.
     pub fn length(nodes: usize) -> usize {
-        (nodes + PADDING).next_multiple_of(LANES)
+        nodes.next_multiple_of(STRIP) + STRIP
     }
 
     pub fn zeros(count: usize, nodes: usize) -> Self {
@@ -30,10 +27,10 @@ impl Planes {
     /// From `values` that have `count` numbers for each node in turn.
     pub fn split(count: usize, values: &[f64]) -> Self {
         let mut planes = Self::zeros(count, values.len() / count);
-        for (piece, values) in values.chunks(PIECE * count).enumerate() {
+        for (span, values) in values.chunks(SPAN * count).enumerate() {
             for g in 0..count {
                 let nodes = values.chunks_exact(count);
-                planes.plane_mut(g)[piece * PIECE..]
+                planes.plane_mut(g)[span * SPAN..]
                     .iter_mut()
                     .zip(nodes)
                     .for_each(|(value, node)| *value = node[g]);
@@ -44,13 +41,18 @@ impl Planes {
 
     /// The other way round.
     pub fn join(&self, values: &mut [f64]) {
-        let count = self.lanes.len() / self.stride;
-        for (piece, values) in values.chunks_mut(PIECE * count).enumerate() {
+        let count = self.count();
+        for (span, values) in values.chunks_mut(SPAN * count).enumerate() {
             for g in 0..count {
                 let nodes = values.chunks_exact_mut(count);
-                nodes.zip(&self.plane(g)[piece * PIECE..]).for_each(|(node, value)| node[g] = *value);
+                nodes.zip(&self.plane(g)[span * SPAN..]).for_each(|(node, value)| node[g] = *value);
             }
         }
+    }
+
+    /// How many planes there are.
+    pub fn count(&self) -> usize {
+        self.lanes.len() / self.stride
     }
 
     #[inline(always)]

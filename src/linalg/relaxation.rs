@@ -3,19 +3,26 @@
 //! In the unknowns y = S x the system is (M + K) y = r, with M = B S⁻¹. With the radii d and P = (M + d)⁻¹, a step
 //! takes y to P (r + d y − K y). Its eigenvalues lie between ± those of P d at the lightest node. They are complex
 //! from dG(1) on, so the weights of the acceleration are blocks too: polynomials in that P d.
+//!
+//! It works on the strips where r matters, and on those to which y then spreads. Elsewhere y stays exactly 0.
+
+use std::ops::Range;
 
 use bytemuck::{cast_slice, cast_slice_mut};
-use multiversion::multiversion;
 
 use super::block::{Block, inverse, product};
-use super::stencil::StencilMatrix;
+use super::pivots::Narrow;
+use super::stencil::{Stencil, StencilMatrix};
+use super::strips::{SPAN, STRIP, Strips};
 use crate::element::{LANES, Lanes, MAX_BLOCK};
 use crate::parallel::World;
+use crate::wide::wide;
 
 /// Smaller values, beside a largest of 1, become 0 before they become subnormal and slow.
 const NEGLIGIBLE: f32 = 1e-20;
+/// A strip matters if it has this much of its even share of the residual that may be left.
+const MATTERS: f64 = 0.5;
 
-type Narrow = [f32; LANES];
 type Weight = Block<MAX_BLOCK>;
 
 const IDENTITY: Weight = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
@@ -23,142 +30,216 @@ const IDENTITY: Weight = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
 /// Its vectors are kept from one solve to the next, because fresh memory is slow.
 #[derive(Default)]
 pub struct Relaxation {
-    /// For each eight nodes, P and then d, in units of the stencil's scale. They are 0 on the band and the ghosts.
-    pivots: Vec<Narrow>,
     /// P d at the lightest node, and the factor by which a step then reduces the error.
     lightest: Weight,
     rate: f64,
-    /// As planes: P r, the last two iterates, and K y.
-    vectors: [Vec<Narrow>; 4],
+    /// As planes in units of `unit`: P r, and the last two iterates, which are 0 outside the `active` strips.
+    vectors: [Vec<Narrow>; 3],
+    unit: f64,
+    active: Strips,
+    /// K y on the shared strips.
+    pulls: Vec<Narrow>,
 }
 
 impl Relaxation {
     /// Makes ready for `a`. Returns how many steps a digit takes; not finite if the method does not apply.
     /// *Collective.*
     pub fn prepare(&mut self, world: &World, a: &StencilMatrix) -> f64 {
-        let (block, ([least, most], lightest)) = (a.stencil.block, invert(a, &mut self.pivots));
-        let mut range = [-least, most];
-        world.max_each(&mut range);
-        self.lightest = if most == range[1] { lightest } else { [[f64::MIN; MAX_BLOCK]; MAX_BLOCK] };
+        let (own, lightest) = a.pivots.lightest();
+        let most = world.max(own);
+        self.lightest = if own == most { lightest } else { [[f64::MIN; MAX_BLOCK]; MAX_BLOCK] };
         world.max_each(self.lightest.as_flattened_mut());
-        let radius = range[1] / block as f64;
+        let radius = most / a.stencil.block as f64;
         self.rate = (radius / (1.0 + (1.0 - radius * radius).sqrt())).clamp(1e-9, 1.0);
-        if range[0] > 0.0 || radius >= 1.0 { f64::INFINITY } else { -1.0 / self.rate.log10() }
+        if radius >= 1.0 { f64::INFINITY } else { -1.0 / self.rate.log10() }
     }
 
-    /// Solves for the inner nodes of `z`, given its values on the band and 0 elsewhere. Returns whether the
-    /// residual fell by `reduction`. *Collective.*
+    /// Solves for the inner nodes. `band` has the values on the band and 0 elsewhere, unless there is none. Returns
+    /// whether the residual fell by `reduction`. *Collective.*
     pub fn solve(
         &mut self,
         world: &World,
         a: &StencilMatrix,
-        r: &[f64],
-        z: &mut [f64],
+        [r, band]: [&[f64]; 2],
         reduction: f64,
     ) -> bool {
-        let (stencil, length) = (&*a.stencil, a.slopes.stride * LANES);
-        let [largest, size] = first_step(a, &self.pivots, r, z);
-        let unit = world.max(largest).max(f64::MIN_POSITIVE);
-        let [start, now, old, pulls] = &mut self.vectors;
-        narrow(z, unit.recip(), start);
-        now.clone_from(start);
-        stencil.halo.update::<f32>(world, cast_slice_mut(now), 1);
-        old.clone_from(now);
-        pulls.clear();
-        pulls.resize(start.len(), [0.0; LANES]);
+        let (stencil, sizes) = (&*a.stencil, sizes(a, r, band));
+        let mut totals = [sizes.iter().map(|size| size[0]).sum(), sizes.len() as f64];
+        world.sum_each(&mut totals);
+        let largest = sizes.iter().fold(f64::MIN_POSITIVE, |most, size| most.max(size[0] + size[1]));
+        self.clear(a);
+        self.unit = world.max(largest);
+        let least = MATTERS * reduction * totals[0] / totals[1];
+        let wanted = (0..sizes.len()).filter(|&strip| sizes[strip][0] > least || stencil.restless.0[strip]);
+        // The active strips whose neighbours may not be.
+        let mut rim: Vec<usize> = wanted.collect();
+        rim.iter().for_each(|&strip| self.begin(a, [r, band], strip, true));
+        for iterate in &mut self.vectors[1..] {
+            stencil.halo.update::<f32>(world, cast_slice_mut(iterate), 1);
+        }
 
         let (square, mut weight) = (product(&self.lightest, &self.lightest), IDENTITY);
-        let (mut target, mut is_done) = (0.0, false);
+        let (mut target, mut spans) = (reduction * totals[0] / self.unit, Vec::new());
         for step in 0..4 + (3.0 * reduction.ln() / self.rate.ln()) as usize {
-            let planes = cast_slice(now).chunks(length).zip(cast_slice_mut(pulls).chunks_mut(length));
-            planes.for_each(|(y, pulls)| stencil.narrowed.multiply(y, pulls));
-            stencil.halo.collect::<f32>(world, cast_slice_mut(pulls), 1, |a, b| a + b);
-            let advance = [advance::<1>, advance::<2>, advance::<3>][stencil.block - 1];
-            let moved = advance(&self.pivots, &weight, [start, now, pulls], old);
-            std::mem::swap(now, old);
-            stencil.halo.update::<f32>(world, cast_slice_mut(now), 1);
+            if self.spread(a, r, &mut rim, (MATTERS * target / totals[1]) as f32) || step == 0 {
+                let unshared =
+                    self.active.0.iter().zip(&stencil.shared.0).map(|(active, shared)| active & !shared);
+                spans = Strips(unshared.collect()).spans().collect();
+            }
+            let moved = self.sweep(world, a, &spans, &weight);
             if step == 0 {
-                target = reduction * world.sum(moved + size / unit);
+                target += reduction * world.sum(moved);
             }
             // One reduction in two steps is enough to know when to stop.
-            is_done = step % 2 == 1 && world.sum(moved) <= target;
-            if is_done {
-                break;
+            if step % 2 == 1 && world.sum(moved) <= target {
+                return true;
             }
             let (lag, share) = (product(&square, &weight), if step == 0 { 0.5 } else { 0.25 });
             weight = inverse(&[0, 1, 2].map(|i| [0, 1, 2].map(|j| IDENTITY[i][j] - share * lag[i][j])));
         }
-        widen(cast_slice(now), unit, a.slopes.flat(), z);
-        is_done
+        false
+    }
+
+    /// Writes the solution, where it is not 0, to x. `strides` lead to the next node and to the next plane.
+    pub fn write(&self, a: &StencilMatrix, x: &mut [f64], strides: [usize; 2]) {
+        for span in self.active.spans() {
+            widen(a, (cast_slice(&self.vectors[1]), self.unit), span, x, strides);
+        }
+    }
+
+    /// Leaves no strip active.
+    fn clear(&mut self, a: &StencilMatrix) {
+        let (length, stride) = (a.slopes.flat().len() / STRIP, a.slopes.stride * LANES / STRIP);
+        for vector in self.vectors.iter_mut().chain([&mut self.pulls]).filter(|vector| vector.len() != length)
+        {
+            (*vector, self.active) = (bytemuck::zeroed_vec(length), Strips::default());
+        }
+        for span in self.active.spans() {
+            for plane in self.vectors[1..].iter_mut().flat_map(|iterate| iterate.chunks_mut(stride)) {
+                plane[span.start / STRIP..span.end / STRIP].fill(Narrow::default());
+            }
+        }
+        self.active = Strips::holding(a.stencil.count(), std::iter::empty());
+    }
+
+    /// Makes a strip active. At the start, its first step from 0 is taken too.
+    fn begin(&mut self, a: &StencilMatrix, [r, band]: [&[f64]; 2], strip: usize, is_start: bool) {
+        let [start, now, old] = &mut self.vectors;
+        first_step(a, r, band, strip, self.unit, start);
+        for at in (strip..start.len()).step_by(start.len() / a.stencil.block).filter(|_| is_start) {
+            (now[at], old[at]) = (start[at], start[at]);
+        }
+        self.active.0[strip] = true;
+    }
+
+    /// Takes in the neighbours of the strips on the `rim` where y exceeds `least`. Returns whether any were new.
+    fn spread(&mut self, a: &StencilMatrix, r: &[f64], rim: &mut Vec<usize>, least: f32) -> bool {
+        let (neighbours, mut has_grown) = (&a.stencil.neighbours, false);
+        for strip in std::mem::take(rim) {
+            let (now, mut sizes) = (&self.vectors[1], [0.0; STRIP]);
+            for values in now[strip..].iter().step_by(now.len() / a.stencil.block) {
+                for i in 0..STRIP {
+                    sizes[i] += values.0[i].abs();
+                }
+            }
+            if !sizes.iter().fold(false, |any, &size| any | (size * (STRIP / 2) as f32 > least)) {
+                rim.push(strip);
+                continue;
+            }
+            for other in neighbours.row(strip).iter().map(|&other| other as usize) {
+                if !self.active.0[other] {
+                    self.begin(a, [r, &[]], other, false);
+                    rim.push(other);
+                    has_grown = true;
+                }
+            }
+        }
+        has_grown
+    }
+
+    /// One step on the shared strips and the other `spans`. Returns how far Jacobi's step would move the inner
+    /// nodes. *Collective.*
+    fn sweep(&mut self, world: &World, a: &StencilMatrix, spans: &[Range<usize>], weight: &Weight) -> f64 {
+        let (Stencil { block, narrowed, shared, halo, .. }, [start, now, old]) =
+            (&*a.stencil, &mut self.vectors);
+        let (stride, weight) = (now.len() / block, weight.map(|row| row.map(|weight| weight as f32)));
+        let pull = |span: &Range<usize>, pulls: &mut [Narrow], gap: usize| {
+            for (y, pulls) in now.chunks(stride).zip(pulls.chunks_mut(gap)) {
+                narrowed.multiply(span.clone(), cast_slice(y), cast_slice_mut(pulls));
+            }
+        };
+        let shared: Vec<_> = shared.spans().take_while(|_| world.size() > 1).collect();
+        shared.iter().for_each(|span| pull(span, &mut self.pulls[span.start / STRIP..], stride));
+        halo.collect::<f32>(world, cast_slice_mut(&mut self.pulls), 1, |a, b| a + b);
+
+        const GAP: usize = SPAN / STRIP + 1;
+        let (advance, mut moved) = ([advance::<1>, advance::<2>, advance::<3>][block - 1], 0.0);
+        let mut step = |span: &Range<usize>, pulls: (&[Narrow], usize)| {
+            let strips = span.start / STRIP..span.end / STRIP;
+            moved += advance(&a.pivots.entries, &weight, strips, [start, now], pulls, old);
+        };
+        shared.iter().for_each(|span| step(span, (&self.pulls[span.start / STRIP..], stride)));
+        let mut pulls = [Narrow::default(); MAX_BLOCK * GAP];
+        for span in spans {
+            pull(span, &mut pulls, GAP);
+            step(span, (&pulls, GAP));
+        }
+        std::mem::swap(now, old);
+        halo.update::<f32>(world, cast_slice_mut(now), 1);
+        moved
     }
 }
 
-/// Fills `pivots`. Returns the least and the greatest trace of P d, and P d where it is greatest.
-#[multiversion(targets("x86_64+avx2+fma"))]
-fn invert(a: &StencilMatrix, pivots: &mut Vec<Narrow>) -> ([f64; 2], Weight) {
-    let (block, stride, scale) = (a.stencil.block, a.slopes.stride, a.stencil.scale);
-    let (mut range, mut lightest) = ([0.0; 2], Weight::default());
-    pivots.clear();
-    for (i, &radii) in a.stencil.radii.lanes.iter().enumerate() {
-        let (radii, mut p) = (radii * scale.recip(), [[Lanes::ZERO; MAX_BLOCK]; MAX_BLOCK]);
-        let inner = (-radii).if_negative(Lanes::ONE);
-        for h in 0..block {
-            let factor = (-radii).if_negative(Lanes::ONE / (a.slopes.lanes[h * stride + i] * scale));
-            (0..block).for_each(|g| p[g][h] = a.blocks.lanes[(g * block + h) * stride + i] * factor);
-            p[h][h] += radii + (Lanes::ONE - inner);
-        }
-        // Gauss-Jordan in place. The symmetric part is positive, so rows need no exchange.
-        for k in 0..block {
-            let pivot = Lanes::ONE / std::mem::replace(&mut p[k][k], Lanes::ONE);
-            (0..block).for_each(|h| p[k][h] = p[k][h] * pivot);
-            for g in (0..block).filter(|&g| g != k) {
-                let multiple = -std::mem::take(&mut p[g][k]);
-                (0..block).for_each(|h| p[g][h] = p[k][h].mul_add(multiple, p[g][h]));
+wide! {
+    /// For each strip, about the sum of the sizes of P r; and that of S times the values on the `band`.
+    fn sizes(a: &StencilMatrix, r: &[f64], band: &[f64]) -> Vec<[f64; 2]> {
+        let (Stencil { block, scale, restless, .. }, length) = (&*a.stencil, a.slopes.stride * LANES);
+        let mut sizes = vec![[0.0; 2]; restless.0.len()];
+        for (strip, (sizes, pivots)) in sizes.iter_mut().zip(a.pivots.entries.chunks(block * block + 1)).enumerate() {
+            let mut sums = [Lanes::ZERO; 2];
+            for (half, pivots) in pivots[0].0.as_chunks::<LANES>().0.iter().enumerate() {
+                for g in 0..*block {
+                    let at = g * length + strip * STRIP + half * LANES;
+                    sums[0] += (lanes(r, at) * Lanes::from_fn(|lane| pivots[lane].into())).abs();
+                    if !band.is_empty() && restless.0[strip] {
+                        sums[1] += (lanes(band, at) * a.slopes.lanes[at / LANES]).abs();
+                    }
+                }
             }
+            *sizes = [sums[0].total() * scale.recip(), sums[1].total()];
         }
-        let mut traces = Lanes::ZERO;
+        sizes
+    }
+}
+
+#[inline(always)]
+fn lanes(values: &[f64], at: usize) -> Lanes {
+    Lanes(*values[at..].first_chunk().expect("a plane is padded"))
+}
+
+wide! {
+    /// Makes a strip of `start` P r, plus S times the values on the `band`, over `unit`.
+    fn first_step(a: &StencilMatrix, r: &[f64], band: &[f64], strip: usize, unit: f64, start: &mut [Narrow]) {
+        let (block, length, per_scale) = (a.stencil.block, a.slopes.stride * LANES, a.stencil.scale.recip());
+        let (pivots, per_unit) = (&a.pivots.entries[strip * (block * block + 1)..], unit.recip());
         for g in 0..block {
-            traces = p[g][g].mul_add(radii, traces);
-            (0..block).for_each(|h| pivots.push(single(p[g][h] * inner)));
-        }
-        pivots.push(single(radii));
-        if !traces.0.iter().fold(true, |all, &trace| all & (range[0] <= trace) & (trace <= range[1])) {
-            for (lane, trace) in traces.0.into_iter().enumerate() {
-                range[0] = if trace.is_nan() { -1.0 } else { range[0].min(trace) };
-                if trace > range[1] {
-                    (range[1], lightest) = (trace, p.map(|row| row.map(|p| p.0[lane] * radii.0[lane])));
+            for half in [0, LANES] {
+                let (node, mut sum) = (strip * STRIP + half, Lanes::ZERO);
+                for h in 0..block {
+                    let pivot = Lanes::from_fn(|lane| pivots[g * block + h].0[half + lane].into());
+                    sum = (pivot * per_scale).mul_add(lanes(r, h * length + node), sum);
+                }
+                let at = g * length + node;
+                if !band.is_empty() {
+                    sum = lanes(band, at).mul_add(a.slopes.lanes[at / LANES], sum);
+                }
+                let start = &mut start[at / STRIP].0[half..half + LANES];
+                for lane in 0..LANES {
+                    start[lane] = flushed((sum.0[lane] * per_unit) as f32);
                 }
             }
         }
     }
-    (range, lightest)
-}
-
-#[inline(always)]
-fn single(values: Lanes) -> Narrow {
-    let mut narrow = [0.0; LANES];
-    (0..LANES).for_each(|lane| narrow[lane] = values.0[lane] as f32);
-    narrow
-}
-
-/// Replaces z by S z + P r. Returns the largest size of that, and the sum of the sizes of P r.
-#[multiversion(targets("x86_64+avx2+fma"))]
-fn first_step(a: &StencilMatrix, pivots: &[Narrow], r: &[f64], z: &mut [f64]) -> [f64; 2] {
-    let (block, stride, per_scale) = (a.stencil.block, a.slopes.stride, a.stencil.scale.recip());
-    let (r, z) = (r.as_chunks::<LANES>().0, z.as_chunks_mut::<LANES>().0);
-    let [mut largest, mut size] = [Lanes::ZERO; 2];
-    for (i, pivots) in pivots.chunks_exact(block * block + 1).enumerate() {
-        for g in 0..block {
-            let (at, mut sum) = (g * stride + i, Lanes::ZERO);
-            for h in 0..block {
-                let pivot = Lanes::from_fn(|lane| pivots[g * block + h][lane].into());
-                sum = (pivot * per_scale).mul_add(Lanes(r[h * stride + i]), sum);
-            }
-            z[at] = Lanes(z[at]).mul_add(a.slopes.lanes[at], sum).0;
-            (largest, size) = (largest.max(Lanes(z[at]).abs()), size + sum.abs());
-        }
-    }
-    [largest.0.into_iter().fold(0.0, f64::max), size.sum(LANES)]
 }
 
 #[inline(always)]
@@ -166,64 +247,71 @@ fn flushed(value: f32) -> f32 {
     if value.abs() < NEGLIGIBLE { 0.0 } else { value }
 }
 
-#[multiversion(targets("x86_64+avx2+fma"))]
-fn narrow(values: &[f64], factor: f64, narrow: &mut Vec<Narrow>) {
-    narrow.resize(values.len() / LANES, [0.0; LANES]);
-    for (narrow, value) in narrow.as_flattened_mut().iter_mut().zip(values) {
-        *narrow = flushed((value * factor) as f32);
+wide! {
+    /// x = S⁻¹ y at some `nodes`, for y and its unit.
+    fn widen(a: &StencilMatrix, y: (&[f32], f64), nodes: Range<usize>, x: &mut [f64], strides: [usize; 2]) {
+        let (nodes, mut values) = (nodes.start..nodes.end.min(a.stencil.count()), [0.0; SPAN]);
+        for (g, plane) in y.0.chunks(a.slopes.stride * LANES).enumerate() {
+            let terms = plane[nodes.clone()].iter().zip(&a.slopes.plane(g)[nodes.clone()]);
+            for (value, (&narrow, slope)) in values.iter_mut().zip(terms) {
+                *value = f64::from(narrow) * y.1 / slope.max(f64::MIN_POSITIVE);
+            }
+            let x = &mut x[g * strides[1] + nodes.start * strides[0]..];
+            for (i, &value) in values[..nodes.len()].iter().enumerate() {
+                x[i * strides[0]] = value;
+            }
+        }
     }
 }
 
-/// z = `unit` S⁻¹ y.
-#[multiversion(targets("x86_64+avx2+fma"))]
-fn widen(y: &[f32], unit: f64, slopes: &[f64], z: &mut [f64]) {
-    for ((z, &y), slope) in z.iter_mut().zip(y).zip(slopes) {
-        *z = f64::from(y) * unit / slope.max(f64::MIN_POSITIVE);
-    }
-}
-
-/// Replaces the `old` iterate by the next. Returns how far Jacobi's step would move the inner nodes.
-#[multiversion(targets("x86_64+avx2+fma"))]
-fn advance<const B: usize>(
-    pivots: &[Narrow],
-    weight: &Weight,
-    vectors: [&[Narrow]; 3],
-    old: &mut [Narrow],
-) -> f64 {
-    let ([start, now, pulls], stride) = (vectors, old.len() / B);
-    let (weight, mut moved) = (weight.map(|row| row.map(|weight| weight as f32)), [0.0f32; LANES]);
-    for (i, pivots) in pivots.chunks_exact(B * B + 1).enumerate() {
-        let (radii, mut rest, mut gaps) = (pivots[B * B], [[0.0; LANES]; B], [[0.0; LANES]; B]);
-        for g in 0..B {
-            let (now, pulls) = (now[g * stride + i], pulls[g * stride + i]);
-            for lane in 0..LANES {
-                rest[g][lane] = radii[lane].mul_add(now[lane], -pulls[lane]);
-            }
-        }
-        for g in 0..B {
-            let (mut next, now, old) = (start[g * stride + i], now[g * stride + i], old[g * stride + i]);
-            for h in 0..B {
-                for lane in 0..LANES {
-                    next[lane] = pivots[g * B + h][lane].mul_add(rest[h][lane], next[lane]);
+wide! {
+    /// Replaces some `strips` of the `old` iterate by the next. `pulls` begin at the first of them, and come with the
+    /// gap between their planes. Returns how far Jacobi's step would move the inner nodes.
+    fn advance<const B: usize>(
+        pivots: &[Narrow],
+        weight: &[[f32; MAX_BLOCK]; MAX_BLOCK],
+        strips: Range<usize>,
+        vectors: [&[Narrow]; 2],
+        pulls: (&[Narrow], usize),
+        old: &mut [Narrow],
+    ) -> f64 {
+        let ([start, now], stride, mut moved) = (vectors, old.len() / B, [0.0f32; STRIP]);
+        for i in strips.clone() {
+            let pivots = &pivots[i * (B * B + 1)..][..=B * B];
+            let (radii, mut rest, mut gaps) = (pivots[B * B].0, [[0.0; STRIP]; B], [[0.0; STRIP]; B]);
+            for g in 0..B {
+                let (now, pulls) = (now[g * stride + i].0, pulls.0[g * pulls.1 + i - strips.start].0);
+                for lane in 0..STRIP {
+                    rest[g][lane] = radii[lane].mul_add(now[lane], -pulls[lane]);
                 }
             }
-            for lane in 0..LANES {
-                moved[lane] += if radii[lane] > 0.0 { (next[lane] - now[lane]).abs() } else { 0.0 };
-                gaps[g][lane] = next[lane] - old[lane];
-            }
-        }
-        for g in 0..B {
-            let mut next = old[g * stride + i];
-            for h in 0..B {
-                for lane in 0..LANES {
-                    next[lane] = weight[g][h].mul_add(gaps[h][lane], next[lane]);
+            for g in 0..B {
+                let (mut next, now, old) = (start[g * stride + i].0, now[g * stride + i].0, old[g * stride + i].0);
+                for h in 0..B {
+                    for lane in 0..STRIP {
+                        next[lane] = pivots[g * B + h].0[lane].mul_add(rest[h][lane], next[lane]);
+                    }
+                }
+                for lane in 0..STRIP {
+                    moved[lane] += if radii[lane] > 0.0 { (next[lane] - now[lane]).abs() } else { 0.0 };
+                    gaps[g][lane] = next[lane] - old[lane];
                 }
             }
-            for lane in 0..LANES {
-                next[lane] = flushed(next[lane]);
+            for g in 0..B {
+                let mut next = old[g * stride + i].0;
+                for h in 0..B {
+                    for lane in 0..STRIP {
+                        next[lane] = weight[g][h].mul_add(gaps[h][lane], next[lane]);
+                    }
+                }
+                for lane in 0..STRIP {
+                    next[lane] = flushed(next[lane]);
+                }
+                old[g * stride + i].0 = next;
             }
-            old[g * stride + i] = next;
         }
+        // The compiler would split the loop's vectors to suit this sum.
+        let moved = std::hint::black_box(moved);
+        Lanes::from_fn(|lane| (moved[lane] + moved[lane + LANES]).into()).total()
     }
-    moved.into_iter().map(f64::from).sum()
 }

@@ -77,25 +77,26 @@ impl Solver {
         self.band.is_some()
     }
 
-    /// Solves `equations`, which must have their matrix. `x` covers the owned nodes, which hold a guess, and the
-    /// ghosts. On return both hold the solution. Returns the iterations. All ranks get the same error. *Collective.*
+    /// Solves `equations`, which must have their matrix, and may lose it. `x` covers the owned nodes, which hold a
+    /// guess, and the ghosts. On return both hold the solution. Returns the iterations. All ranks get the same error. *Collective.*
     pub fn solve(
         &mut self,
         world: &World,
-        equations: Equations,
+        equations: &mut Equations,
         x: &mut [f64],
         request: Request,
     ) -> Result<usize> {
         self.fallbacks.count_solve();
         let (system, spent) = match equations {
-            Equations::Assembled(system) => (system, 0),
-            Equations::Stencil { matrix, rhs, .. } => {
-                let matrix = matrix.expect("equations that are solved have their matrix");
-                match self.relax(world, &matrix, &rhs, x, request) {
+            Equations::Assembled(system) => (system.take(), 0),
+            Equations::Stencil(equations) => {
+                assert!(equations.has_matrix, "equations that are solved have their matrix");
+                equations.sum_shares(world);
+                match self.relax(world, &equations.matrix, equations.rhs.flat(), x, request) {
                     Ok(iterations) => return Ok(iterations),
                     Err(spent) => {
                         self.band = None;
-                        (matrix.assembled(rhs), spent)
+                        (equations.assembled(), spent)
                     }
                 }
             }
@@ -126,19 +127,15 @@ impl Solver {
         if stencil.has_band && band.is_none() {
             *band = Some(BandFactors::new(world, a).ok_or(0usize)?);
         }
-        let (mut b, mut y) =
-            (Planes::split(stencil.block, rhs), Planes::zeros(stencil.block, stencil.count()));
-        stencil.halo.collect(world, b.flat_mut(), 1, |sum, share| sum + share);
-        (0..stencil.block).for_each(|g| b.plane_mut(g)[stencil.graph.owned..].fill(0.0));
         let is_enough = band.is_none() && request.is_inexact && request.tolerance >= REDUCTIONS[0];
-        if is_enough && relaxation.solve(world, a, b.flat(), y.flat_mut(), request.tolerance) {
-            y.join(x);
+        if is_enough && relaxation.solve(world, a, [rhs, &[]], request.tolerance) {
+            relaxation.write(a, x, [stencil.block, 1]);
             return Ok(1);
         }
 
         let guess = (!request.is_inexact).then(|| Planes::split(stencil.block, x));
         let mut gmres =
-            Gmres::new(world, a, b.flat().to_vec(), guess.as_ref().map(Planes::flat), work).ok_or(0usize)?;
+            Gmres::new(world, a, rhs.to_vec(), guess.as_ref().map(Planes::flat), work).ok_or(0usize)?;
         let needed = 0.5 * request.tolerance / gmres.relative_residual();
         let passes = (needed.ln() / REDUCTIONS[kind].ln()).ceil().max(1.0);
         let reduction = if band.is_some() {
@@ -152,7 +149,8 @@ impl Solver {
                 band.solve(world, stencil, r);
                 band.write(stencil, z);
             }
-            relaxation.solve(world, a, r, z, reduction);
+            relaxation.solve(world, a, [r, if band.is_some() { z } else { &[] }], reduction);
+            relaxation.write(a, z, [1, z.len() / stencil.block]);
             // In double precision this time.
             band.iter().for_each(|band| band.write(stencil, z));
             a.multiply(world, z, w);
@@ -163,6 +161,7 @@ impl Solver {
         if outcome.is_ok() && request.conserves {
             gmres.conserve();
         }
+        let mut y = Planes::zeros(stencil.block, stencil.count());
         gmres.solution(y.flat_mut());
         stencil.halo.update(world, y.flat_mut(), 1);
         y.join(x);

@@ -12,8 +12,10 @@ use std::rc::Rc;
 use multiversion::multiversion;
 
 use super::gmres::Operator;
+use super::pivots::Pivots;
 use super::planes::Planes;
 use super::runs::Runs;
+use super::strips::{STRIP, Strips};
 use super::system::{SHIFT, Sparse, System};
 use crate::element::Lanes;
 use crate::mesh::{Adjacency, NONE};
@@ -32,7 +34,7 @@ pub struct Graph {
 pub struct Stencil {
     pub graph: Graph,
     pub block: usize,
-    pub conduction: Runs<f64>,
+    pub(super) conduction: Runs<f64>,
     /// The rows of the pattern that are in the band; the others are empty.
     pub band: Adjacency,
     band_rows: Vec<u32>,
@@ -54,6 +56,10 @@ pub struct Stencil {
     pub(super) has_band: bool,
     /// For planes that lie end to end.
     pub(super) halo: Halo,
+    /// The strips next to each strip; those with nodes that other ranks have too; and those and the band's.
+    pub(super) neighbours: Adjacency,
+    pub(super) shared: Strips,
+    pub(super) restless: Strips,
 }
 
 impl Stencil {
@@ -94,7 +100,12 @@ impl Stencil {
         let mut totals = [narrowed.effort() as u64, count as u64];
         world.sum_each(&mut totals);
         let (mut numbers, length) = (0.., Planes::length(count) as u32);
+        let shared =
+            graph.halo.shared().iter().chain(graph.halo.ghosts()).flat_map(|(_, nodes)| nodes).copied();
         Self {
+            neighbours: Strips::neighbours(pattern),
+            shared: Strips::holding(count, shared.clone()),
+            restless: Strips::holding(count, shared.chain(band_rows.iter().copied())),
             near_band: is_near
                 .iter()
                 .map(|&near| if near > 0 { numbers.next() } else { None }.unwrap_or(NONE))
@@ -144,11 +155,21 @@ pub struct StencilMatrix {
     pub(super) slopes: Planes,
     /// K S + C on the band.
     pub(super) couplings: Planes,
+    pub(super) pivots: Pivots,
 }
 
 impl StencilMatrix {
-    /// `slopes` are positive, and `couplings` have a value for each entry of the band.
-    pub fn new(stencil: Rc<Stencil>, mut blocks: Planes, slopes: Planes, mut couplings: Planes) -> Self {
+    /// With no entries yet.
+    pub(super) fn new(stencil: Rc<Stencil>) -> Self {
+        let (block, count) = (stencil.block, stencil.count());
+        let [blocks, slopes] = [block * block, block].map(|planes| Planes::zeros(planes, count));
+        let couplings = Planes::zeros(block, stencil.band.entries.len());
+        Self { stencil, blocks, slopes, couplings, pivots: Pivots::new(block, count) }
+    }
+
+    /// Adds K S to the couplings, which hold C. The slopes are positive.
+    pub(super) fn complete_band(&mut self) {
+        let Self { stencil, blocks, slopes, couplings, .. } = self;
         for g in 0..stencil.block {
             let (entries, slopes) = (stencil.band.entries.iter().zip(&stencil.band_values), slopes.plane(g));
             for (coupling, (&column, value)) in couplings.plane_mut(g).iter_mut().zip(entries) {
@@ -164,7 +185,6 @@ impl StencilMatrix {
                 blocks[row as usize] += SHIFT * if size == 0.0 { largest } else { size };
             }
         }
-        Self { stencil, blocks, slopes, couplings }
     }
 
     /// The same share with all its entries.
@@ -272,7 +292,8 @@ fn multiply(a: &StencilMatrix, x: &[f64], y: &mut [f64]) {
         for ((scaled, x), slope) in scaled.iter_mut().zip(own).zip(a.slopes.plane(g)) {
             *scaled = x * slope;
         }
-        inner.multiply(scaled, y);
+        inner.multiply(0..length - STRIP, scaled, y);
+        y[length - STRIP..].fill(0.0);
         for &row in band_rows {
             let (columns, columns_left) = band.row(row as usize).as_chunks::<4>();
             let values = &couplings[band.starts[row as usize] as usize..];

@@ -1,5 +1,7 @@
 //! A slab's linear system, in the form in which assembly leaves it.
 
+use std::mem::take;
+
 use crate::parallel::Halo;
 
 /// The share by which a diagonal entry is raised, to keep the matrix regular.
@@ -37,6 +39,26 @@ pub struct System {
     pub lattice: Vec<[u32; 3]>,
     /// Whether the unknown is u itself, whose conditions at the edge of the domain need not be natural.
     pub is_cut: bool,
+}
+
+impl System {
+    /// Moves it out, and leaves the right-hand side and the block's size behind.
+    pub fn take(&mut self) -> Self {
+        let Sparse { block, row_start, columns, values } = &mut self.matrix;
+        Self {
+            halo: self.halo.clone(),
+            matrix: Sparse {
+                block: *block,
+                row_start: take(row_start),
+                columns: take(columns),
+                values: take(values),
+            },
+            rhs: self.rhs.clone(),
+            vertices: take(&mut self.vertices),
+            lattice: take(&mut self.lattice),
+            ..*self
+        }
+    }
 }
 
 /// What preconditioners may know about the nodes, beside the matrix. See [`System`] for the fields.

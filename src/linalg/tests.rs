@@ -13,7 +13,7 @@ impl Asked {
     fn solve(&mut self, world: &World, system: System, x: &mut [f64]) -> Result<usize> {
         self.0.solve(
             world,
-            Equations::Assembled(system),
+            &mut Equations::Assembled(system),
             x,
             Request { tolerance: self.1, ..Request::default() },
         )

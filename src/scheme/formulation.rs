@@ -131,13 +131,14 @@ impl Scheme {
     }
 
     /// This rank's share of Newton's system for the update of `iterate`, given the state `before`, what
-    /// [`Self::start`] made of it, and the `known` terms. An error is this rank's alone.
+    /// [`Self::start`] made of it, and the `known` terms. That of an `earlier` iterate may save work. An error
+    /// is this rank's alone.
     pub fn assemble(
         &self,
         (spaces, grid): (&FunctionSpaces, Option<&Grid>),
         clock: Clock,
         (before, start, known): (Temperature, &[f64], Option<&Planes>),
-        iterate: &[f64],
+        (iterate, earlier): (&[f64], Option<Equations>),
         wants_matrix: bool,
     ) -> Result<Equations> {
         match self {
@@ -146,7 +147,7 @@ impl Scheme {
                 Ok(Equations::Assembled(assembler.into_system(spaces, dofs, &[], dofs.lattice(spaces, grid))))
             }
             Self::Cut(scheme) => {
-                scheme.equations((spaces, grid), clock, (start, known), iterate, wants_matrix)
+                scheme.equations((spaces, grid), clock, (start, known), (iterate, earlier), wants_matrix)
             }
         }
     }

@@ -1,13 +1,15 @@
 //! The case's formulas, evaluated in batches and checked, so that a bad value is reported where it arises.
 
+use std::ops::Range;
+
 use bytemuck::{cast_slice, cast_slice_mut};
-use multiversion::multiversion;
 
 use crate::case::Formula;
 use crate::element::{LANES, Lanes, Point};
 use crate::error::{Error, Result, describe, rounded};
 use crate::formula::{Inputs, Tape, Var};
 use crate::mesh::Size;
+use crate::wide::wide;
 
 /// How many nodes are evaluated at once: few enough to stay in the first-level cache.
 const CHUNK: usize = 512;
@@ -23,15 +25,17 @@ pub enum Sign {
 }
 
 impl Sign {
-    #[inline]
-    fn admits(self, value: f64) -> bool {
-        let [least, most] = match self {
+    fn range(self) -> [f64; 2] {
+        match self {
             Self::Any => [f64::MIN, f64::MAX],
             Self::Positive => [f64::from_bits(1), f64::MAX],
             Self::NotNegative => [0.0, f64::MAX],
             Self::Share => [0.0, 1.0],
-        };
-        (least <= value) & (value <= most)
+        }
+    }
+
+    fn admits(self, value: f64) -> bool {
+        (self.range()[0]..=self.range()[1]).contains(&value)
     }
 }
 
@@ -48,7 +52,14 @@ pub struct Sites<'a> {
 
 /// The three equal parts of `values`.
 fn axes(values: &[Lanes]) -> [&[f64]; 3] {
-    [0, 1, 2].map(|c| cast_slice(&values[c * values.len() / 3..][..values.len() / 3]))
+    axes_among(values, 0..values.len() / 3)
+}
+
+/// Some of each, unless there are none at all.
+#[inline]
+fn axes_among(values: &[Lanes], some: Range<usize>) -> [&[f64]; 3] {
+    let axis = |c: usize| cast_slice(values[c * values.len() / 3..].get(some.clone()).unwrap_or_default());
+    [axis(0), axis(1), axis(2)]
 }
 
 /// Formulas that are evaluated together and share their subexpressions.
@@ -102,15 +113,14 @@ impl Sampler {
     /// Writes output j at point i to `out[j * n + i]`.
     fn sample(&self, t: f64, inputs: &Inputs, out: &mut [f64]) -> Result<()> {
         self.tape.eval_with(t, inputs, out);
-        let is_finite = all_finite(out);
-        if !is_finite {
-            self.tape.fill_limits(t, inputs, out, self.size.width);
+        let n = inputs.points[0].len().max(1);
+        if self.outputs.iter().zip(out.chunks(n)).all(|((_, sign), values)| all_within(values, sign.range()))
+        {
+            return Ok(());
         }
-        for ((formula, sign), values) in self.outputs.iter().zip(out.chunks(inputs.points[0].len().max(1))) {
-            if !(is_finite && *sign == Sign::Any
-                || values.iter().fold(true, |all, &value| all & sign.admits(value)))
-            {
-                let i = values.iter().position(|&value| !sign.admits(value)).unwrap_or(0);
+        self.tape.fill_limits(t, inputs, out, self.size.width);
+        for ((formula, sign), values) in self.outputs.iter().zip(out.chunks(n)) {
+            if let Some(i) = values.iter().position(|&value| !sign.admits(value)) {
                 let u = inputs.u.get(i).copied().filter(|_| formula.expr.depends_on(Var::U));
                 return Err(self.fault(formula, *sign, values[i], inputs.points.map(|axis| axis[i]), t, u));
             }
@@ -162,21 +172,21 @@ impl Sampler {
 
     /// The same at `sites`. Constants need only the weights.
     pub fn sample_where(&self, t: f64, sites: Sites, out: &mut Vec<Lanes>) -> Result<()> {
-        let n = sites.weights.len();
+        self.sample_among(t, sites, 0..sites.weights.len(), out)
+    }
+
+    /// The same at `some` of the sites, of which alone `sites` has u.
+    pub fn sample_among(&self, t: f64, sites: Sites, some: Range<usize>, out: &mut Vec<Lanes>) -> Result<()> {
+        let n = some.len();
         out.resize(n * self.outputs.len(), Lanes::ZERO);
         if let Some(constants) = &self.constants {
             out.chunks_mut(n.max(1)).zip(constants).for_each(|(out, &constant)| out.fill(constant.into()));
             return Ok(());
         }
-        let mut sample = |[places, u, normals]: [&[Lanes]; 3]| {
-            self.sample(
-                t,
-                &Inputs { points: axes(places), u: cast_slice(u), normal: axes(normals) },
-                cast_slice_mut(out),
-            )
-        };
-        let (inputs, weights) = ([sites.places, sites.u, sites.normals], cast_slice::<_, f64>(sites.weights));
-        if sample(inputs).is_ok() {
+        let (points, normal) =
+            (axes_among(sites.places, some.clone()), axes_among(sites.normals, some.clone()));
+        let (u, weights) = (cast_slice(sites.u), cast_slice::<_, f64>(&sites.weights[some]));
+        if self.sample(t, &Inputs { points, u, normal }, cast_slice_mut(out)).is_ok() {
             return Ok(());
         }
         // Ask again, with a point that counts in the place of each that does not.
@@ -184,13 +194,13 @@ impl Sampler {
             out.fill(Lanes::ONE);
             return Ok(());
         };
-        let mut moved = inputs.map(<[Lanes]>::to_vec);
-        for input in
-            moved.iter_mut().flat_map(|inputs| cast_slice_mut::<_, f64>(inputs).chunks_mut(weights.len()))
-        {
-            (0..weights.len()).filter(|&i| weights[i] == 0.0).for_each(|i| input[i] = input[stand_in]);
-        }
-        sample(moved.each_ref().map(Vec::as_slice))
+        let moved = |input: &[f64]| -> Vec<f64> {
+            let counted =
+                |(&value, &weight): (&f64, &f64)| if weight == 0.0 { input[stand_in] } else { value };
+            input.iter().zip(weights).map(counted).collect()
+        };
+        let ([x, y, z], u, [nx, ny, nz]) = (&points.map(moved), &moved(u), &normal.map(moved));
+        self.sample(t, &Inputs { points: [x, y, z], u, normal: [nx, ny, nz] }, cast_slice_mut(out))
     }
 
     /// Samples at the nodes of a chunk. Each node has a record of `stride` values, and each output its
@@ -244,12 +254,15 @@ pub fn chunks(
     Ok(())
 }
 
-#[multiversion(targets("x86_64+avx2+fma"))]
-fn all_finite(values: &[f64]) -> bool {
-    let (blocks, rest) = values.as_chunks::<LANES>();
-    let mut zeros = Lanes::ZERO;
-    for block in blocks {
-        zeros += Lanes(*block) * 0.0;
+wide! {
+    fn all_within(values: &[f64], range: [f64; 2]) -> bool {
+        let ((blocks, rest), mut faults) = (values.as_chunks::<LANES>(), [0u64; LANES]);
+        for block in blocks {
+            for lane in 0..LANES {
+                faults[lane] |= u64::from(!((range[0] <= block[lane]) & (block[lane] <= range[1]))).wrapping_neg();
+            }
+        }
+        faults.iter().fold(0, |any, fault| any | fault) == 0
+            && rest.iter().all(|value| (range[0]..=range[1]).contains(value))
     }
-    zeros.sum(LANES) == 0.0 && rest.iter().all(|value| value.is_finite())
 }

@@ -93,8 +93,8 @@ pub struct SlabDiagnostics<'a> {
     case: &'a Case,
     size: Size,
     has_tables_of_u: bool,
-    /// Whether advection outweighs conduction across a cell.
-    is_swept: bool,
+    /// Whether material comes in more quickly than conduction crosses a cell.
+    outruns_conduction: bool,
     /// Typical ones, of each material.
     conductivities: Vec<f64>,
     content: ContentGauge,
@@ -124,7 +124,7 @@ impl<'a> SlabDiagnostics<'a> {
         Self {
             case,
             size,
-            is_swept: preflight.peclet() > RESOLVED_PECLET,
+            outruns_conduction: preflight.peclet() > RESOLVED_PECLET,
             has_tables_of_u: case
                 .data()
                 .flat_map(|formula| formula.expr.table_calls())
@@ -312,7 +312,7 @@ impl<'a> SlabDiagnostics<'a> {
         let condition =
             slab.budget.intakes.iter().position(is_much).filter(|_| self.case.problem.exact.is_none());
         match condition.map(|condition| self.case.walls.get(condition)) {
-            Some(Some(wall)) if self.is_swept => Err(Error::input(format!(
+            Some(Some(wall)) if self.outruns_conduction => Err(Error::input(format!(
                 "walls.{}: material flows in here, but its temperature is not given. Give the wall by which it enters a \
                  temperature",
                 wall.name

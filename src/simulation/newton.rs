@@ -9,8 +9,10 @@ const MOST_ITERATIONS: usize = 40;
 const MOST_TRIES: usize = 30;
 /// A shortened update is taken once the residual's component along it is this share of what it was.
 const ENOUGH: f64 = 0.3;
-/// The most that a linear solve may leave of the residual.
-const LOOSEST_SOLVE: f64 = 1e-3;
+/// The most that a linear solve may leave of the residual: on the way, and if that will be enough.
+const LOOSEST_SOLVES: [f64; 2] = [1e-3, 0.1];
+/// It aims at this share of the tolerance.
+const AIM: f64 = 0.2;
 /// An update below this share of the temperature is rounding.
 const ROUNDING: f64 = 1e-13;
 
@@ -26,8 +28,8 @@ pub struct Newton<'a> {
     pub solver: &'a mut Solver,
     pub tolerance: f64,
     /// This rank's share of the system for the update of an iterate, which may lack its matrix unless that is
-    /// asked for. All ranks get the same error.
-    pub assemble: &'a mut dyn FnMut(&[f64], bool) -> Result<Equations>,
+    /// asked for. It may be made from an earlier iterate's. All ranks get the same error.
+    pub assemble: &'a mut dyn FnMut(&[f64], bool, Option<Equations>) -> Result<Equations>,
     /// Where an unknown is, for messages.
     pub place: &'a dyn Fn(usize) -> String,
 }
@@ -37,13 +39,6 @@ struct Iterate {
     unknowns: Vec<f64>,
     system: Equations,
     norm: f64,
-}
-
-/// Σ term(aᵢ, bᵢ), in sums that do not wait for each other.
-fn sum_of(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
-    let ((a, a_rest), (b, b_rest), mut sums) = (a.as_chunks::<8>(), b.as_chunks::<8>(), [0.0; 8]);
-    a.iter().zip(b).for_each(|(a, b)| (0..8).for_each(|i| sums[i] += term(a[i], b[i])));
-    a_rest.iter().zip(b_rest).map(|(&a, &b)| term(a, b)).chain(sums).sum()
 }
 
 fn largest(values: &[f64]) -> f64 {
@@ -61,9 +56,9 @@ impl Newton<'_> {
         let request =
             Request { tolerance: self.tolerance, conserves: origin.is_some(), ..Request::default() };
         let origin = origin.unwrap_or_default();
-        let system = (self.assemble)(origin, true)?;
+        let mut system = (self.assemble)(origin, true, None)?;
         guess.iter_mut().zip(origin).for_each(|(guess, origin)| *guess -= origin);
-        let linear = self.solver.solve(self.world, system, guess, request)?;
+        let linear = self.solver.solve(self.world, &mut system, guess, request)?;
         guess.iter_mut().zip(origin).for_each(|(update, origin)| *update += origin);
         Ok(Effort { linear, newton: 1 })
     }
@@ -72,36 +67,36 @@ impl Newton<'_> {
     /// start if it is the better one. *Collective.*
     pub fn solve(mut self, origin: &[f64], guess: &mut Vec<f64>) -> Result<Effort> {
         let is_ahead = self.world.any(origin != *guess);
-        let (mut now, mut effort) = (self.evaluate(origin.to_vec(), !is_ahead)?, Effort::default());
+        let (mut now, mut effort) = (self.evaluate(origin.to_vec(), !is_ahead, None)?, Effort::default());
         let first = now.norm;
         if is_ahead {
-            now = self
-                .evaluate(std::mem::take(guess), true)
-                .ok()
-                .filter(|ahead| ahead.norm < first)
-                .unwrap_or(now);
+            now = match self.evaluate(std::mem::take(guess), true, Some(now.system)) {
+                Ok(ahead) if ahead.norm < first => ahead,
+                ahead => self.evaluate(origin.to_vec(), true, ahead.ok().map(|ahead| ahead.system))?,
+            };
         }
         let (mut obstacle, mut earlier) = (None, first);
         while now.norm > self.tolerance * first {
             if effort.newton == MOST_ITERATIONS {
                 return Err(obstacle.unwrap_or_else(|| self.failure(&now, now.norm / first)));
             }
-            let Iterate { unknowns, system, norm } = self.with_matrix(now)?;
-            let (mut update, rhs) = (vec![0.0; unknowns.len()], system.rhs().to_vec());
-            let forcing = (0.1 * norm / first).max(0.1 * self.tolerance * first / norm).min(LOOSEST_SOLVE);
+            let Iterate { unknowns, mut system, norm } = self.with_matrix(now)?;
+            let mut update = vec![0.0; unknowns.len()];
+            let enough = (AIM * self.tolerance * first / norm).min(LOOSEST_SOLVES[1]);
+            let forcing = (0.1 * norm / first).min(LOOSEST_SOLVES[0]).max(enough);
             let request = Request {
                 tolerance: forcing,
                 is_inexact: true,
                 is_sequel: effort.newton > 0,
                 conserves: false,
             };
-            effort.linear += self.solver.solve(self.world, system, &mut update, request)?;
+            effort.linear += self.solver.solve(self.world, &mut system, &mut update, request)?;
             effort.newton += 1;
             let mut sizes = [largest(&update), largest(&unknowns)];
             self.world.max_each(&mut sizes);
             // If the residual goes on falling quadratically, the next iterate may be the last.
             let goes_on = norm * (norm / earlier).powi(2).max(forcing) > self.tolerance * first;
-            (now, earlier) = (self.search(&unknowns, (&update, &rhs), goes_on, &mut obstacle)?, norm);
+            (now, earlier) = (self.search((&unknowns, system), &update, goes_on, &mut obstacle)?, norm);
             if sizes[0] <= ROUNDING * sizes[1] {
                 break;
             }
@@ -116,45 +111,47 @@ impl Newton<'_> {
         Ok(effort)
     }
 
-    fn evaluate(&mut self, unknowns: Vec<f64>, wants_matrix: bool) -> Result<Iterate> {
-        let system = (self.assemble)(&unknowns, wants_matrix)?;
-        let residuals = system.residuals(self.world);
-        let norm = self.world.sum(sum_of(&residuals, &residuals, |residual, _| residual.abs()));
-        drop(residuals);
+    fn evaluate(
+        &mut self,
+        unknowns: Vec<f64>,
+        wants_matrix: bool,
+        earlier: Option<Equations>,
+    ) -> Result<Iterate> {
+        let mut system = (self.assemble)(&unknowns, wants_matrix, earlier)?;
+        let norm = system.residual_norm(self.world);
         Ok(Iterate { unknowns, system, norm: if norm.is_nan() { f64::INFINITY } else { norm } })
     }
 
     fn with_matrix(&mut self, iterate: Iterate) -> Result<Iterate> {
-        if iterate.system.has_matrix() { Ok(iterate) } else { self.evaluate(iterate.unknowns, true) }
+        match iterate.system.has_matrix() {
+            true => Ok(iterate),
+            false => self.evaluate(iterate.unknowns, true, Some(iterate.system)),
+        }
     }
 
-    /// Goes along `update` until the residual's component along it has fallen enough, and no further than
-    /// the whole of it. `rhs` is that at `from`. What keeps it from going on is put in `obstacle`.
+    /// Goes `from` an iterate, which has this `system`, along `update` until the residual's component along it has
+    /// fallen enough, and no further than the whole of it. What keeps it from going on is put in `obstacle`.
     fn search(
         &mut self,
-        from: &[f64],
-        (update, rhs): (&[f64], &[f64]),
+        (from, system): (&[f64], Equations),
+        update: &[f64],
         wants_matrix: bool,
         obstacle: &mut Option<Error>,
     ) -> Result<Iterate> {
-        let world = self.world;
-        let along = |rhs: &[f64]| world.sum(sum_of(rhs, update, |rhs, update| rhs * update));
-        let (first, mut share, mut best) = (along(rhs), 1.0, None);
-        let [mut short, mut long] = [(0.0, first), (1.0, f64::NAN)];
+        let at = |share: f64| from.iter().zip(update).map(|(from, update)| from + share * update).collect();
+        let (first, mut share, mut best) = (system.along(self.world, update), 1.0, None);
+        let ([mut short, mut long], mut earlier) = ([(0.0, first), (1.0, f64::NAN)], Some(system));
         *obstacle = None;
         for _ in 0..MOST_TRIES {
-            match self.evaluate(
-                from.iter().zip(update).map(|(from, update)| from + share * update).collect(),
-                wants_matrix,
-            ) {
+            match self.evaluate(at(share), wants_matrix, earlier.take()) {
                 Ok(iterate) => {
-                    let left = along(iterate.system.rhs());
+                    let left = iterate.system.along(self.world, update);
                     let is_furthest = long.1.is_nan();
                     if first <= 0.0 || left.abs() <= ENOUGH * first || left > 0.0 && is_furthest {
                         return Ok(iterate);
                     }
                     *if left > 0.0 { &mut short } else { &mut long } = (share, left.max(f64::MIN));
-                    best = Some(iterate);
+                    (best, earlier) = (Some(share), Some(iterate.system));
                 }
                 Err(error) if error.is_bad_input() => return Err(error),
                 Err(error) => (long, *obstacle) = ((share, f64::NAN), Some(error)),
@@ -163,7 +160,8 @@ impl Newton<'_> {
             let secant = short.1 / (short.1 - long.1);
             share = short.0 + (long.0 - short.0) * if secant.is_nan() { 0.5 } else { secant.clamp(0.1, 0.9) };
         }
-        best.ok_or_else(|| obstacle.take().expect("every try has failed"))
+        let best = best.ok_or_else(|| obstacle.take().expect("every try has failed"))?;
+        self.evaluate(at(best), wants_matrix, earlier)
     }
 
     fn failure(&self, last: &Iterate, relative: f64) -> Error {

@@ -70,9 +70,10 @@ impl<'a> SlabSolver<'a> {
         let (mesh, started) = ((&subdomain.spaces, grid), Instant::now());
         let known = world.agree(scheme.known_terms(world, mesh, *clock, start))?;
         *assembly += started.elapsed().as_secs_f64();
-        let mut assemble = |iterate: &[f64], wants_matrix: bool| {
+        let mut assemble = |iterate: &[f64], wants_matrix: bool, earlier: Option<Equations>| {
             let (started, given) = (Instant::now(), (before.temperature(), start, known.as_ref()));
-            let system = world.agree(scheme.assemble(mesh, *clock, given, iterate, wants_matrix))?;
+            let system =
+                world.agree(scheme.assemble(mesh, *clock, given, (iterate, earlier), wants_matrix))?;
             *assembly += started.elapsed().as_secs_f64();
             if let (true, Equations::Assembled(system)) = (std::mem::take(&mut is_unchecked), &system) {
                 let floating = find_floating(world, system).map(|dof| format!(" at x = {}", place(dof)));
@@ -88,9 +89,7 @@ impl<'a> SlabSolver<'a> {
             assemble: &mut assemble,
             place: &place,
         };
-        let repeated =
-            || start.iter().flat_map(|&u| std::iter::repeat_n(u, self.time.block())).collect::<Vec<_>>();
-        match scheme.follows_iterate().then(repeated) {
+        match scheme.follows_iterate().then(|| self.time.constant(start)) {
             Some(origin) if case.nonlinearity().is_some() => newton.solve(&origin, unknowns),
             origin => newton.solve_linear(origin.as_deref(), unknowns),
         }

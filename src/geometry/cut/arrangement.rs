@@ -52,6 +52,8 @@ pub struct Arrangement<'a> {
     pub functions: &'a [Linear],
     /// Of all primitives. Those of `functions` follow the last path asked about.
     pub signs: &'a mut [Option<bool>],
+    /// What the last few paths have led to.
+    pub verdicts: [Option<(Path, Verdict)>; 8],
 }
 
 impl Arrangement<'_> {
@@ -61,6 +63,17 @@ impl Arrangement<'_> {
             self.signs[function.primitive] = path.sign(i);
         }
         self.solids.settle(self.signs);
+    }
+
+    fn judge(&mut self, path: Path) -> Verdict {
+        if let Some((_, verdict)) = self.verdicts.iter().flatten().find(|(known, _)| *known == path) {
+            return *verdict;
+        }
+        self.follow(path);
+        let verdict = self.solids.judge(self.signs);
+        self.verdicts.rotate_right(1);
+        self.verdicts[0] = Some((path, verdict));
+        verdict
     }
 
     /// The fragments of the whole simplex, and the facets between its parts.
@@ -96,8 +109,7 @@ impl Arrangement<'_> {
     ) -> Vec<Fragment> {
         let (mut pending, mut fragments) = (vec![(*corners, start)], Vec::new());
         while let Some((corners, path)) = pending.pop() {
-            self.follow(path);
-            let primitive = match self.solids.judge(self.signs) {
+            let primitive = match self.judge(path) {
                 Verdict::DependsOn(primitive) => primitive,
                 Verdict::Known(material) => {
                     fragments.push(Fragment { corners, path, material });

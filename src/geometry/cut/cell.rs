@@ -174,7 +174,8 @@ impl Cutting<'_> {
         mut signs: Vec<Option<bool>>,
     ) {
         let Tools { solids, dim, t, ref facet_basis, .. } = *self.tools;
-        let mut arrangement = Arrangement { solids: self.solids, dim, functions, signs: &mut signs };
+        let mut arrangement =
+            Arrangement { solids: self.solids, dim, functions, signs: &mut signs, verdicts: [None; _] };
         let (mut regions, place) = (Vec::new(), |at: Bary| combine(&at, places));
         let (fragments, between) = arrangement.cut(&REFERENCE);
         for fragment in fragments {
@@ -292,7 +293,10 @@ impl Cutting<'_> {
             *sides = sides.map(|side| side.map(|region| piece_of[region] as usize));
             sides.iter().flatten().for_each(|&piece| pieces[piece].centre = facet.centre(tools.dim));
         }
+        facets.shrink_to_fit();
         for piece in &mut pieces {
+            piece.simplices.shrink_to_fit();
+            piece.faces.shrink_to_fit();
             let (mut moment, mut total) = ([0.0; 3], 0.0);
             for simplex in piece.simplices.iter().map(|simplex| &simplex[..=tools.dim]) {
                 let (size, sum) =

@@ -46,14 +46,15 @@ impl Cutter {
         for Group { cells, bounds } in &self.groups {
             let mut signs: Vec<_> =
                 solids.functions.iter().map(|function| function.is_negative_in(t, *bounds)).collect();
-            let mut doubtful = cells.clone();
-            doubtful.retain(|&cell| match solids.judge(&signs, mesh.volume_of(cell as usize)) {
-                Verdict::Known(material) => {
-                    cut.holdings[cell as usize] = whole(material);
-                    false
+            let (volume, mut doubtful) = (|cell: &u32| mesh.volume_of(*cell as usize), Vec::<u32>::new());
+            for cells in cells.chunk_by(|a, b| volume(a) == volume(b)) {
+                match solids.judge(&signs, volume(&cells[0])) {
+                    Verdict::Known(material) => {
+                        cells.iter().for_each(|&cell| cut.holdings[cell as usize] = whole(material))
+                    }
+                    Verdict::DependsOn(_) => doubtful.extend(cells),
                 }
-                Verdict::DependsOn(_) => true,
-            });
+            }
             let mut vertices: Vec<u32> =
                 doubtful.iter().flat_map(|&cell| &mesh.cells[cell as usize][..=dim]).copied().collect();
             vertices.sort_unstable();
@@ -64,6 +65,8 @@ impl Cutter {
             let jets: Vec<_> =
                 open.map(|primitive| (primitive, solids.functions[primitive].jets(t, &points))).collect();
 
+            // Most cells have the signs of the one before.
+            let mut last = ((signs.clone(), None), solids.judge(&signs, None));
             for cell in doubtful.into_iter().map(|cell| cell as usize) {
                 let (corners, volume, mut functions) = (mesh.corners(cell), mesh.volume_of(cell), Vec::new());
                 let places = [0, 1, 2, dim].map(|i| vertices.partition_point(|&v| v < mesh.cells[cell][i]));
@@ -80,7 +83,10 @@ impl Cutter {
                         functions.push(Linear::new(*primitive, function, jets.map(|jet| jet.value)));
                     }
                 }
-                cut.holdings[cell] = match solids.judge(&signs, volume) {
+                if (&last.0.0, last.0.1) != (&signs, volume) {
+                    last = ((signs.clone(), volume), solids.judge(&signs, volume));
+                }
+                cut.holdings[cell] = match last.1 {
                     Verdict::Known(material) => whole(material),
                     Verdict::DependsOn(_) => {
                         match tools.cut(corners, volume, self.walls[cell], &functions, &signs) {

@@ -9,10 +9,11 @@ use glam::{DVec3, Vec3Swizzles};
 
 use super::patches::Kind;
 use super::power::Setting;
-use super::space::coordinates;
+
+use super::irradiation::{Irradiation, Leaf};
 use super::spots::{Spot, Spots, upright};
 use crate::case::Beam;
-use crate::element::{MAX_BLOCK, Point, Rule, combine, volume};
+use crate::element::{Point, volume};
 use crate::error::Result;
 use crate::mesh::Size;
 
@@ -50,8 +51,7 @@ struct Integration<'a> {
     /// Of space, and the corners of a simplex.
     dim: usize,
     count: usize,
-    rules: [Rule; 2],
-    heats: &'a mut [f64],
+    irradiation: Irradiation<'a>,
 }
 
 impl BeamHeating {
@@ -61,17 +61,17 @@ impl BeamHeating {
 
     /// Adds this rank's share to `heats`, by unknown and function of time. *Collective.*
     pub fn add(&self, setting: Setting, heats: &mut [f64]) -> Result<()> {
-        let (beam, dim, degree) =
-            (&self.beam, setting.spaces.mesh.dim, setting.spaces.unknowns.space.basis.degree);
+        let (beam, dim) = (&self.beam, setting.spaces.mesh.dim);
         let count = dim + usize::from(beam.depth > 0.0);
-        let rules = [4, 1].map(|more| Rule::new(count - 1, degree + more));
+        let irradiation = Irradiation::new(beam, setting, count, heats);
         let (mut spots, mut integration) = (
             self.spots.during(setting.clock, setting.time)?,
-            Integration { beam, setting, dim, count, rules, heats },
+            Integration { beam, setting, dim, count, irradiation },
         );
         for spot in &mut spots {
             let spread = integration.spread(spot);
             spot.heats = spot.heats.map(|heat| heat / spread);
+            spot.place.x = if setting.rules.axisymmetric { spot.place.x.abs() } else { spot.place.x };
         }
         let level = |spot: &Spot| if setting.moves { setting.level(spot.time) } else { 1 };
         for spots in spots.chunk_by(|a, b| level(a) == level(b)) {
@@ -103,22 +103,6 @@ impl Integration<'_> {
         across * if depth > 0.0 { 0.5 * gauss * depth } else { 1.0 }
     }
 
-    fn centre(&self, spot: &Spot) -> DVec3 {
-        if self.setting.rules.axisymmetric { spot.place.with_x(spot.place.x.abs()) } else { spot.place }
-    }
-
-    /// A point as a spot sees it, in units of its lengths. Its shape there is exp(−2 |that|²).
-    fn offset(&self, spot: &Spot, point: &[f64]) -> DVec3 {
-        let Beam { radius, front, rear, depth, .. } = *self.beam;
-        let away = upright(self.dim, [point[0], point[1], point[2]]) - self.centre(spot);
-        let (along, across) = (spot.heading.dot(away.xy()), spot.heading.perp_dot(away.xy()));
-        DVec3::new(
-            along / if along > 0.0 { front } else { rear },
-            across / radius,
-            if depth > 0.0 { away.z / depth } else { 0.0 },
-        )
-    }
-
     fn reach(&self) -> DVec3 {
         let Beam { radius, front, rear, depth, .. } = *self.beam;
         DVec3::splat(REACH * radius.max(front).max(rear)).with_z(if depth > 0.0 {
@@ -129,7 +113,7 @@ impl Integration<'_> {
     }
 
     fn footprint(&self, spots: &[Spot]) -> Bounds {
-        let [lower, upper] = enclose(spots.iter().map(|spot| self.centre(spot)));
+        let [lower, upper] = enclose(spots.iter().map(|spot| spot.place));
         [lower - self.reach(), upper + self.reach()]
     }
 
@@ -147,7 +131,19 @@ impl Integration<'_> {
             let cell = space.parts.list[part as usize].cell;
             let whole = [mesh.corners(cell as usize)];
             let bounds = self.bounds(&whole[0][..self.count]);
-            for piece in space.parts.pieces(part, level).take_while(|_| meet(bounds, footprint)) {
+            if !meet(bounds, footprint) {
+                continue;
+            }
+            if !space.parts.list[part as usize].in_band {
+                simplices.push(Simplex {
+                    part,
+                    corners: whole[0],
+                    measure: mesh.volumes[cell as usize],
+                    bounds,
+                });
+                continue;
+            }
+            for piece in space.parts.pieces(part, level) {
                 let flat = cut.simplices(cell, piece).unwrap_or(&whole);
                 let simplex = |&corners: &[Point; 4]| Simplex {
                     part,
@@ -232,25 +228,26 @@ impl Integration<'_> {
             simplices
                 .into_iter()
                 .for_each(|simplex| self.heat(simplex, spots, &over(simplex.bounds, &roofs)));
+            self.irradiation.finish(spots);
         } else if !simplices.is_empty() {
             spots.chunks(spots.len().div_ceil(2)).for_each(|half| self.share_out(half, &simplices, &roofs));
         }
     }
 
     fn heat(&mut self, simplex: &Simplex, spots: &[Spot], roofs: &[Roof]) {
-        let (Setting { spaces, space, rules, time, .. }, count) = (self.setting, self.count);
-        let (basis, cell) = (&spaces.unknowns.space.basis, space.parts.list[simplex.part as usize].cell);
-        let numbers = space.numbers(simplex.part, basis.len());
+        let count = self.count;
         let (mut next, mut pending) = (Some((simplex.corners, simplex.measure, roofs)), Vec::new());
         'parts: while let Some((corners, measure, mut roofs)) = next.take().or_else(|| pending.pop()) {
-            let offsets = |spot: &Spot| [0, 1, 2, 3].map(|i| self.offset(spot, &corners[i.min(count - 1)]));
+            let at = |i: usize| upright(self.dim, corners[i.min(count - 1)]);
+            let seen = [at(0), at(1), at(2), at(3)];
+            let offset = |spot: &Spot, i: usize| self.irradiation.offset(spot, seen[i]);
+            let offsets = |spot: &Spot| [offset(spot, 0), offset(spot, 1), offset(spot, 2), offset(spot, 3)];
             let is_near = |offsets: &[DVec3; 4]| {
                 let [lower, upper] = enclose(*offsets);
                 lower.max(-upper).max(DVec3::ZERO).length_squared() < REACH * REACH
             };
             let Some(offsets) = spots.iter().map(offsets).find(is_near) else { continue };
             let (longest, mut edge) = division(&offsets[..count]);
-            let seen = corners.map(|corner| upright(self.dim, corner));
             while let [roof, others @ ..] = roofs {
                 match shadow(roof, &seen[..count]) {
                     Shadow::Beside => roofs = others,
@@ -263,33 +260,16 @@ impl Integration<'_> {
             }
             let ([i, j], share) = edge;
             // Rounding ends the division of a beam that is too narrow for the coordinates.
-            let middle = [0, 1, 2].map(|c| corners[i][c] + share * (corners[j][c] - corners[i][c]));
-            if (longest > EDGES[0] || !roofs.is_empty()) && !corners.contains(&middle) {
+            let middle = || [0, 1, 2].map(|c| corners[i][c] + share * (corners[j][c] - corners[i][c]));
+            if (longest > EDGES[0] || !roofs.is_empty()) && !corners.contains(&middle()) {
                 pending.extend([(i, 1.0 - share), (j, share)].map(|(end, share)| {
                     let mut part = corners;
-                    part[end] = middle;
+                    part[end] = middle();
                     (part, share * measure, roofs)
                 }));
                 continue;
             }
-            let in_cell = corners.map(|corner| coordinates(&spaces.mesh, cell, corner).unwrap_or_default());
-            let rule = &self.rules[usize::from(longest <= EDGES[1])];
-            for (at, weight) in rule.points.iter().zip(&rule.weights) {
-                let (place, mut heats) = (combine(at, &corners[..count]), [0.0; MAX_BLOCK]);
-                for spot in spots {
-                    let shape = libm::exp(-2.0 * self.offset(spot, &place).length_squared());
-                    heats.iter_mut().zip(spot.heats).for_each(|(sum, heat)| *sum += shape * heat);
-                }
-                let (at, turn) =
-                    (combine(at, &in_cell[..count]), if rules.axisymmetric { TAU * place[0] } else { 1.0 });
-                for (j, &dof) in numbers.iter().enumerate() {
-                    let psi = if basis.degree == 1 { at[j] } else { basis.derivative(j, &at, &[]) };
-                    let own = &mut self.heats[dof as usize * time.block()..][..time.block()];
-                    own.iter_mut()
-                        .zip(heats)
-                        .for_each(|(sum, heat)| *sum += weight * measure * turn * psi * heat);
-                }
-            }
+            self.irradiation.add(Leaf { part: simplex.part, corners, measure }, longest <= EDGES[1], spots);
         }
     }
 }
@@ -299,17 +279,22 @@ impl Integration<'_> {
 /// What lies far out is cut off first. Halving would leave a swarm of needles where the beam is thin.
 fn division(offsets: &[DVec3]) -> (f64, OnEdge) {
     let edges = || edges(offsets.len());
-    let lengths = edges().map(|[i, j]| (offsets[i].distance_squared(offsets[j]), [i, j]));
-    // Rounding must not choose between equal edges.
-    let (square, longest) =
-        lengths.fold((0.0, [0, 1]), |most, own| if own.0 > (1.0 + 1e-9) * most.0 { own } else { most });
+    let (mut square, mut longest) = (0.0, [0, 1]);
+    for [i, j] in edges() {
+        // Rounding must not choose between equal edges.
+        if offsets[i].distance_squared(offsets[j]) > (1.0 + 1e-9) * square {
+            (square, longest) = (offsets[i].distance_squared(offsets[j]), [i, j]);
+        }
+    }
+    if square <= REACH * REACH {
+        return (square.sqrt(), (longest, 0.5));
+    }
     // One side of a box after another, so that no cut undoes an earlier one.
     let crossing = |(side, [i, j]): (usize, [usize; 2])| {
         let [a, b] = [i, j].map(|end| offsets[end][2 - side / 2] * [1.0, -1.0][side % 2] / REACH);
         (a.min(b) < 1.0 && a.max(b) > 2.0).then(|| ([i, j], (1.1 - a) / (b - a)))
     };
-    let mut sides = (0..if square > REACH * REACH { 6 } else { 0 })
-        .flat_map(|side| edges().map(move |edge| (side, edge)));
+    let mut sides = (0..6).flat_map(|side| edges().map(move |edge| (side, edge)));
     (square.sqrt(), sides.find_map(crossing).unwrap_or((longest, 0.5)))
 }
 
@@ -342,7 +327,7 @@ fn shadow(roof: &Roof, corners: &[DVec3]) -> Shadow {
 }
 
 fn edges(corners: usize) -> impl Iterator<Item = [usize; 2]> {
-    (0..corners).flat_map(|i| (0..i).map(move |j| [i, j]))
+    [[1, 0], [2, 0], [2, 1], [3, 0], [3, 1], [3, 2]][..corners * (corners - 1) / 2].iter().copied()
 }
 
 fn enclose(points: impl IntoIterator<Item = DVec3>) -> Bounds {

@@ -61,22 +61,23 @@ impl CutSpace {
     ) -> Vec<f64> {
         let mut u: Vec<f64> = self.dofs.nodes.iter().map(|&node| temperature.nodal[node as usize]).collect();
         self.dofs.halo.combine(world, &mut u, 1, |own, other| if own.is_nan() { other } else { own });
-        let stored = self.pieces(level).take_while(|_| !temperature.pieces.is_empty()).filter_map(
-            |(part, cell, piece)| {
-                let (stored, material) = (
-                    temperature.pieces.get(&spaces.mesh.cell_key(cell))?,
-                    self.parts.list[part as usize].material,
-                );
-                let distance = |stored: &PieceValues| {
-                    norm(minus(stored.centre, self.cut(level).centre(&spaces.mesh, cell, piece)))
-                };
-                let nearest = stored
-                    .iter()
-                    .filter(|stored| stored.material == material)
-                    .min_by(|a, b| distance(a).total_cmp(&distance(b)));
-                Some(((part, cell, piece), &nearest?.values[..]))
-            },
-        );
+        if !world.any(!temperature.pieces.is_empty()) {
+            return u;
+        }
+        let stored = self.pieces(level).filter_map(|(part, cell, piece)| {
+            let (stored, material) = (
+                temperature.pieces.get(&spaces.mesh.cell_key(cell))?,
+                self.parts.list[part as usize].material,
+            );
+            let distance = |stored: &PieceValues| {
+                norm(minus(stored.centre, self.cut(level).centre(&spaces.mesh, cell, piece)))
+            };
+            let nearest = stored
+                .iter()
+                .filter(|stored| stored.material == material)
+                .min_by(|a, b| distance(a).total_cmp(&distance(b)));
+            Some(((part, cell, piece), &nearest?.values[..]))
+        });
         self.average(world, spaces, level, stored, &mut u);
         u
     }

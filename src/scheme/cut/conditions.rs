@@ -11,10 +11,14 @@ use crate::mesh::{Clock, NO_CONDITION, Size};
 const NEGLIGIBLE_AREA: f64 = 1e-9;
 
 impl CutFem {
+    /// Their conditions come before those of the surfaces.
+    pub(super) fn count_walls(&self) -> usize {
+        self.laws.len() - self.selectors.len()
+    }
+
     /// Finds the condition that holds at each point of the boundary.
     pub(super) fn assign_conditions(&mut self, clock: Clock) -> Result<()> {
-        let (times, walls, mut selected) =
-            (clock.levels(&self.time), self.laws.len() - self.selectors.len(), Vec::new());
+        let (times, walls, mut selected) = (clock.levels(&self.time), self.count_walls(), Vec::new());
         (self.boundaries, self.open_wall) = (Vec::new(), None);
         for (gauss, level) in self.time.gauss.iter().map(|gauss| gauss.level).enumerate() {
             for (index, patches) in self.space.level(level).patches.iter().enumerate() {

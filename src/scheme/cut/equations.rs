@@ -1,8 +1,10 @@
 //! A slab's equations about one iterate after another: by the stencil path if the case suits it.
 
 use super::assembly::CutFem;
+use super::share::Share;
+use super::sources;
 use super::stencil::{StencilPath, Surroundings};
-use super::{lumped, sources};
+
 use crate::error::Result;
 use crate::linalg::{Equations, Planes};
 use crate::mesh::{Clock, Grid};
@@ -33,35 +35,45 @@ impl CutFem {
             new(world, plan, &slab, around, self.space.lattice(spaces, grid))
         });
         let path = path.as_ref().map_err(Clone::clone)?;
-        let (mut share, mut budget) = (path.begin(None, false), Budget::new(self.laws.len()));
-        let (add, sinks) =
-            (if is_flat { sources::add::<2> } else { sources::add::<3> }, &mut Both(&mut share, &mut budget));
+        let (mut known, mut budget) = (Planes::zeros(block, before.len()), Budget::new(self.laws.len()));
+        let (add, sinks) = (
+            if is_flat { sources::add::<2> } else { sources::add::<3> },
+            &mut Both(&mut Share { rhs: &mut known, matrix: None }, &mut budget),
+        );
         add(&slab, sinks)?;
         self.add_loads(sinks);
         path.heat.replace(Some((clock, budget)));
-        lumped::visit_start(&slab, &mut |nodes, terms| share.add_nodes(nodes, terms))?;
-        Ok(Some(share.rhs))
+        path.add_known(&slab, &self.laws, &mut known)?;
+        Ok(Some(known))
     }
 
-    /// This rank's share of Newton's system at `iterate`, given the [`Self::known_terms`]. An error is this rank's
-    /// alone.
+    /// This rank's share of Newton's system at `iterate`, given the [`Self::known_terms`] and perhaps that of an
+    /// `earlier` iterate. An error is this rank's alone.
     pub fn equations(
         &self,
         (spaces, grid): (&FunctionSpaces, Option<&Grid>),
         clock: Clock,
         (before, known): (&[f64], Option<&Planes>),
-        iterate: &[f64],
+        (iterate, earlier): (&[f64], Option<Equations>),
         wants_matrix: bool,
     ) -> Result<Equations> {
-        let (Some(plan), Some(path), Some(_)) = (&self.plan, self.stencil_path(), known) else {
+        let earlier =
+            earlier.and_then(|earlier| if let Equations::Stencil(it) = earlier { Some(it) } else { None });
+        let (Some(plan), Some(path), Some(known)) = (&self.plan, self.stencil_path(), known) else {
             return self.assemble((spaces, grid), clock, before, iterate).map(Equations::Assembled);
         };
-        let (times, mut share) = (clock.levels(&self.time), path.begin(known, wants_matrix));
+        let times = clock.levels(&self.time);
         let slab = self.slab(spaces, &times, clock.step, [before, iterate]);
+        // Beads are laid at nodes outside the band too, whose terms could not be told from the earlier ones.
+        let earlier = earlier.filter(|_| !self.solids.prints());
+        let mut equations = path.begin(plan, &slab, known, earlier, wants_matrix)?;
+        path.add_tables(&slab, &self.laws, equations.entries())?;
+        let share = &mut Share::of(equations.entries());
         match self.size.dim {
-            2 => self.add_terms::<2>(&slab, false, Some(path), &mut share)?,
-            _ => self.add_terms::<3>(&slab, false, Some(path), &mut share)?,
+            2 => self.add_terms::<2>(&slab, false, Some(path), share)?,
+            _ => self.add_terms::<3>(&slab, false, Some(path), share)?,
         }
-        path.finish(plan, &slab, &self.laws, share)
+        equations.complete();
+        Ok(Equations::Stencil(equations))
     }
 }

@@ -75,7 +75,13 @@ impl Load {
             },
             Heating::Beam(_) => Account::Source,
         });
-        for (heats, dof) in self.heats.iter().flat_map(|heats| heats.chunks(block)).zip(0..) {
+        for (heats, dof) in self
+            .heats
+            .iter()
+            .flat_map(|heats| heats.chunks(block))
+            .zip(0..)
+            .filter(|(heats, _)| heats.iter().any(|&heat| heat != 0.0))
+        {
             let residual: [f64; MAX_BLOCK] = std::array::from_fn(|i| heats.get(i).map_or(0.0, |heat| -heat));
             sink.add_node(dof, &Default::default(), &residual);
         }

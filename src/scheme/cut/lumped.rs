@@ -2,17 +2,16 @@
 //! their bounds, and evaluates the enthalpy once for each node. A source that is the same at all places
 //! is lumped alike.
 
-use multiversion::multiversion;
-
 use super::materials::Properties;
-use super::nodes::Nodes;
+use super::nodes::{Samples, Span};
 use super::slab::Slab;
 use crate::element::{Lanes, MAX_BLOCK};
 use crate::error::Result;
 use crate::formula::Var;
-use crate::linalg::Planes;
+use crate::linalg::{Planes, Strips};
 use crate::scheme::assembler::Sink;
 use crate::scheme::sampler::Sampler;
+use crate::wide::{one_turn_at_a_time, wide};
 
 /// m F(u) at a level, tested with `test`. `sampler` gives F and F′, and u is the combination `trial`.
 struct Term<'a> {
@@ -20,6 +19,8 @@ struct Term<'a> {
     level: usize,
     test: [f64; MAX_BLOCK],
     trial: [f64; MAX_BLOCK],
+    /// Whether F is that of the term before.
+    repeats: bool,
 }
 
 /// The lumped terms of some nodes: the residual by function of time, and the Jacobian by pair of those.
@@ -29,7 +30,7 @@ pub struct NodalTerms {
     pub jacobian: Vec<Lanes>,
 }
 
-pub type Take<'a> = &'a mut dyn FnMut(&Nodes, &NodalTerms);
+pub type Take<'a> = &'a mut dyn FnMut(&Span, &NodalTerms);
 
 /// Those that depend on the iterate.
 fn terms<'a>(slab: &Slab, material: &'a Properties, only_sources: bool) -> Vec<Term<'a>> {
@@ -42,14 +43,17 @@ fn terms<'a>(slab: &Slab, material: &'a Properties, only_sources: bool) -> Vec<T
             let test = test.map(|test| test * stage.weight);
             match terms.iter_mut().find(|term| is_shared && term.trial == stage.theta) {
                 Some(term) => term.test = [0, 1, 2].map(|a| term.test[a] + test[a]),
-                None => terms.push(Term { sampler: &material.enthalpy, level, test, trial: stage.theta }),
+                None => {
+                    let repeats = is_shared && !terms.is_empty();
+                    terms.push(Term { sampler: &material.enthalpy, level, test, trial: stage.theta, repeats })
+                }
             }
         }
     }
     if let Some(sampler) = material.sink.as_ref().filter(|_| material.sink_is_uniform) {
         terms.extend(time.gauss.iter().map(|gauss| {
             let test = gauss.value.map(|test| test * gauss.weight * slab.step);
-            Term { sampler, level: gauss.level, test, trial: gauss.value }
+            Term { sampler, level: gauss.level, test, trial: gauss.value, repeats: false }
         }));
     }
     terms
@@ -63,11 +67,11 @@ pub fn add(slab: &Slab, only_sources: bool, sink: &mut dyn Sink) -> Result<()> {
     {
         return Ok(());
     }
-    let mut take = |nodes: &Nodes, terms: &NodalTerms| {
+    let mut take = |span: &Span, terms: &NodalTerms| {
         let [residual, jacobian]: [&[f64]; 2] =
             [&terms.residual, &terms.jacobian].map(|sums| bytemuck::cast_slice(sums));
         let (length, mut node) = (residual.len() / block, ([[0.0; MAX_BLOCK]; MAX_BLOCK], [0.0; MAX_BLOCK]));
-        for (i, &dof) in nodes.dofs.iter().enumerate() {
+        for (i, &dof) in span.dofs().iter().enumerate() {
             (0..block).for_each(|a| node.1[a] = residual[a * length + i]);
             (0..jacobian.len() / length)
                 .for_each(|k| node.0[k / block][k % block] = jacobian[k * length + i]);
@@ -77,78 +81,99 @@ pub fn add(slab: &Slab, only_sources: bool, sink: &mut dyn Sink) -> Result<()> {
     if !only_sources {
         visit_start(slab, &mut take)?;
     }
-    visit(slab, &Planes::split(block, slab.iterate), only_sources, !only_sources, &mut take)
+    let all = Strips::all(slab.iterate.len() / block);
+    visit(slab, (&Planes::split(block, slab.iterate), &all), only_sources, &mut take)
 }
 
 /// Hands `take` the term −H(u(t₀⁻)).
 pub fn visit_start(slab: &Slab, take: Take) -> Result<()> {
     let Some(before) = slab.before else { return Ok(()) };
     let (test, trial) = (slab.time.start.map(|test| -test), [1.0, 0.0, 0.0]);
-    let term = |material| vec![Term { sampler: material, level: 0, test, trial }];
+    let term = |material| vec![Term { sampler: material, level: 0, test, trial, repeats: false }];
     let terms: Vec<_> = slab.materials.iter().map(|material| term(&material.enthalpy)).collect();
-    evaluate(slab, &terms, &[before], false, take)
+    evaluate(slab, &terms, (&[before], &Strips::all(before.len())), false, take)
 }
 
-/// Hands `take` the other terms, or `only_sources`.
+/// Hands `take` the other terms with their Jacobian, or `only_sources` without, at least on some `strips`.
 pub fn visit(
     slab: &Slab,
-    iterate: &Planes,
+    (iterate, strips): (&Planes, &Strips),
     only_sources: bool,
-    wants_matrix: bool,
     take: Take,
 ) -> Result<()> {
     let terms: Vec<_> = slab.materials.iter().map(|material| terms(slab, material, only_sources)).collect();
-    evaluate(slab, &terms, &iterate.all(), wants_matrix, take)
+    evaluate(slab, &terms, (&iterate.all(), strips), !only_sources, take)
 }
 
 /// `terms` are those of each material, and their trial functions combine the `planes`.
-#[multiversion(targets("x86_64+avx2+fma"))]
 fn evaluate(
     slab: &Slab,
     terms: &[Vec<Term>],
-    planes: &[&[f64]],
+    (planes, strips): (&[&[f64]], &Strips),
     wants_matrix: bool,
     take: Take,
 ) -> Result<()> {
-    let (block, mut sums) = (slab.time.block(), NodalTerms::default());
-    let (mut values, mut u, mut data) = (vec![Vec::new(); planes.len()], Vec::new(), Vec::new());
+    let (block, mut sums, mut samples) = (slab.time.block(), NodalTerms::default(), Samples::default());
+    let (mut values, mut u) = (vec![Vec::new(); planes.len()], Vec::new());
     for (chunk, nodes) in slab.space.level(0).nodes.iter().enumerate() {
-        let (terms, count) = (&terms[nodes.material], nodes.weights.len());
-        if terms.is_empty() {
-            continue;
-        }
-        planes.iter().zip(&mut values).for_each(|(plane, values)| nodes.gather(plane, values));
-        for (sums, rows) in [(&mut sums.residual, 1), (&mut sums.jacobian, block * usize::from(wants_matrix))]
-        {
-            sums.clear();
-            sums.resize(rows * block * count, Lanes::ZERO);
-        }
-        for Term { sampler, level, test, trial } in terms {
-            let nodes = &slab.space.level(*level).nodes[chunk];
-            u.clear();
-            u.resize(count, Lanes::ZERO);
-            for (values, &theta) in values.iter().zip(trial) {
-                for (u, value) in u.iter_mut().zip(values) {
-                    *u = value.mul_add(theta, *u);
-                }
+        let terms = &terms[nodes.material];
+        for span in nodes.spans(strips).take_while(|_| !terms.is_empty()) {
+            planes.iter().zip(&mut values).for_each(|(plane, values)| span.gather(plane, values));
+            sums.residual.resize(block * span.len(), Lanes::ZERO);
+            sums.jacobian.resize(block * block * span.len() * usize::from(wants_matrix), Lanes::ZERO);
+            for (i, term) in terms.iter().enumerate() {
+                let span = slab.space.level(term.level).nodes[chunk].span(span.batches.clone());
+                combine(&values, &term.trial, &mut u);
+                let data = samples.take(term.sampler, slab.times[term.level], &span, &mut u, term.repeats)?;
+                let masses = &span.nodes.weights[span.batches.clone()];
+                [add_term::<1>, add_term::<2>, add_term::<3>][block - 1](
+                    term,
+                    masses,
+                    data,
+                    i == 0,
+                    &mut sums,
+                );
             }
-            sampler.sample_where(slab.times[*level], nodes.sites(&u), &mut data)?;
-            let (values, slopes) = data.split_at(count);
-            for (a, sums) in sums.residual.chunks_exact_mut(count).enumerate() {
-                add_products(sums, test[a], &nodes.weights, values);
-            }
-            for (k, sums) in sums.jacobian.chunks_exact_mut(count).enumerate() {
-                add_products(sums, test[k / block] * trial[k % block], &nodes.weights, slopes);
-            }
+            take(&span, &sums);
         }
-        take(nodes, &sums);
     }
     Ok(())
 }
 
+wide! {
+    /// u = Σ θⱼ `values`ⱼ, where the θ add up to 1 or 0. Differences keep a constant exactly.
+    fn combine(values: &[Vec<Lanes>], theta: &[f64; MAX_BLOCK], u: &mut Vec<Lanes>) {
+        let sum = theta.iter().sum::<f64>().round();
+        u.resize(values[0].len(), Lanes::ZERO);
+        for (i, (u, &first)) in u.iter_mut().zip(&values[0]).enumerate() {
+            one_turn_at_a_time();
+            let mut value = first * sum;
+            for j in 1..values.len() {
+                one_turn_at_a_time();
+                value = (values[j][i] - first).mul_add(theta[j], value);
+            }
+            *u = value;
+        }
+    }
+}
+
+wide! {
+    /// `data` are F and F′. The term that `is_first` replaces the sums.
+    fn add_term<const B: usize>(term: &Term, masses: &[Lanes], data: &[Lanes], is_first: bool, sums: &mut NodalTerms) {
+        let (values, slopes) = data.split_at(masses.len());
+        for (a, sums) in sums.residual.chunks_exact_mut(masses.len()).enumerate() {
+            add_products(sums, is_first, term.test[a], masses, values);
+        }
+        for (k, sums) in sums.jacobian.chunks_exact_mut(masses.len()).enumerate() {
+            add_products(sums, is_first, term.test[k / B] * term.trial[k % B], masses, slopes);
+        }
+    }
+}
+
 #[inline(always)]
-fn add_products(sums: &mut [Lanes], factor: f64, masses: &[Lanes], values: &[Lanes]) {
+fn add_products(sums: &mut [Lanes], is_first: bool, factor: f64, masses: &[Lanes], values: &[Lanes]) {
     for ((sum, &mass), &value) in sums.iter_mut().zip(masses).zip(values) {
-        *sum = (mass * factor).mul_add(value, *sum);
+        one_turn_at_a_time();
+        *sum = (mass * factor).mul_add(value, if is_first { Lanes::ZERO } else { *sum });
     }
 }

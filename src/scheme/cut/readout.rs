@@ -4,6 +4,7 @@ use super::values::PartValues;
 use crate::element::{Bary, Lanes, MAX_NODES, Point, volume};
 use crate::error::Result;
 use crate::geometry::CutRule;
+use crate::mesh::bounding_box;
 use crate::parallel::World;
 use crate::scheme::batch::batches;
 use crate::scheme::points::{Points, Visit};
@@ -39,22 +40,19 @@ impl CutSpace {
 
     /// The own cells that have an unknown with `u` above `level`.
     pub fn cells_above(&self, spaces: &FunctionSpaces, u: &[f64], level: f64) -> Vec<u32> {
-        let is_above: Vec<bool> = u.iter().map(|&u| u > level).collect();
-        let mut cells = Vec::new();
-        // Most runs of parts have none, and those are quickly passed.
-        let (n, parts) = (spaces.unknowns.space.basis.len(), &self.parts.list[..self.parts.own]);
-        let any_above = |dofs: &[u32]| dofs.iter().fold(false, |any, &dof| any | is_above[dof as usize]);
-        for (parts, dofs) in
-            parts.chunks(64).zip(self.of_parts.chunks(64 * n)).filter(|(_, dofs)| any_above(dofs))
-        {
-            cells.extend(
-                parts
-                    .iter()
-                    .zip(dofs.chunks(n))
-                    .filter(|(_, dofs)| any_above(dofs))
-                    .map(|(part, _)| part.cell),
-            );
-        }
+        let (n, is_above) = (spaces.unknowns.space.basis.len(), |&dof: &u32| u[dof as usize] > level);
+        let above = u.iter().zip(&self.dofs.nodes).filter(|(u, _)| **u > level);
+        let [lower, upper] =
+            bounding_box(above.map(|(_, &node)| &spaces.unknowns.space.points[node as usize]));
+        // A node between vertices may lie outside their box by rounding.
+        let is_near = |[low, high]: [Point; 2]| {
+            (0..3).all(|c| (lower[c] - high[c]).max(low[c] - upper[c]) <= 1e-6 * (high[c] - low[c]))
+        };
+        let groups = (0..self.volumes.len()).flat_map(|material| self.groups(&spaces.mesh, material));
+        let parts = groups.filter(|group| is_near(group.bounds)).flat_map(|group| group.parts);
+        let parts = parts.filter(|&&part| self.numbers(part, n).iter().any(is_above));
+        let mut cells: Vec<u32> = parts.map(|&part| self.parts.list[part as usize].cell).collect();
+        cells.sort_unstable();
         cells.dedup();
         cells
     }
@@ -262,7 +260,7 @@ impl CutSpace {
             points.material = nodes.material;
             points.places.clone_from(&nodes.places);
             points.weights.clone_from(&nodes.weights);
-            nodes.gather(u, &mut points.u);
+            nodes.span(0..nodes.weights.len()).gather(u, &mut points.u);
             visit(&points)?;
         }
         Ok(())

@@ -25,7 +25,7 @@ impl CutFem {
     /// The walls by which material enters at time `t`. What overshoots there was carried in, and is not the limiter's
     /// to take away. *Collective.*
     pub fn inlets(&self, world: &World, t: f64) -> Result<Vec<usize>> {
-        let (mut greatest, mut rates) = (vec![0.0; self.laws.len() - self.selectors.len()], Vec::new());
+        let (mut greatest, mut rates) = (vec![0.0; self.count_walls()], Vec::new());
         let found = self.boundaries.iter().try_for_each(|Boundary { gauss, patches, condition, weights }| {
             let Some(greatest) = greatest.get_mut(*condition) else { return Ok(()) };
             let patches = &self.space.level(gauss + 1).patches[*patches];

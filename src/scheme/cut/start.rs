@@ -22,19 +22,20 @@ impl CutFem {
             || space.initial(world, spaces, &self.initials),
             |before| Ok(space.adopt(world, spaces, 0, before)),
         );
-        let mut u = known.clone().unwrap_or_else(|_| vec![0.0; dofs.nodes.len()]);
-        let (all, mut missing): (Vec<u32>, _) = ((0..u.len() as u32).collect(), u64::MAX);
+        let mut outcome = known.as_ref().map(drop).map_err(Clone::clone);
+        let (mut u, mut missing) = (known.unwrap_or_else(|_| vec![0.0; dofs.nodes.len()]), u64::MAX);
         loop {
             let count = world.sum(u[..dofs.owned].iter().filter(|u| u.is_nan()).count() as u64);
-            if count == 0 || std::mem::replace(&mut missing, count) == count {
+            if count == std::mem::replace(&mut missing, count) || count == 0 {
                 break;
             }
-            space.pattern.fill_gaps(&all, &mut u);
+            space.pattern.fill_gaps(&(0..u.len() as u32).collect::<Vec<_>>(), &mut u);
             dofs.halo.combine(world, &mut u, 1, |own, other| if own.is_nan() { other } else { own });
         }
         // A body that appears from nothing.
-        let mut outcome = known.map(drop);
-        for (Initial { sampler, .. }, unknowns) in self.initials.iter().zip(&space.unknowns) {
+        for (Initial { sampler, .. }, unknowns) in
+            self.initials.iter().zip(&space.unknowns).filter(|_| missing > 0)
+        {
             let sampler = self.deposit.as_ref().unwrap_or(sampler);
             for &dof in unknowns {
                 if u[dof as usize].is_nan() {

@@ -10,21 +10,21 @@ use std::rc::Rc;
 
 use super::boundaries::Boundary;
 use super::materials::Properties;
-use super::nodes::Nodes;
+use super::nodes::{Nodes, Samples};
 use super::patches::Kind;
 use super::slab::Slab;
 use super::tables::{BATCHES, Recording, Table, Target, Work};
 use super::{ghost_faces, interfaces, lumped, volumes};
 use crate::case::{Case, Condition, Formula, Material};
-use crate::element::{LANES, MAX_BLOCK, TimeBasis};
+use crate::element::TimeBasis;
 use crate::error::Result;
 use crate::formula::{Expr, Var};
-use crate::linalg::{Equations, Graph, Planes, Stencil, StencilMatrix};
+use crate::linalg::{Entries, Graph, Planes, Stencil, StencilEquations};
 use crate::mesh::{Clock, Size};
 use crate::parallel::World;
-use crate::scheme::assembler::{Assembler, Sink};
+use crate::scheme::assembler::Assembler;
 use crate::scheme::budget::Budget;
-use crate::scheme::form::ElementMatrix;
+
 use crate::scheme::law::Law;
 use crate::scheme::sampler::{Sampler, Sign};
 
@@ -207,64 +207,80 @@ impl StencilPath {
         })
     }
 
-    /// A share of the equations that has no terms yet, but for the right-hand side `known`.
-    pub fn begin(&self, known: Option<&Planes>, wants_matrix: bool) -> Share<'_> {
-        let (stencil, block) = (&*self.stencil, self.stencil.block);
-        let zeros = || [(block * block, stencil.count()), (block, stencil.band.entries.len())];
-        Share {
-            stencil,
-            rhs: known.map_or_else(|| Planes::zeros(block, stencil.count()), Planes::clone),
-            matrix: wants_matrix.then(|| zeros().map(|(count, length)| Planes::zeros(count, length))),
+    /// Adds the heat at the slab's start, and the tabulated terms that do not depend on u.
+    pub fn add_known(&self, slab: &Slab, laws: &[Law], known: &mut Planes) -> Result<()> {
+        let (mut work, any) = (Work::default(), slab.before.unwrap_or_default());
+        for table in self.tables.iter().filter(|table| !table.is_coupled()) {
+            for g in table.gauss_points(slab.time.block()) {
+                table.add(slab, laws, g, any, &mut work, Target::System(known.plane_mut(g), None))?;
+            }
         }
+        lumped::visit_start(slab, &mut |span, terms| {
+            for (g, residual) in terms.residual.chunks(span.len()).enumerate() {
+                span.scatter(residual, known.plane_mut(g), |rhs, residual| rhs - residual);
+            }
+        })
     }
 
-    /// Completes `share` with the terms that are not left to the general ones.
-    pub fn finish(&self, plan: &Plan, slab: &Slab, laws: &[Law], mut share: Share) -> Result<Equations> {
-        let (block, count, wants_matrix) = (slab.time.block(), self.stencil.count(), share.matrix.is_some());
-        let mut iterate = Planes::split(block, slab.iterate);
-        lumped::visit(slab, &iterate, false, wants_matrix, &mut |nodes, terms| {
-            share.add_nodes(nodes, terms)
+    /// The equations at the slab's iterate with all terms but the band's. Where the iterate is that of the `earlier`
+    /// ones, they stay as they are.
+    pub fn begin(
+        &self,
+        plan: &Plan,
+        slab: &Slab,
+        known: &Planes,
+        earlier: Option<StencilEquations>,
+        wants_matrix: bool,
+    ) -> Result<StencilEquations> {
+        let mut equations = StencilEquations::about(&self.stencil, earlier, slab.iterate, wants_matrix);
+        let Entries { iterate, moved, residuals, blocks, .. } = equations.entries();
+        lumped::visit(slab, (iterate, moved), false, &mut |span, terms| {
+            for (sums, planes) in [(&terms.residual, &mut *residuals), (&terms.jacobian, &mut *blocks)] {
+                for (k, sums) in sums.chunks(span.len()).enumerate() {
+                    span.scatter(sums, planes.plane_mut(k), |_, new| new);
+                }
+            }
         })?;
-        let (mut slopes, mut flows) =
-            (Planes::zeros(block * usize::from(wants_matrix), count), Planes::zeros(1, count));
-        let (mut work, mut u, mut data) = (Work::default(), Vec::new(), Vec::new());
-        for table in &self.tables {
-            for g in table.gauss_points(block) {
-                let couplings = share.matrix.as_mut().map(|[_, couplings]| couplings.plane_mut(g));
-                let target = Target::System(share.rhs.plane_mut(g), couplings);
+        let durations: Vec<f64> = slab.time.gauss.iter().map(|gauss| gauss.weight * slab.step).collect();
+        self.find_potentials(plan, slab, &durations, equations.entries())?;
+        equations.conduct(known, &durations);
+        Ok(equations)
+    }
+
+    fn find_potentials(&self, plan: &Plan, slab: &Slab, durations: &[f64], entries: Entries) -> Result<()> {
+        let (Entries { iterate, moved, potentials, slopes, .. }, count) = (entries, self.stencil.count());
+        let are_all_kirchhoffs = self.nodes.iter().map(|nodes| nodes.dofs.len()).sum::<usize>() == count;
+        for span in
+            moved.spans().take_while(|_| !are_all_kirchhoffs).map(|span| span.start..span.end.min(count))
+        {
+            for (g, &duration) in durations.iter().enumerate() {
+                potentials.plane_mut(g)[span.clone()].copy_from_slice(&iterate.plane(g)[span.clone()]);
+                slopes.plane_mut(g)[span.clone()].fill(duration);
+            }
+        }
+        let (mut u, mut samples) = (Vec::new(), Samples::default());
+        for span in self.nodes.iter().flat_map(|nodes| nodes.spans(moved)) {
+            let Some(sampler) = &plan.potentials[span.nodes.material] else { continue };
+            for (g, gauss) in slab.time.gauss.iter().enumerate() {
+                span.gather(iterate.plane(g), &mut u);
+                let data = samples.take(sampler, slab.times[gauss.level], &span, &mut u, g > 0)?;
+                span.scatter(&data[span.len()..], potentials.plane_mut(g), |_, new| new);
+                span.scatter(data, slopes.plane_mut(g), |_, conductivity| durations[g] * conductivity);
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds the tabulated terms that depend on u.
+    pub fn add_tables(&self, slab: &Slab, laws: &[Law], entries: Entries) -> Result<()> {
+        let (Entries { iterate, rhs, mut couplings, .. }, mut work) = (entries, Work::default());
+        for table in self.tables.iter().filter(|table| table.is_coupled()) {
+            for g in table.gauss_points(slab.time.block()) {
+                let target = Target::System(rhs.plane_mut(g), couplings.as_mut().map(|it| it.plane_mut(g)));
                 table.add(slab, laws, g, iterate.plane(g), &mut work, target)?;
             }
         }
-        for (g, gauss) in slab.time.gauss.iter().enumerate() {
-            let (duration, potential) = (gauss.weight * slab.step, iterate.plane_mut(g));
-            if wants_matrix {
-                slopes.plane_mut(g)[..count].fill(duration);
-            }
-            for nodes in &self.nodes {
-                let Some(sampler) = &plan.potentials[nodes.material] else { continue };
-                nodes.gather(potential, &mut u);
-                sampler.sample_where(slab.times[gauss.level], nodes.sites(&u), &mut data)?;
-                nodes.scatter(&data[u.len()..], potential, |_, new| new);
-                if wants_matrix {
-                    nodes.scatter(&data, slopes.plane_mut(g), |duration, conductivity| {
-                        duration * conductivity
-                    });
-                }
-            }
-            self.stencil.conduction.multiply(potential, flows.plane_mut(0));
-            share
-                .rhs
-                .plane_mut(g)
-                .iter_mut()
-                .zip(flows.plane(0))
-                .for_each(|(rhs, flow)| *rhs -= duration * flow);
-        }
-        let (stencil, mut rhs) = (self.stencil.clone(), vec![0.0; block * count]);
-        share.rhs.join(&mut rhs);
-        let matrix = share
-            .matrix
-            .map(|[blocks, couplings]| StencilMatrix::new(stencil.clone(), blocks, slopes, couplings));
-        Ok(Equations::Stencil { stencil, matrix, rhs })
+        Ok(())
     }
 
     /// Books the heat that passes the tabulated boundaries.
@@ -312,60 +328,5 @@ fn assemble_conduction<const D: usize>(
         interfaces::add::<D>(slab, contacts, matrix)
     } else {
         Ok(())
-    }
-}
-
-/// This rank's share of the equations, under assembly.
-pub struct Share<'a> {
-    stencil: &'a Stencil,
-    pub rhs: Planes,
-    /// The nodes' blocks and the band's couplings, if the matrix is wanted.
-    matrix: Option<[Planes; 2]>,
-}
-
-impl Share<'_> {
-    pub fn add_nodes(&mut self, nodes: &Nodes, terms: &lumped::NodalTerms) {
-        for (g, residual) in terms.residual.chunks(nodes.weights.len()).enumerate() {
-            nodes.scatter(residual, self.rhs.plane_mut(g), |rhs, residual| rhs - residual);
-        }
-        if let Some([blocks, _]) = &mut self.matrix {
-            for (k, entries) in terms.jacobian.chunks(nodes.weights.len()).enumerate() {
-                nodes.scatter(entries, blocks.plane_mut(k), |sum, entry| sum + entry);
-            }
-        }
-    }
-}
-
-/// The elements must lie in the band, if the matrix is wanted, and have no derivative in time.
-impl Sink for Share<'_> {
-    fn add(&mut self, numbers: &[u32], element: &ElementMatrix, lane: usize) {
-        let (block, n) = (self.stencil.block, numbers.len());
-        let (length, rhs) = (self.rhs.stride * LANES, self.rhs.flat_mut());
-        for (&row, entries) in numbers.iter().zip(element.rhs.chunks_exact(block)) {
-            entries.iter().enumerate().for_each(|(g, entry)| rhs[g * length + row as usize] += entry.0[lane]);
-        }
-        let Some([_, couplings]) = &mut self.matrix else { return };
-        let (length, couplings) = (couplings.stride * LANES, couplings.flat_mut());
-        let [size, gap] = if element.diagonal { [block, 1] } else { [block * block, block + 1] };
-        for (&row, blocks) in numbers.iter().zip(element.matrix.chunks_exact(n * size)) {
-            for (&column, entries) in numbers.iter().zip(blocks.chunks_exact(size)) {
-                let slot = self.stencil.slot(row, column) as usize;
-                (0..block).for_each(|g| couplings[g * length + slot] += entries[g * gap].0[lane]);
-            }
-        }
-    }
-
-    fn add_node(
-        &mut self,
-        number: u32,
-        jacobian: &[[f64; MAX_BLOCK]; MAX_BLOCK],
-        residual: &[f64; MAX_BLOCK],
-    ) {
-        let block = self.stencil.block;
-        (0..block).for_each(|g| self.rhs.plane_mut(g)[number as usize] -= residual[g]);
-        if let Some([blocks, _]) = &mut self.matrix {
-            (0..block * block)
-                .for_each(|k| blocks.plane_mut(k)[number as usize] += jacobian[k / block][k % block]);
-        }
     }
 }

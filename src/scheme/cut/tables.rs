@@ -2,8 +2,6 @@
 //! faces, and the conditions on the boundary. They are the general terms of `volumes.rs`, `ghost_faces.rs` and
 //! `boundaries.rs`, except that a cut cell takes κ at its centroid.
 
-use multiversion::multiversion;
-
 use super::boundaries::{Boundary, penalty};
 use super::slab::Slab;
 use super::space::coordinates;
@@ -16,6 +14,7 @@ use crate::scheme::budget::Budget;
 use crate::scheme::form::ElementMatrix;
 use crate::scheme::law::Law;
 use crate::scheme::sampler::Sites;
+use crate::wide::wide;
 
 /// How many batches are sampled at once.
 pub const BATCHES: usize = 16;
@@ -133,6 +132,11 @@ impl Table {
         self.gauss.map_or(0..block, |gauss| gauss..gauss + 1)
     }
 
+    /// Whether the term depends on u.
+    pub fn is_coupled(&self) -> bool {
+        !self.slots.is_empty()
+    }
+
     /// Gives the term its part in the Jacobian.
     pub fn couple(&mut self, stencil: &Stencil) {
         for numbers in self.numbers.chunks(self.n) {
@@ -169,121 +173,128 @@ pub struct Work {
     conductivities: Vec<Lanes>,
 }
 
-#[multiversion(targets("x86_64+avx2+fma"))]
-fn add<const N: usize>(
-    table: &Table,
-    slab: &Slab,
-    laws: &[Law],
-    gauss: usize,
-    unknowns: &[f64],
-    work: &mut Work,
-    mut target: Target,
-) -> Result<()> {
-    let (Work { nodal, u, data, conductivities }, gauss) = (work, &slab.time.gauss[gauss]);
-    let (numbers, shapes) = (table.numbers.as_chunks::<N>().0, table.shapes.as_chunks::<N>().0);
-    let (count, points, law) =
-        (table.count, table.weights.len(), table.condition.map(|condition| &laws[condition]));
-    nodal.resize(table.numbers.len(), Lanes::ZERO);
-    u.resize(points, Lanes::ZERO);
-    let nodal = nodal.as_chunks_mut::<N>().0;
-    for (batch, (nodal, numbers)) in nodal.iter_mut().zip(numbers).enumerate() {
-        let first = Lanes::from_fn(|lane| unknowns[numbers[0][lane] as usize]);
-        for a in 1..N {
-            nodal[a] = Lanes::from_fn(|lane| unknowns[numbers[a][lane] as usize]) - first;
+wide! {
+    fn add<const N: usize>(
+        table: &Table,
+        slab: &Slab,
+        laws: &[Law],
+        gauss: usize,
+        unknowns: &[f64],
+        work: &mut Work,
+        target: Target,
+    ) -> Result<()> {
+        let mut target = target;
+        let (Work { nodal, u, data, conductivities }, gauss) = (work, &slab.time.gauss[gauss]);
+        let (numbers, shapes) = (table.numbers.as_chunks::<N>().0, table.shapes.as_chunks::<N>().0);
+        let (count, points, law) =
+            (table.count, table.weights.len(), table.condition.map(|condition| &laws[condition]));
+        nodal.resize(table.numbers.len(), Lanes::ZERO);
+        u.resize(points, Lanes::ZERO);
+        let nodal = nodal.as_chunks_mut::<N>().0;
+        for (batch, (nodal, numbers)) in nodal.iter_mut().zip(numbers).enumerate() {
+            let first = Lanes::from_fn(|lane| unknowns[numbers[0][lane] as usize]);
+            for a in 1..N {
+                nodal[a] = Lanes::from_fn(|lane| unknowns[numbers[a][lane] as usize]) - first;
+            }
+            nodal[0] = Lanes::ZERO;
+            for p in batch * count..(batch + 1) * count {
+                u[p] = combination(&shapes[p], nodal) + first;
+            }
         }
-        nodal[0] = Lanes::ZERO;
-        for p in batch * count..(batch + 1) * count {
-            u[p] = combination(&shapes[p], nodal) + first;
+        let (t, sites) = (
+            slab.times[gauss.level],
+            Sites { places: &table.places, weights: &table.weights, u, normals: &table.normals },
+        );
+        law.map_or(Ok(()), |law| law.sampler.sample_where(t, sites, data))?;
+        if law.is_none_or(|law| law.is_temperature) {
+            slab.materials[table.material].conductivity.sample_where(t, sites, conductivities)?;
         }
-    }
-    let (t, sites) = (
-        slab.times[gauss.level],
-        Sites { places: &table.places, weights: &table.weights, u, normals: &table.normals },
-    );
-    law.map_or(Ok(()), |law| law.sampler.sample_where(t, sites, data))?;
-    if law.is_none_or(|law| law.is_temperature) {
-        slab.materials[table.material].conductivity.sample_where(t, sites, conductivities)?;
-    }
 
-    let (duration, wants_matrix) =
-        (gauss.weight * slab.step, matches!(target, Target::System(_, Some(_))) && !table.slots.is_empty());
-    let mut jacobian = [[Lanes::ZERO; N]; N];
-    for (batch, (nodal, numbers)) in nodal.iter().zip(numbers).enumerate() {
-        let mut residual = [Lanes::ZERO; N];
-        if wants_matrix {
-            jacobian = [[Lanes::ZERO; N]; N];
-        }
-        for p in batch * count..(batch + 1) * count {
-            let (weight, shapes) = (table.weights[p] * duration, &shapes[p]);
-            match law {
-                None => {
-                    let [conductivity, slope] =
-                        [conductivities[p] * duration, conductivities[points + p] * duration];
-                    let (mut flows, mut entries) =
-                        ([Lanes::ZERO; N], table.factors[batch * N * (N - 1) / 2..].iter());
-                    for a in 0..N {
-                        for (b, &entry) in (a + 1..N).zip(&mut entries) {
-                            let flow = entry * (nodal[b] - nodal[a]);
-                            (flows[a], flows[b]) = (flows[a] + flow, flows[b] - flow);
-                            if wants_matrix {
-                                let entry = entry * conductivity;
-                                (jacobian[a][b], jacobian[b][a]) = (entry, entry);
-                                (jacobian[a][a], jacobian[b][b]) =
-                                    (jacobian[a][a] - entry, jacobian[b][b] - entry);
+        let (duration, wants_matrix) = (gauss.weight * slab.step, matches!(target, Target::System(_, Some(_))));
+        let mut jacobian = [[Lanes::ZERO; N]; N];
+        for (batch, (nodal, numbers)) in nodal.iter().zip(numbers).enumerate() {
+            let mut residual = [Lanes::ZERO; N];
+            if wants_matrix {
+                jacobian = [[Lanes::ZERO; N]; N];
+            }
+            for p in batch * count..(batch + 1) * count {
+                let (weight, shapes) = (table.weights[p] * duration, &shapes[p]);
+                match law {
+                    None => {
+                        let [conductivity, slope] =
+                            [conductivities[p] * duration, conductivities[points + p] * duration];
+                        let (mut flows, mut entries) =
+                            ([Lanes::ZERO; N], table.factors[batch * N * (N - 1) / 2..].iter());
+                        for a in 0..N {
+                            for (b, &entry) in (a + 1..N).zip(&mut entries) {
+                                let flow = entry * (nodal[b] - nodal[a]);
+                                (flows[a], flows[b]) = (flows[a] + flow, flows[b] - flow);
+                                if wants_matrix {
+                                    let entry = entry * conductivity;
+                                    (jacobian[a][b], jacobian[b][a]) = (entry, entry);
+                                    (jacobian[a][a], jacobian[b][b]) =
+                                        (jacobian[a][a] - entry, jacobian[b][b] - entry);
+                                }
+                            }
+                            residual[a] = flows[a] * conductivity;
+                        }
+                        if wants_matrix {
+                            add_outer(&mut jacobian, slope, &flows, shapes);
+                        }
+                    }
+                    Some(law) if law.is_temperature => {
+                        let [conductivity, change] =
+                            [conductivities[p] * weight, conductivities[points + p] * weight];
+                        let (slopes, penalty) = table.factors[p * (N + 1)..]
+                            .split_first_chunk::<N>()
+                            .expect("a point has its slopes");
+                        let excess = u[p] - data[p];
+                        let outflow = penalty[0] * excess - combination(slopes, nodal);
+                        let mut trial = [Lanes::ZERO; N];
+                        for a in 0..N {
+                            residual[a] += conductivity * (outflow * shapes[a] - excess * slopes[a]);
+                            trial[a] = (conductivity * penalty[0] + change * outflow) * shapes[a]
+                                - conductivity * slopes[a];
+                        }
+                        if wants_matrix {
+                            add_outer(&mut jacobian, Lanes::ONE, shapes, &trial);
+                            add_outer(&mut jacobian, -change.mul_add(excess, conductivity), slopes, shapes);
+                        }
+                    }
+                    Some(_) => {
+                        let outflow = -weight * data[p];
+                        for a in 0..N {
+                            residual[a] = outflow.mul_add(shapes[a], residual[a]);
+                        }
+                        if wants_matrix {
+                            add_outer(&mut jacobian, -weight * data[points + p], shapes, shapes);
+                        }
+                    }
+                }
+            }
+            match &mut target {
+                Target::Budget(budget) => {
+                    let heats = residual.iter().fold(Lanes::ZERO, |heats, &residual| heats - residual);
+                    budget.book(table.condition.map_or(Account::Source, Account::Condition), &heats.0);
+                }
+                Target::System(rhs, couplings) => {
+                    for (numbers, residual) in numbers.iter().zip(&residual) {
+                        for lane in 0..LANES {
+                            rhs[numbers[lane] as usize] -= residual.0[lane];
+                        }
+                    }
+                    if let Some(couplings) = couplings.as_deref_mut() {
+                        for (slots, entry) in table.slots[batch * N * N..].iter().zip(jacobian.as_flattened()) {
+                            for lane in 0..LANES {
+                                couplings[slots[lane] as usize] += entry.0[lane];
                             }
                         }
-                        residual[a] = flows[a] * conductivity;
-                    }
-                    if wants_matrix {
-                        add_outer(&mut jacobian, slope, &flows, shapes);
-                    }
-                }
-                Some(law) if law.is_temperature => {
-                    let [conductivity, change] =
-                        [conductivities[p] * weight, conductivities[points + p] * weight];
-                    let (slopes, penalty) = table.factors[p * (N + 1)..]
-                        .split_first_chunk::<N>()
-                        .expect("a point has its slopes");
-                    let excess = u[p] - data[p];
-                    let outflow = penalty[0] * excess - combination(slopes, nodal);
-                    let mut trial = [Lanes::ZERO; N];
-                    for a in 0..N {
-                        residual[a] += conductivity * (outflow * shapes[a] - excess * slopes[a]);
-                        trial[a] = (conductivity * penalty[0] + change * outflow) * shapes[a]
-                            - conductivity * slopes[a];
-                    }
-                    if wants_matrix {
-                        add_outer(&mut jacobian, Lanes::ONE, shapes, &trial);
-                        add_outer(&mut jacobian, -change.mul_add(excess, conductivity), slopes, shapes);
-                    }
-                }
-                Some(_) => {
-                    let outflow = -weight * data[p];
-                    (0..N).for_each(|a| residual[a] = outflow.mul_add(shapes[a], residual[a]));
-                    if wants_matrix {
-                        add_outer(&mut jacobian, -weight * data[points + p], shapes, shapes);
                     }
                 }
             }
         }
-        match &mut target {
-            Target::Budget(budget) => {
-                let heats = residual.iter().fold(Lanes::ZERO, |heats, &residual| heats - residual);
-                budget.book(table.condition.map_or(Account::Source, Account::Condition), &heats.0);
-            }
-            Target::System(rhs, couplings) => {
-                for (numbers, residual) in numbers.iter().zip(&residual) {
-                    (0..LANES).for_each(|lane| rhs[numbers[lane] as usize] -= residual.0[lane]);
-                }
-                if let Some(couplings) = couplings.as_deref_mut().filter(|_| wants_matrix) {
-                    for (slots, entry) in table.slots[batch * N * N..].iter().zip(jacobian.as_flattened()) {
-                        (0..LANES).for_each(|lane| couplings[slots[lane] as usize] += entry.0[lane]);
-                    }
-                }
-            }
-        }
+        Ok(())
     }
-    Ok(())
 }
 
 /// Σ `factors`ₐ `nodal`ₐ, where the first of `nodal` is 0.

@@ -125,18 +125,34 @@ fn a_ball_has_its_volume_and_area_on_a_coarse_mesh() {
 
 /// The equations by the stencil path, which must have run, with all their entries; and how many rows its band has.
 fn by_stencil(fixture: &Fixture, scheme: &CutFem, before: &[f64], iterate: &[f64]) -> (System, usize) {
-    let Equations::Stencil { stencil, matrix: Some(matrix), rhs } =
-        equations(fixture, scheme, fixture.clock, before, iterate)
+    let Equations::Stencil(mut equations) = equations(fixture, scheme, fixture.clock, before, &[iterate])
     else {
         panic!("the stencil path did not run")
     };
-    (matrix.assembled(rhs), (0..stencil.count()).filter(|&row| !stencil.band.row(row).is_empty()).count())
+    let stencil = equations.entries().stencil;
+    let band = (0..stencil.count()).filter(|&row| !stencil.band.row(row).is_empty()).count();
+    (equations.assembled(), band)
 }
 
-fn equations(fixture: &Fixture, scheme: &CutFem, clock: Clock, before: &[f64], iterate: &[f64]) -> Equations {
+/// About the last of some `iterates`, each made from the one before.
+fn equations(
+    fixture: &Fixture,
+    scheme: &CutFem,
+    clock: Clock,
+    before: &[f64],
+    iterates: &[&[f64]],
+) -> Equations {
     let mesh = (&fixture.spaces, None);
     let known = scheme.known_terms(&World::alone(), mesh, clock, before).unwrap();
-    scheme.equations(mesh, clock, (before, known.as_ref()), iterate, true).unwrap()
+    let next = |earlier, (i, &iterate): (usize, _)| {
+        let wants_matrix = (iterates.len() - i) % 2 == 1;
+        Some(
+            scheme
+                .equations(mesh, clock, (before, known.as_ref()), (iterate, earlier), wants_matrix)
+                .unwrap(),
+        )
+    };
+    iterates.iter().enumerate().fold(None, next).unwrap()
 }
 
 /// Temperatures at the start, an iterate and a direction.
@@ -235,6 +251,60 @@ fn the_jacobian_of_the_stencil_path_agrees_with_finite_differences() {
 }
 
 #[test]
+fn equations_that_follow_an_iterate_have_the_bits_of_fresh_ones() {
+    let whole = "method.formulation=cut; walls.all.flux=x; problem.capacity=1 + u/300";
+    let halves = "materials.core.region=x - 0.9";
+    let moving = "domain={level_set='x + 0.1*y - 0.7 - 0.1*t', deposit=450}";
+    for (dim, cells, settings) in [
+        (2, 70, format!("{whole}; time.degree=2; problem.conductivity=2 + sin(u/90)")),
+        (3, 17, format!("{whole}; time.degree=0")),
+        (2, 70, format!("{whole}; {halves}; {VARYING}")),
+        (2, 70, format!("{AT_REST}; {VARYING}")),
+        (2, 70, format!("{AT_REST}; {VARYING}; {moving}")),
+    ] {
+        let (fixture, mut random) = (Fixture::new(dim, cells, &settings), fastrand::Rng::with_seed(5));
+        let scheme = prepare(&fixture);
+        let [before, first, _] = draw(&fixture, &scheme);
+        let mut nudged = |u: &[f64]| {
+            let mut u = u.to_vec();
+            (0..20).map(|_| random.usize(..first.len())).chain([first.len() - 1]).for_each(|i| u[i] += 3.0);
+            u
+        };
+        let second = nudged(&first);
+        let third = nudged(&second);
+        let [followed, fresh] =
+            [&[&first[..], &second, &third][..], &[&third]].map(|iterates| {
+                match equations(&fixture, &scheme, fixture.clock, &before, iterates) {
+                    Equations::Stencil(equations) => equations.assembled(),
+                    Equations::Assembled(_) => panic!("the stencil path did not run"),
+                }
+            });
+        assert!(followed.rhs == fresh.rhs && followed.matrix.values == fresh.matrix.values, "{settings}");
+    }
+}
+
+#[test]
+fn a_local_source_is_solved_for_nearby_and_to_the_tolerance() {
+    let source = "problem.source=exp(-1e4*((x - 0.3)^2 + (y - 0.6)^2))";
+    let fixture =
+        Fixture::new(2, 200, &format!("method.formulation=cut; walls.all.flux=0; time.degree=1; {source}"));
+    let (scheme, clock) = (prepare(&fixture), fixture.clock.then(0.5 + 1e-4, 1e-4));
+    let before = vec![0.0; scheme.space.dofs.nodes.len()];
+    let (mut x, request) =
+        (before.repeat(2), Request { tolerance: 1e-5, is_inexact: true, ..Request::default() });
+    let mut equations = equations(&fixture, &scheme, clock, &before, &[&x]);
+    assert_eq!(
+        Solver::new(fixture.case.solver).solve(&World::alone(), &mut equations, &mut x, request).unwrap(),
+        1
+    );
+    let Equations::Stencil(equations) = equations else { panic!("there is no stencil") };
+    let (system, size) = (equations.assembled(), |sum: f64, value: f64| sum + value.abs());
+    let left = multiply(&system, &x).iter().zip(&system.rhs).map(|(ax, b)| ax - b).fold(0.0, size);
+    assert!(left < 2e-5 * system.rhs.iter().copied().fold(0.0, size), "{left}");
+    assert!(x.iter().filter(|&&x| x != 0.0).count() < x.len() / 3);
+}
+
+#[test]
 fn a_step_is_solved_to_the_same_bits_whatever_was_solved_before() {
     assert_solved_alike(1e-3, true);
     assert_solved_alike(1.0, false);
@@ -244,21 +314,19 @@ fn assert_solved_alike(step: f64, is_short: bool) {
     let fixture = Fixture::new(2, 24, &format!("{AT_REST}; {VARYING}"));
     let (scheme, request) = (prepare(&fixture), Request { tolerance: 1e-10, ..Request::default() });
     let [before, u, _] = draw(&fixture, &scheme);
-    let slab = |step: f64| equations(&fixture, &scheme, fixture.clock.then(0.5 + step, step), &before, &u);
+    let slab = |step: f64| equations(&fixture, &scheme, fixture.clock.then(0.5 + step, step), &before, &[&u]);
     let [alone, after_itself, after_another] = [&[][..], &[step], &[2.0 * step]].map(|earlier| {
         let mut solver = Solver::new(fixture.case.solver);
         let solve = |&step: &f64| {
             let mut x = vec![0.0; u.len()];
-            solver.solve(&World::alone(), slab(step), &mut x, request).map(|_| x).unwrap()
+            solver.solve(&World::alone(), &mut slab(step), &mut x, request).map(|_| x).unwrap()
         };
         let last = earlier.iter().chain([&step]).map(solve).collect::<Vec<_>>().pop();
         assert_eq!(solver.has_band_factors(), is_short);
         last.unwrap()
     });
     assert!(alone == after_itself && alone == after_another);
-    let Equations::Stencil { matrix: Some(matrix), rhs, .. } = slab(step) else {
-        panic!("there is no stencil")
-    };
-    let system = matrix.assembled(rhs);
+    let Equations::Stencil(equations) = slab(step) else { panic!("there is no stencil") };
+    let system = equations.assembled();
     assert_same(&multiply(&system, &alone), &system.rhs, 1e-8);
 }

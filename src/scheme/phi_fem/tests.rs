@@ -115,13 +115,17 @@ fn a_solution_that_the_spaces_hold_leaves_no_residual() {
 fn the_tuned_terms_equal_the_general_ones() {
     let problem = "problem={source='sin(3*x + y) + t', initial='5 + x*y', boundary=2, capacity=1.7}";
     let varying = "exp(x*y - t) + if(y > 0.52, 1, 0)";
-    for (dim, depth, conductivity) in [
-        (2, "0", "0.6"),
-        (2, "0", varying),
-        (3, "(z - 0.45)^2", "0.6"),
-        (3, "(z - 0.45)^2", "2 + sin(4*z + x)*y"),
+    for (dim, depth, conductivity, velocity) in [
+        (2, "0", "0.6", "[0, 0]"),
+        (2, "0", varying, "[0, 0]"),
+        (3, "(z - 0.45)^2", "0.6", "[0, 0, 0]"),
+        (3, "(z - 0.45)^2", "2 + sin(4*z + x)*y", "[0, 0, 0]"),
+        (2, "0", "0.6", "[0.5, 0]"),
+        (2, "0", varying, "['sin(3*y)', 't - x']"),
+        (3, "(z - 0.45)^2", "0.6", "['0.5 - y', 'x*z', 0.3]"),
+        (3, "(z - 0.45)^2", "2 + sin(4*z + x)*y", "[0, 'cos(x)', 't']"),
     ] {
-        let problem = format!("{problem}; problem.conductivity={conductivity}");
+        let problem = format!("{problem}; problem.conductivity={conductivity}; problem.velocity={velocity}");
         let phi =
             format!("domain.level_set=(x - 0.4 - 0.5*t)^2 + (y - 0.5)^2 + {depth} - 0.13 + 0.01*sin(9*x)");
         let fixture =

@@ -7,12 +7,12 @@
 //!
 //! The sign is + on old cells; new cells take −, and have no w_prev. In the band, the residual of λᵢ is
 //! Rᵢ = ρλᵢ − 2κeᵢ with ρ = Cφ̇ − κΔφ, and the terms are (γτh²/κ) ∫ RᵢRⱼ and (γτh²/κ) ∫ f Rᵢ.
-//! If κ varies, the integrals that hold it are those of `varying.rs`.
+//! The integrals that hold a velocity, or a κ that varies, are those of `varying.rs`.
 
-use super::conductivity::Samples;
+use super::coefficients::{Coefficients, Samples};
 use super::moments::{Pairs, add_linear_mass, add_load, add_mass, to_bernstein};
-use super::nodes::{NODES, Symmetric, VERTICES, geometry_of, node_between};
-use super::varying::{AtPoints, Band, Quadrature, add_band, add_weighted_mass};
+use super::nodes::{NODES, Sums, VERTICES, geometry_of, node_between};
+use super::varying::{AtPoints, Band, Quadrature, add_advection, add_band, add_weighted_mass};
 use crate::case::Case;
 use crate::element::{LANES, Lanes, Point, diameter, gather_records, inner, prefetch, volume};
 use crate::scheme::batch::{Batch, Queues};
@@ -23,12 +23,13 @@ use crate::wide::wide;
 type Metric = [[f64; VERTICES]; VERTICES];
 
 pub struct Tensors {
-    /// κ; or 1, if it varies and has a `quadrature`.
+    /// κ; or 1, if it varies.
     conductivity: f64,
+    /// For coefficients that vary.
     quadrature: Option<Quadrature>,
     capacity: f64,
     volume: f64,
-    /// γh²/κ.
+    /// γh².
     band_weight: f64,
     /// For each shape.
     gradients: Vec<[Point; VERTICES]>,
@@ -36,12 +37,7 @@ pub struct Tensors {
 }
 
 impl Tensors {
-    pub fn new<const D: usize>(
-        case: &Case,
-        shapes: &[Vec<Point>],
-        constant: Option<f64>,
-        capacity: f64,
-    ) -> Self {
+    pub fn new<const D: usize>(case: &Case, shapes: &[Vec<Point>], coefficients: &Coefficients) -> Self {
         let gradients = |corners: &Vec<Point>| {
             let mut gradients = [[0.0; 3]; VERTICES];
             for (i, gradient) in geometry_of::<D>(corners).gradients.iter().enumerate() {
@@ -52,14 +48,13 @@ impl Tensors {
             }
             gradients
         };
-        let (gradients, conductivity): (Vec<_>, _) =
-            (shapes.iter().map(gradients).collect(), constant.unwrap_or(1.0));
+        let gradients: Vec<_> = shapes.iter().map(gradients).collect();
         Self {
-            conductivity,
-            quadrature: constant.is_none().then(|| Quadrature::new(shapes)),
-            capacity,
+            conductivity: coefficients.conductivity.unwrap_or(1.0),
+            quadrature: coefficients.strength().is_none().then(|| Quadrature::new(shapes)),
+            capacity: coefficients.capacity,
             volume: volume(&shapes[0]),
-            band_weight: case.method.gamma * diameter(&shapes[0]).powi(2) / conductivity,
+            band_weight: case.method.gamma * diameter(&shapes[0]).powi(2),
             metrics: gradients.iter().map(|all| all.map(|a| all.map(|b| inner(a, b)))).collect(),
             gradients,
         }
@@ -71,7 +66,7 @@ impl Tensors {
         slab: &Slab,
         before: &[f64],
         samples: &mut Samples,
-        sums: &mut Symmetric,
+        sums: &mut Sums,
     ) {
         let mut work = Work::default();
         let mut add = |class: usize, batch: &Batch| {
@@ -104,6 +99,7 @@ struct Work {
     quadratic: Pairs,
     mass: Pairs,
     matrix: Pairs,
+    skew: Pairs,
     at_points: AtPoints,
 }
 
@@ -158,7 +154,7 @@ impl Work {
         &mut self,
         tensors: &Tensors,
         shape: usize,
-        (step, conductivity): (f64, &[Lanes]),
+        (step, samples): (f64, &Samples),
         rhs: &mut [Lanes; N],
     ) {
         let (weight, twice_kappa) = (tensors.band_weight * step * tensors.volume, 2.0 * tensors.conductivity);
@@ -176,9 +172,11 @@ impl Work {
         }
         if let Some(quadrature) = &tensors.quadrature {
             let (gradients, quadratics) = (&tensors.gradients[shape], [middle, &*rho, source]);
-            let band = Band { gradients, weight, quadratics, laplacian: curving, conductivity };
+            let band =
+                Band { gradients, weight, quadratics, laplacian: curving / tensors.conductivity, samples };
             return add_band(quadrature, &band, &mut self.at_points, &mut self.matrix, rhs);
         }
+        let weight = weight / tensors.conductivity;
         add_mass::<N>(rho, weight, &mut self.matrix);
         add_load::<N>(source, rho, &weight.into(), rhs);
         let (mut of_rho, mut of_source) = ([Lanes::ZERO; NODES], [Lanes::ZERO; NODES]);
@@ -208,7 +206,7 @@ wide! {
         before: &[f64],
         batch: &Batch,
         buffers: (&mut Work, &mut Samples),
-        sums: &mut Symmetric,
+        sums: &mut Sums,
     ) {
         let (work, samples) = buffers;
         let (metric, in_band, step) = (&tensors.metrics[class / 2], class % 2 == 1, slab.step);
@@ -224,14 +222,25 @@ wide! {
         let old = if in_band { Lanes::from_fn(|lane| -f64::from(is_old(lane))) } else { -Lanes::ONE };
 
         let (heat, mut rhs) = (tensors.capacity * tensors.volume, [Lanes::ZERO; N]);
-        if let Some(quadrature) = &tensors.quadrature {
-            samples.take(batch, &quadrature.offsets[class / 2], in_band);
+        let (quadrature, varies) = (tensors.quadrature.as_ref(), samples.coefficients.conductivity.is_none());
+        if let Some(quadrature) = quadrature {
+            samples.take(batch, &quadrature.offsets[class / 2], (varies || in_band).then_some(in_band.into()));
         }
-        let varying = tensors.quadrature.as_ref().map(|quadrature| (quadrature, &samples.values[..]));
+        let varying = quadrature.filter(|_| varies).map(|quadrature| (quadrature, &samples.conductivities[..]));
         work.diffusion::<N, P>(metric, step * tensors.conductivity * tensors.volume, varying);
         add_load::<N>(&work.fields[3], &work.fields[1], &(step * tensors.volume).into(), &mut rhs);
         if in_band {
-            work.band::<N, P>(tensors, class / 2, (step, &samples.values), &mut rhs);
+            work.band::<N, P>(tensors, class / 2, (step, samples), &mut rhs);
+        }
+        if let Some(quadrature) = quadrature.filter(|_| samples.coefficients.is_carried()) {
+            let Work { fields, at_points, matrix, skew, .. } = work;
+            let cell = (&tensors.gradients[class / 2], step * heat);
+            add_advection::<N>(quadrature, cell, &fields[1], &samples.velocities, at_points, [matrix, skew]);
+            for lane in 0..batch.count.min(LANES) {
+                for a in N..P {
+                    sums.skew[nodes[lane][a] as usize] += skew[a].0[lane];
+                }
+            }
         }
         add_mass::<N>(&work.fields[2], 0.5 * heat, &mut work.matrix);
         work.mass[..P].fill(Lanes::ZERO);

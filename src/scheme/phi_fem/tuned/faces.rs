@@ -3,8 +3,8 @@
 
 use multiversion::multiversion;
 
-use super::conductivity::{Samples, offsets};
-use super::nodes::{NODES, Symmetric, VERTICES, geometry_of, node_between};
+use super::coefficients::{Coefficients, Samples, offsets};
+use super::nodes::{NODES, Sums, VERTICES, geometry_of, node_between};
 use crate::case::Case;
 use crate::element::{Geometry, LANES, Lagrange, Lanes, Point, Rule, contract, diameter, dot};
 use crate::geometry::Face;
@@ -22,7 +22,7 @@ pub struct Tensors {
 }
 
 /// Cells are turned as in the general terms, so that the face's vertices come first. The maps carry the
-/// square roots of the terms' weights, but for τ and a κ that varies.
+/// square roots of the terms' weights, but for τ and coefficients that vary.
 struct Kind {
     /// The P2 nodes of the turned near cell and far cell, the vertices first.
     near: Vec<usize>,
@@ -74,13 +74,14 @@ fn slope<const D: usize>(tables: &Tabulations, geometry: &Geometry<D>, a: usize,
 }
 
 impl Tensors {
-    pub fn new<const D: usize>(case: &Case, shapes: &[Vec<Point>], conductivity: f64) -> Self {
+    pub fn new<const D: usize>(case: &Case, shapes: &[Vec<Point>], coefficients: &Coefficients) -> Self {
         let [ghost, outer] = [4, 5].map(|degree| Tabulations::new(case, Rule::new(D - 1, degree)));
         let basis = Lagrange::new(D, 2);
         let kind = |corners: &[Point], face: usize| {
             let (far_corners, far_face) = across(corners, face);
             let (near, far) = (turned::<D>(corners, face), turned::<D>(&far_corners, far_face));
-            let strength = conductivity * near.last_face().1.0[0];
+            let [strength, conductance] = [coefficients.strength(), coefficients.conductivity]
+                .map(|constant| constant.unwrap_or(1.0) * near.last_face().1.0[0]);
             let (mut jumps, mut traces) = (Vec::new(), Vec::new());
             let off_face = (0..basis.len()).filter(|&a| is_off_face(D + 1, a));
             for (a, [in_near, in_far]) in (0..basis.len())
@@ -97,7 +98,7 @@ impl Tensors {
                 }
             }
             for (a, p) in (0..basis.len()).flat_map(|a| (0..outer.rule.len()).map(move |p| (a, p))) {
-                let root = (strength * outer.rule.weights[p]).sqrt();
+                let root = (conductance * outer.rule.weights[p]).sqrt();
                 traces.extend(
                     (0..=D)
                         .map(|j| slope(&outer, &near, a, j, p))
@@ -124,7 +125,7 @@ impl Tensors {
         &self,
         slab: &Slab,
         samples: &mut Samples,
-        symmetric: &mut Symmetric,
+        sums: &mut Sums,
         assembler: &mut Assembler,
     ) {
         let kind = |Face { cell, face }| slab.spaces.mesh.shapes[cell as usize] as usize * N + face as usize;
@@ -132,7 +133,7 @@ impl Tensors {
             Work { phi: [Lanes::ZERO; NODES + VERTICES], at_points: [Lanes::ZERO; POINTS * (VERTICES + 1)] };
 
         let mut add = |kind: usize, batch: &Batch<[u32; 2]>| {
-            add_ghost_faces::<N, P>(&self.kinds[kind], slab, batch, &mut work, samples, symmetric, assembler);
+            add_ghost_faces::<N, P>(&self.kinds[kind], slab, batch, &mut work, samples, sums, assembler);
         };
         let mut queues = Queues::new(self.kinds.len(), [0; 2]);
         slab.sets
@@ -169,7 +170,7 @@ fn add_ghost_faces<const N: usize, const P: usize>(
     batch: &Batch<[u32; 2]>,
     work: &mut Work,
     samples: &mut Samples,
-    symmetric: &mut Symmetric,
+    sums: &mut Sums,
     assembler: &mut Assembler,
 ) {
     let (near_cells, far_cells) = (batch.map(|pair| pair[0]), batch.map(|pair| pair[1]));
@@ -185,7 +186,7 @@ fn add_ghost_faces<const N: usize, const P: usize>(
     }
     let jumps = &mut work.at_points[..kind.offsets[0].len() * (N + 1)];
     contract(&kind.jumps, jumps.len(), &work.phi[..P + N], jumps);
-    samples.weigh_by_root(&near_cells, &kind.offsets[0], jumps);
+    samples.weigh_by_root(&near_cells, &kind.offsets[0], true, jumps);
     let product = |i: usize, j: usize| {
         let mut sum = Lanes::ZERO;
         for jumps in jumps.chunks_exact(N + 1) {
@@ -193,7 +194,7 @@ fn add_ghost_faces<const N: usize, const P: usize>(
         }
         sum * slab.step
     };
-    let entries = &mut symmetric.entries[..];
+    let entries = &mut sums.entries[..];
     let mut add = |nodes: &[&[u32; P]; LANES], node: usize, values: Lanes| {
         for lane in 0..batch.count.min(LANES) {
             entries[nodes[lane][node] as usize] += values.0[lane];
@@ -231,7 +232,7 @@ fn add_outer_faces<const N: usize, const P: usize>(
     }
     let traces = &mut work.at_points[..kind.offsets[1].len() * (N + 1)];
     contract(&kind.traces, traces.len(), &work.phi[..P], traces);
-    samples.weigh_by_root(batch, &kind.offsets[1], traces);
+    samples.weigh_by_root(batch, &kind.offsets[1], false, traces);
     let vertices = batch.nodes::<N>(&slab.spaces.unknowns.space);
     // The last vertex's function vanishes on the face, so it has no row.
     let mut rows = [[Lanes::ZERO; N]; N];

@@ -1,13 +1,14 @@
-//! The default scheme, tuned: k = 1, ℓ = 2 and q = 0 on a box, with constant C and g, and no velocity or reaction.
+//! The default scheme, tuned: k = 1, ℓ = 2 and q = 0 on a box, with constant C and g, no reaction, and no velocity
+//! that outweighs conduction across a cell.
 //!
 //! It gives the same system as the general terms, several times faster, for three reasons:
 //! - A box has only d! shapes of cell, so their geometry is tabulated once, and integrals are in closed form.
-//! - All terms but that on the outer faces are symmetric, and a cell's pairs of vertices are its P2
-//!   nodes. So entries are summed by P2 node, with no search, and copied into the matrix at the end.
+//! - A cell's pairs of vertices are its P2 nodes. So all entries but those of the outer faces are summed by P2
+//!   node, with no search, and copied into the matrix at the end.
 //! - φ₀, φₘ, φ₁ and f lie side by side at each node, and come in one load.
 
 mod cells;
-mod conductivity;
+mod coefficients;
 mod faces;
 mod moments;
 mod nodes;
@@ -15,18 +16,18 @@ mod varying;
 
 use std::cell::OnceCell;
 
-use conductivity::{Conductivity, Samples};
-use nodes::Symmetric;
+use coefficients::{Coefficients, Samples};
+use nodes::Sums;
 
 use super::slab::{Before, Slab};
 use crate::case::Case;
-use crate::element::Point;
+use crate::element::{Point, diameter};
 use crate::error::Result;
 use crate::mesh::{NONE, SharedSpace, Size, Space};
 use crate::scheme::assembler::Assembler;
 
 pub struct Tuned {
-    conductivity: Conductivity,
+    coefficients: Coefficients,
     cells: cells::Tensors,
     faces: faces::Tensors,
 }
@@ -35,22 +36,21 @@ impl Tuned {
     /// The tables for a box with cells of these `shapes`, if they serve this case.
     pub fn new(case: &Case, size: Size, shapes: &[Vec<Point>]) -> Option<Self> {
         let (method, problem) = (&case.method, &case.problem);
-        let is_plain = !case.time.steady && !problem.is_carried() && problem.reaction.is_zero();
+        let is_plain = !case.time.steady && !method.is_swept && problem.reaction.is_zero();
         case.boundary.expr.as_constant().filter(|_| is_plain)?;
-        let capacity = problem.capacity.expr.as_constant().filter(|capacity| capacity.is_finite())?;
+        let coefficients = Coefficients::new(problem, size, diameter(&shapes[0]))?;
         match (case.dim, method.degree, method.level_set_degree, case.time.degree) {
-            (2, 1, 2, 0) => Some(Self::tabulate::<2>(case, size, shapes, capacity)),
-            (3, 1, 2, 0) => Some(Self::tabulate::<3>(case, size, shapes, capacity)),
+            (2, 1, 2, 0) => Some(Self::tabulate::<2>(case, shapes, coefficients)),
+            (3, 1, 2, 0) => Some(Self::tabulate::<3>(case, shapes, coefficients)),
             _ => None,
         }
     }
 
-    fn tabulate<const D: usize>(case: &Case, size: Size, shapes: &[Vec<Point>], capacity: f64) -> Self {
-        let conductivity = Conductivity::new(&case.problem.conductivity[0], size);
+    fn tabulate<const D: usize>(case: &Case, shapes: &[Vec<Point>], coefficients: Coefficients) -> Self {
         Self {
-            cells: cells::Tensors::new::<D>(case, shapes, conductivity.constant, capacity),
-            faces: faces::Tensors::new::<D>(case, shapes, conductivity.constant.unwrap_or(1.0)),
-            conductivity,
+            cells: cells::Tensors::new::<D>(case, shapes, &coefficients),
+            faces: faces::Tensors::new::<D>(case, shapes, &coefficients),
+            coefficients,
         }
     }
 
@@ -58,23 +58,24 @@ impl Tuned {
     /// keeps a table for as long as the spaces last. An error is this rank's alone.
     pub fn add(&self, slab: &Slab, links: &OnceCell<Vec<u32>>, assembler: &mut Assembler) -> Result<()> {
         let (spaces, of_node) = (slab.spaces, &slab.dofs.of_node);
-        let mut symmetric =
-            Symmetric { entries: vec![0.0; spaces.geometry.len()], rhs: vec![0.0; of_node.len()] };
+        let (pairs, is_carried) = (spaces.geometry.len(), self.coefficients.is_carried());
+        let skew = vec![0.0; if is_carried { pairs } else { 0 }];
+        let mut sums = Sums { entries: vec![0.0; pairs], skew, rhs: vec![0.0; of_node.len()] };
         let (Before::Slab(before) | Before::Initial { excess: before, .. }) = slab.before;
-        let samples = &mut Samples::new(&self.conductivity, slab);
+        let samples = &mut Samples::new(&self.coefficients, slab);
         if spaces.mesh.dim == 2 {
-            self.cells.add::<3, 6>(slab, before, samples, &mut symmetric);
-            self.faces.add::<3, 6>(slab, samples, &mut symmetric, assembler);
+            self.cells.add::<3, 6>(slab, before, samples, &mut sums);
+            self.faces.add::<3, 6>(slab, samples, &mut sums, assembler);
         } else {
-            self.cells.add::<4, 10>(slab, before, samples, &mut symmetric);
-            self.faces.add::<4, 10>(slab, samples, &mut symmetric, assembler);
+            self.cells.add::<4, 10>(slab, before, samples, &mut sums);
+            self.faces.add::<4, 10>(slab, samples, &mut sums, assembler);
         }
         let (graph, links) =
             (&spaces.unknowns.graph, links.get_or_init(|| find_links(&spaces.unknowns, &spaces.geometry)));
         for (&node, row) in slab.dofs.nodes.iter().zip(0..) {
             let range = graph.starts[node as usize] as usize..graph.starts[node as usize + 1] as usize;
             let (columns, values, rhs) = assembler.row(row);
-            *rhs += symmetric.rhs[node as usize];
+            *rhs += sums.rhs[node as usize];
             // Both lists ascend. The row lacks the inactive nodes, and has others from the ghost faces.
             let mut at = 0;
             for (&other, &link) in graph.entries[range.clone()].iter().zip(&links[range]) {
@@ -83,7 +84,11 @@ impl Tuned {
                     while columns[at] != column {
                         at += 1;
                     }
-                    values[at] += symmetric.entries[link as usize];
+                    values[at] += sums.entries[link as usize];
+                    if is_carried {
+                        let [own, other] = [node, other].map(|node| spaces.unknowns.keys[node as usize][0]);
+                        values[at] += sums.skew[link as usize] * if own > other { 1.0 } else { -1.0 };
+                    }
                     at += 1;
                 }
             }

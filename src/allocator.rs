@@ -1,11 +1,17 @@
-//! The program's allocator: the system's, set up for large arrays that come and go in every slab.
+//! The program's allocator: mimalloc for the small blocks of which cut cells are made, and the system's, set up for
+//! large arrays that come and go in every slab.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 
-/// Asks for huge pages under large blocks. Assembly reaches all over them, and would otherwise spend a
-/// tenth of its time on translating addresses.
-pub struct HugePages;
+use mimalloc::MiMalloc;
 
+/// The most bytes in a small block.
+const SMALL: usize = 8192;
+
+pub struct BySize;
+
+/// Asks for huge pages under a large block. Assembly reaches all over those, and would otherwise spend a
+/// tenth of its time on translating addresses.
 fn advise(block: *mut u8, size: usize) -> *mut u8 {
     const HUGE_PAGE: usize = 2 << 20;
     if size >= HUGE_PAGE / 2 && !block.is_null() {
@@ -23,26 +29,47 @@ fn advise(block: *mut u8, size: usize) -> *mut u8 {
     block
 }
 
-// SAFETY: every call goes to the system's allocator with the same arguments, and returns its result.
-unsafe impl GlobalAlloc for HugePages {
+// SAFETY: every call goes to one of two allocators with the same arguments, and returns its result. The size decides
+// which, so a block is freed by the one that made it. A block that changes sides is copied into a new one.
+unsafe impl GlobalAlloc for BySize {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        advise(unsafe { System.alloc(layout) }, layout.size())
+        match layout.size() {
+            ..=SMALL => unsafe { MiMalloc.alloc(layout) },
+            size => advise(unsafe { System.alloc(layout) }, size),
+        }
     }
 
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        advise(unsafe { System.alloc_zeroed(layout) }, layout.size())
+        match layout.size() {
+            ..=SMALL => unsafe { MiMalloc.alloc_zeroed(layout) },
+            size => advise(unsafe { System.alloc_zeroed(layout) }, size),
+        }
     }
 
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
-        advise(unsafe { System.realloc(block, layout, size) }, size)
+        match (layout.size() <= SMALL, size <= SMALL) {
+            (true, true) => unsafe { MiMalloc.realloc(block, layout, size) },
+            (false, false) => advise(unsafe { System.realloc(block, layout, size) }, size),
+            _ => unsafe {
+                let moved = self.alloc(Layout::from_size_align_unchecked(size, layout.align()));
+                if !moved.is_null() {
+                    moved.copy_from_nonoverlapping(block, size.min(layout.size()));
+                    self.dealloc(block, layout);
+                }
+                moved
+            },
+        }
     }
 
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
-        unsafe { System.dealloc(block, layout) }
+        match layout.size() {
+            ..=SMALL => unsafe { MiMalloc.dealloc(block, layout) },
+            _ => unsafe { System.dealloc(block, layout) },
+        }
     }
 }
 
-/// Makes the allocator keep what is freed. Every slab allocates and frees large arrays of much the same
+/// Makes the system's allocator keep what is freed. Every slab allocates and frees large arrays of much the same
 /// size, and having the system map and clear them anew each time costs more than filling them.
 pub fn keep_freed_memory() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]

@@ -3,7 +3,7 @@ mod allocator;
 mod openblas;
 
 #[global_allocator]
-static ALLOCATOR: allocator::HugePages = allocator::HugePages;
+static ALLOCATOR: allocator::BySize = allocator::BySize;
 
 fn main() -> std::process::ExitCode {
     allocator::keep_freed_memory();

@@ -3,9 +3,8 @@
 //! Node α, with |α| = m, lies at λ = α/m. Its function is Πᵢ R(αᵢ, λᵢ), where
 //! R(a, s) = Π_{j<a} (m s − j)/(j + 1).
 
-use multiversion::multiversion;
-
 use super::{Bary, Lanes};
+use crate::wide::{one_turn_at_a_time, wide};
 
 /// The nodes of degree 4 on a tetrahedron.
 pub const MAX_NODES: usize = 35;
@@ -132,42 +131,44 @@ impl Lagrange {
     }
 }
 
-/// [`Lagrange::interpolate`] at another point in each lane.
-#[multiversion(targets("x86_64+avx2+fma"))]
-pub fn interpolate(basis: &Lagrange, values: &[Lanes], at: &[Lanes; 4]) -> Lanes {
-    let (vertices, mut sum) = (basis.dim + 1, Lanes::ZERO);
-    match basis.degree {
-        1 => {
-            for (value, &lambda) in values[..vertices].iter().zip(at) {
-                sum = value.mul_add(lambda, sum);
-            }
-        }
-        2 => {
-            let mut edge = vertices;
-            for i in 0..vertices {
-                let mut along = Lanes::ZERO;
-                for &lambda in &at[..i] {
-                    (along, edge) = (values[edge].mul_add(lambda, along), edge + 1);
-                }
-                sum = along.mul_add(4.0, values[i] * at[i].mul_add(2.0, -Lanes::ONE)).mul_add(at[i], sum);
-            }
-        }
-        _ => {
-            let mut factors = [[Lanes::ONE; 4]; 5];
-            for j in 0..basis.degree {
-                for i in 0..4 {
-                    factors[j + 1][i] =
-                        factors[j][i] * (at[i] * basis.degree as f64 - j as f64) * RECIPROCALS[j];
+wide! {
+    /// [`Lagrange::interpolate`] at another point in each lane.
+    pub fn interpolate(basis: &Lagrange, values: &[Lanes], at: &[Lanes; 4]) -> Lanes {
+        let (vertices, mut sum) = (basis.dim + 1, Lanes::ZERO);
+        match basis.degree {
+            1 => {
+                for (value, &lambda) in values[..vertices].iter().zip(at) {
+                    sum = value.mul_add(lambda, sum);
                 }
             }
-            for (&[a, b, c, d], value) in basis.nodes.iter().zip(values) {
-                let product = (factors[a as usize][0] * factors[b as usize][1])
-                    * (factors[c as usize][2] * factors[d as usize][3]);
-                sum = value.mul_add(product, sum);
+            2 => {
+                let mut edge = vertices;
+                for i in 0..vertices {
+                    let mut along = Lanes::ZERO;
+                    for &lambda in &at[..i] {
+                        (along, edge) = (values[edge].mul_add(lambda, along), edge + 1);
+                    }
+                    sum = along.mul_add(4.0, values[i] * at[i].mul_add(2.0, -Lanes::ONE)).mul_add(at[i], sum);
+                }
+            }
+            _ => {
+                let mut factors = [[Lanes::ONE; 4]; 5];
+                for j in 0..basis.degree {
+                    for i in 0..4 {
+                        factors[j + 1][i] =
+                            factors[j][i] * (at[i] * basis.degree as f64 - j as f64) * RECIPROCALS[j];
+                    }
+                }
+                for (&[a, b, c, d], value) in basis.nodes.iter().zip(values) {
+                    one_turn_at_a_time();
+                    let product = (factors[a as usize][0] * factors[b as usize][1])
+                        * (factors[c as usize][2] * factors[d as usize][3]);
+                    sum = value.mul_add(product, sum);
+                }
             }
         }
+        sum
     }
-    sum
 }
 
 #[cfg(test)]

@@ -112,8 +112,14 @@ fn copy(to: &mut [f64], from: &[f64]) {
 /// Runs `program` on the first `chunks` chunks of the registers.
 #[inline(always)]
 fn run_block(program: &[Instruction], uniforms: &[f64], registers: &mut [Register], chunks: usize) {
-    let registers = Cell::from_mut(registers).as_slice_of_cells();
     for instruction in program {
+        if instruction.code == Code::General && matches!(instruction.op, Op::Table(..) | Op::Piecewise(..)) {
+            let (input, result) = (instruction.inputs[0] as usize, instruction.results[0] as usize);
+            registers[result] = registers[input];
+            instruction.op.look_up(&mut registers[result].0[..chunks * LANES]);
+            continue;
+        }
+        let registers = Cell::from_mut(&mut *registers).as_slice_of_cells();
         let input = |i: usize| share(&registers[instruction.inputs[i] as usize]);
         let result = |i: usize| share(&registers[instruction.results[i] as usize]);
         let uniform = |i: usize| uniforms[instruction.uniforms[i] as usize];
@@ -230,7 +236,7 @@ fn run_block(program: &[Instruction], uniforms: &[f64], registers: &mut [Registe
                 Op::Beads(beads, _) => {
                     one_by_one(instruction, registers, chunks, &|[x, y, z, t]| beads.evaluate([x, y, z], t))
                 }
-                Op::Table(..) | Op::Piecewise(..) => look_up(instruction, registers, chunks),
+
                 op => one_by_one(instruction, registers, chunks, &|args| [op.apply(args), 0.0, 0.0, 0.0]),
             },
         }
@@ -247,13 +253,6 @@ fn share(register: &Cell<Register>) -> &Shared {
     // SAFETY: `Cell<T>` has the layout of `T`, so both types are `BLOCK` consecutive `f64` (a multiple of
     // the alignment, hence no padding), and both allow mutation through a shared reference on one thread.
     unsafe { &*std::ptr::from_ref(register).cast::<Shared>() }
-}
-
-#[inline(never)]
-fn look_up(instruction: &Instruction, registers: &[Cell<Register>], chunks: usize) {
-    let mut register = registers[instruction.inputs[0] as usize].get();
-    instruction.op.look_up(&mut register.0[..chunks * LANES]);
-    registers[instruction.results[0] as usize].set(register);
 }
 
 /// Runs an instruction that has no vector form. A point equal to the one before it is not computed

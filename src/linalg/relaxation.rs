@@ -81,7 +81,9 @@ impl Relaxation {
         let (square, mut weight) = (product(&self.lightest, &self.lightest), IDENTITY);
         let (mut target, mut spans) = (reduction * totals[0] / self.unit, Vec::new());
         for step in 0..4 + (3.0 * reduction.ln() / self.rate.ln()) as usize {
-            if self.spread(a, r, &mut rim, (MATTERS * target / totals[1]) as f32) || step == 0 {
+            if step % 2 == 0 && self.spread(a, r, &mut rim, (MATTERS * target / totals[1]) as f32)
+                || step == 0
+            {
                 let unshared =
                     self.active.0.iter().zip(&stencil.shared.0).map(|(active, shared)| active & !shared);
                 spans = Strips(unshared.collect()).spans().collect();

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use super::local::LocalMesh;
-use super::topology::{Adjacency, Stars};
+use super::topology::Stars;
 use crate::element::{Lagrange, Point, combine};
 use crate::parallel::{Halo, Key, World, claim};
 
@@ -48,8 +48,6 @@ pub struct SharedSpace {
     pub owned: usize,
     pub keys: Rc<[Key]>,
     pub halo: Halo,
-    /// For each node, the nodes that share a cell with it, ascending.
-    pub graph: Adjacency,
 }
 
 impl SharedSpace {
@@ -92,7 +90,6 @@ impl SharedSpace {
             names.into_iter().zip(doubtful.iter().map(|&old| renumbered[old as usize])).collect();
         let ghosts = (owned..order.len()).map(|node| (node as u32, owners[order[node]] as usize, keys[node]));
         let halo = Halo::new(world, ghosts, |name| by_name[name]);
-        let graph = Adjacency::of_cliques(space.len(), mesh.cells.len(), |cell| space.nodes(cell as u32));
-        Self { graph, space: Rc::new(space), owned, keys, halo }
+        Self { space: Rc::new(space), owned, keys, halo }
     }
 }

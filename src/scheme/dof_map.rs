@@ -71,7 +71,7 @@ impl DofMap {
 
     /// With one unknown a node: for each, those that share a cell or a ghost face with it, ascending.
     pub fn couplings(&self, spaces: &FunctionSpaces, sets: &CellSets) -> Adjacency {
-        let (space, graph) = (&spaces.unknowns.space, &spaces.unknowns.graph);
+        let (space, graph) = (&spaces.unknowns.space, &spaces.graph);
         // A ghost face adds the pairs of nodes that lie off it, on opposite sides.
         let off_face = [0, 1, 2, 3].map(|face| {
             (0..space.basis.len()).filter(|&j| space.basis.nodes[j][face] > 0).collect::<Vec<_>>()

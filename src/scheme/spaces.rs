@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use crate::case::{Formulation, Method};
-use crate::mesh::{LocalMesh, NONE, SharedSpace, Space};
+use crate::mesh::{Adjacency, LocalMesh, NONE, SharedSpace, Space};
 use crate::parallel::World;
 
 #[derive(Debug)]
@@ -17,6 +17,8 @@ pub struct FunctionSpaces {
     pub data: Rc<Space>,
     /// For each node of `unknowns` that is a vertex, that vertex's node of `geometry`; `NONE` for the rest.
     pub vertex_nodes: Vec<u32>,
+    /// For φ-FEM: for each node of `unknowns`, those that share a cell with it, ascending.
+    pub graph: Adjacency,
 }
 
 impl FunctionSpaces {
@@ -39,7 +41,13 @@ impl FunctionSpaces {
             if j as usize <= mesh.dim { geometry.nodes(cell)[j as usize] } else { NONE }
         };
         let vertex_nodes = unknowns.space.holders.iter().map(same).collect();
-        Self { mesh, unknowns, geometry, data, vertex_nodes }
+        let graph = match method.formulation {
+            Formulation::PhiFem => Adjacency::of_cliques(unknowns.space.len(), mesh.cells.len(), |cell| {
+                unknowns.space.nodes(cell as u32)
+            }),
+            Formulation::Cut => Adjacency::default(),
+        };
+        Self { mesh, unknowns, geometry, data, vertex_nodes, graph }
     }
 }
 

@@ -1,7 +1,7 @@
 //! Which formulation solves a case. `docs/method.md` has the rule.
 
 use super::events::Role;
-use super::preflight::Preflight;
+use super::preflight::{Findings, Preflight};
 use super::schedule::Schedule;
 use crate::case::{Case, Formulation};
 use crate::element::Point;
@@ -10,14 +10,15 @@ use crate::formula::{Csg, Var};
 use crate::mesh::Size;
 use crate::scheme::RESOLVED_PECLET;
 
-/// Sets the case's formulation and whether it stabilises advection, and returns the reason for the first. A run that
-/// is `resumed` keeps its formulation.
-pub fn settle(case: &mut Case, size: Size, resumed: Option<Formulation>) -> Result<String> {
+/// Sets the case's formulation and whether it stabilises advection, and returns the reason for the first with what
+/// its preflight has found. A run that is `resumed` keeps its formulation.
+pub fn settle(case: &mut Case, size: Size, resumed: Option<Formulation>) -> Result<(String, Findings)> {
     let preflight = Preflight::new(case, size);
     let (formulation, reason) = choose(&preflight, resumed)?;
     let is_swept = preflight.greatest_peclet() > RESOLVED_PECLET * case.method.degree as f64;
+    let findings = preflight.into_findings();
     (case.method.formulation, case.method.is_swept) = (formulation, is_swept);
-    Ok(reason)
+    Ok((reason, findings))
 }
 
 fn choose(preflight: &Preflight, resumed: Option<Formulation>) -> Result<(Formulation, String)> {

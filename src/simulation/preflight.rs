@@ -30,6 +30,12 @@ pub struct Preflight<'a> {
     speeds: OnceCell<Speeds>,
 }
 
+/// What a preflight has learnt of the domain, which holds in either formulation.
+pub struct Findings {
+    samples: Vec<DomainSample>,
+    speeds: OnceCell<Speeds>,
+}
+
 #[derive(Clone, Copy)]
 struct Speeds {
     boundary: f64,
@@ -71,6 +77,11 @@ impl<'a> Preflight<'a> {
         let samples = times
             .map(|t| DomainSample::new(size, &level_set, t, if t == 0.0 { 1024 } else { 256 }))
             .collect();
+        Self::with(case, size, Findings { samples, speeds: OnceCell::new() })
+    }
+
+    /// Given the `findings` of an earlier one for the same problem.
+    pub fn with(case: &'a Case, size: Size, Findings { samples, speeds }: Findings) -> Self {
         let regions = case.materials().filter_map(Material::region).chain(&case.level_set);
         let moving = regions
             .clone()
@@ -78,16 +89,12 @@ impl<'a> Preflight<'a> {
             .map(FormulaLevelSet::of)
             .collect();
         let beads = regions.flat_map(|region| region.expr.beads()).collect();
-        Self {
-            case,
-            size,
-            level_set,
-            samples,
-            moving,
-            beads,
-            events: OnceCell::new(),
-            speeds: OnceCell::new(),
-        }
+        let level_set = FormulaLevelSet::new(case);
+        Self { case, size, level_set, samples, moving, beads, events: OnceCell::new(), speeds }
+    }
+
+    pub fn into_findings(self) -> Findings {
+        Findings { samples: self.samples, speeds: self.speeds }
     }
 
     pub fn is_box(&self) -> bool {

@@ -51,12 +51,12 @@ pub fn run(world: &World, job: &Job, observer: &mut dyn FnMut(Event)) -> Result<
         Start::Restart => restart::find(world, &job.output, &mut case, &mut statistics)?.unzip(),
         _ => (None, None),
     };
-    let reason = formulation::settle(
+    let (reason, findings) = formulation::settle(
         &mut case,
         background.size,
         earlier.as_ref().map(|record| record.summary.formulation),
     )?;
-    let preflight = Preflight::new(&case, background.size);
+    let preflight = Preflight::with(&case, background.size, findings);
     preflight.check_memory(world)?;
     let schedule = Schedule::new(&preflight, earlier.as_ref().map(|record| (record.clock, record.pace)))?;
     let (mut simulation, state) =

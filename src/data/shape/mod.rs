@@ -17,6 +17,8 @@ mod wording;
 
 use std::fmt;
 
+use multiversion::multiversion;
+
 use crate::error::{Error, Result};
 use budget::Budget;
 use orient_shells::orient_shells;
@@ -185,25 +187,41 @@ impl Shape {
 
     /// [`Self::distance`], sooner if a `cube` that holds the point is given.
     fn distance_from(&self, point: Point, cube: Option<&Cube>) -> (f64, Point) {
+        #[multiversion(targets("x86_64+avx2+fma"))]
+        fn compiled(shape: &Shape, point: Point, cube: Option<&Cube>) -> (f64, Point) {
+            shape.search(point, cube)
+        }
+        compiled(self, point, cube)
+    }
+
+    #[inline(always)]
+    fn search(&self, point: Point, cube: Option<&Cube>) -> (f64, Point) {
         let [known, off_centre] =
             cube.map_or([0.0, f64::INFINITY], |cube| [cube.distance, point.distance(cube.centre)]);
         let limit = known.abs() + off_centre;
         // The nearest triangle that has the point in front, and the nearest that has it behind.
         let (mut squares, mut nearest) = ([f64::INFINITY; 2], [(Point::ZERO, Point::ZERO); 2]);
         let (slack, on_surface, mut tied) = (SLACK * self.tolerance, 1e-3 * self.tolerance, f64::NAN);
-        let visit = |_, triangle: &Triangle| {
-            let (offset, normal) = triangle.offset(point);
-            let (side, square) = (usize::from(offset.dot(normal) < 0.0), offset.length_squared());
-            if square < squares[side] {
-                (squares[side], nearest[side]) = (square, (offset, normal));
-            } else if square == squares[side]
-                && (offset.distance_squared(nearest[side].0) > 1e-20 * square || square.sqrt() <= on_surface)
-            {
-                tied = tied.min(square);
-            }
-            squares[0].min(squares[1]).sqrt().min(limit) + slack
-        };
-        Cube::approach(cube, &self.surface, point, limit + slack, visit);
+        Cube::approach(
+            cube,
+            &self.surface,
+            point,
+            limit + slack,
+            #[inline(always)]
+            |_, triangle: &Triangle| {
+                let (offset, normal) = triangle.offset(point);
+                let (side, square) = (usize::from(offset.dot(normal) < 0.0), offset.length_squared());
+                if square < squares[side] {
+                    (squares[side], nearest[side]) = (square, (offset, normal));
+                } else if square == squares[side]
+                    && (offset.distance_squared(nearest[side].0) > 1e-20 * square
+                        || square.sqrt() <= on_surface)
+                {
+                    tied = tied.min(square);
+                }
+                squares[usize::from(squares[1] < squares[0])].sqrt() + slack
+            },
+        );
         let side = usize::from(squares[1] < squares[0]);
         // Of triangles that are equally near, the first gives the gradient. That is the tree's first, cube or no cube.
         if cube.is_some() && tied == squares[side] {

@@ -112,7 +112,7 @@ impl Tree {
         self.order[leaf.first as usize..][..leaf.count as usize].iter().map(|&i| i as usize)
     }
 
-    /// Visits triangles with their indices, nearer ones first, up to the distance `limit`, which `visit` returns anew.
+    /// Visits triangles with their indices, nearer ones first, up to the distance `limit`, which `visit` may lower.
     #[inline]
     pub fn approach(&self, point: Point, limit: f64, mut visit: impl FnMut(usize, &Triangle) -> f64) {
         // The tree is balanced, so it is at most 32 deep.
@@ -125,7 +125,7 @@ impl Tree {
             }
             let node = &self.nodes[index];
             if node.count > 0 {
-                self.members(node).for_each(|i| limit = visit(i, &self.triangles[i]).powi(2));
+                self.members(node).for_each(|i| limit = visit(i, &self.triangles[i]).powi(2).min(limit));
                 continue;
             }
             let child = |index: usize| (self.nodes[index].distance_squared(point), index);

@@ -15,6 +15,7 @@ pub(super) struct Triangle(pub [Point; 3]);
 
 impl Triangle {
     /// The normal, with the length of twice the area.
+    #[inline(always)]
     pub fn cross(&self) -> Point {
         let [a, b, c] = self.0;
         (b - a).cross(c - a)
@@ -33,11 +34,12 @@ impl Triangle {
     }
 
     /// The vector to `point` from the nearest point of the triangle, and [`Self::cross`].
-    #[inline]
+    #[inline(always)]
     pub fn offset(&self, point: Point) -> (Point, Point) {
-        let (normal, [a, b, c]) = (self.cross(), self.0);
+        let (normal, a) = (self.cross(), self.0[0]);
         let (mut offset, mut square) = (None, f64::INFINITY);
-        for (from, to) in [(a, b), (b, c), (c, a)] {
+        for i in 0..3 {
+            let (from, to) = (self.0[i], self.0[(i + 1) % 3]);
             let (edge, away) = (to - from, point - from);
             if edge.cross(away).dot(normal) < 0.0 {
                 let across = away - (away.dot(edge) / edge.length_squared()).clamp(0.0, 1.0) * edge;

@@ -142,7 +142,7 @@ impl Cube {
     }
 
     /// [`Tree::approach`], which may leave out what cannot be nearest in a `cube` that holds `point`.
-    #[inline]
+    #[inline(always)]
     pub fn approach(
         cube: Option<&Self>,
         surface: &Tree,
@@ -156,7 +156,8 @@ impl Cube {
         let offset = (point - cube.centre).as_vec3();
         for candidate in &cube.triangles {
             if candidate.bound(offset) <= limit {
-                limit = visit(candidate.index as usize, &surface.triangles()[candidate.index as usize]);
+                limit = visit(candidate.index as usize, &surface.triangles()[candidate.index as usize])
+                    .min(limit);
             }
         }
     }

@@ -124,14 +124,19 @@ impl Integration<'_> {
     fn volumes(&self, level: usize, footprint: Bounds) -> Vec<Simplex> {
         let (Setting { spaces, space, rules, .. }, mut simplices) = (self.setting, Vec::new());
         let (cut, mesh, mut points) = (space.cut(level), &spaces.mesh, Vec::new());
+        // The corners of the footprint are out of reach.
+        let ([lower, upper], scales) = (footprint, self.reach().recip());
+        let is_reached = |[low, high]: Bounds| {
+            ((lower - high).max(low - upper) * scales + 1.0).max(DVec3::ZERO).length_squared() <= 1.0
+        };
         let groups = (0..space.volumes.len()).flat_map(|material| space.groups(mesh, material));
         for &part in
-            groups.filter(|group| meet(self.bounds(&group.bounds), footprint)).flat_map(|group| group.parts)
+            groups.filter(|group| is_reached(self.bounds(&group.bounds))).flat_map(|group| group.parts)
         {
             let cell = space.parts.list[part as usize].cell;
             let whole = [mesh.corners(cell as usize)];
             let bounds = self.bounds(&whole[0][..self.count]);
-            if !meet(bounds, footprint) {
+            if !is_reached(bounds) {
                 continue;
             }
             if !space.parts.list[part as usize].in_band {

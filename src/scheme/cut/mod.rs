@@ -17,6 +17,7 @@ mod irradiation;
 mod limiter;
 mod loads;
 mod lumped;
+mod masses;
 mod materials;
 mod nodes;
 mod numbering;

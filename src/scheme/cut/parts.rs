@@ -39,13 +39,16 @@ impl Parts {
         for cell in 0..mesh.cells.len() as u32 {
             let cuts = &parts.cuts;
             let mut materials = cuts.iter().flat_map(|cut| cut.materials(cell));
-            if let Some(material) = materials.next() {
+            if let Some(material) =
+                cuts[0].whole(cell).filter(|&it| cuts.iter().all(|cut| cut.whole(cell) == Some(it)))
+            {
+                parts.list.push(Part { cell, material, in_band: false });
+            } else if let Some(material) = materials.next() {
                 if materials.all(|other| other == material)
                     && cuts.iter().all(|cut| cut.materials(cell).count() <= 1)
                     && !changes_sides(cuts, cell)
                 {
-                    let in_band = cuts.iter().any(|cut| cut.whole(cell).is_none());
-                    parts.list.push(Part { cell, material, in_band });
+                    parts.list.push(Part { cell, material, in_band: true });
                 } else {
                     drop(materials);
                     parts.follow_pieces(mesh, cell);
@@ -178,7 +181,7 @@ impl Parts {
     /// The links across the faces of the own cells, where either cell is `wanted`.
     pub fn links(&self, mesh: &LocalMesh, wanted: impl Fn(u32) -> bool) -> Vec<Link> {
         let mut links = Vec::new();
-        for [near, far] in inner_faces(mesh).filter(|[near, far]| wanted(near.cell) || wanted(far.cell)) {
+        for [near, far] in inner_faces(mesh, |near, far| wanted(near) || wanted(far)) {
             let ([a, b], first) = ([near, far].map(|side| self.of_cell(side.cell)), links.len());
             if a.len() == 1 && b.len() == 1 {
                 let touches = |cut: &Cut, side: Face| {
@@ -247,13 +250,14 @@ fn lie_across_a_gap(cell: u32, pieces: [(&Cut, usize); 2]) -> bool {
     })
 }
 
-/// Each face between an own cell and another, once. Every rank lists its two sides in the same order.
-pub fn inner_faces(mesh: &LocalMesh) -> impl Iterator<Item = [Face; 2]> {
+/// Each face between an own cell and another, once, if those two are `wanted`. Every rank lists its two sides in the
+/// same order.
+pub fn inner_faces(mesh: &LocalMesh, wanted: impl Fn(u32, u32) -> bool) -> impl Iterator<Item = [Face; 2]> {
     let faces =
         (0..mesh.own_cells as u32).flat_map(|cell| (0..=mesh.dim as u8).map(move |face| Face { cell, face }));
-    faces.filter_map(|here| {
+    faces.filter_map(move |here| {
         let across = Some(mesh.neighbours[here.cell as usize][here.face as usize])
-            .filter(|&cell| cell != NONE && cell > here.cell)?;
+            .filter(|&cell| cell != NONE && cell > here.cell && wanted(here.cell, cell))?;
         let there = Face { cell: across, face: mesh.face_towards(across, here.cell) };
         let opposite = |side: Face| mesh.cells[side.cell as usize][side.face as usize];
         Some(if opposite(here) < opposite(there) { [here, there] } else { [there, here] })

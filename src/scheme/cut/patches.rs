@@ -138,9 +138,9 @@ impl PatchFinder<'_> {
             }
         }
         // The volumes of a mesh file meet along the faces of cells.
-        let differ =
-            |[near, far]: &[Face; 2]| mesh.volume_of(near.cell as usize) != mesh.volume_of(far.cell as usize);
-        for sides @ [near, far] in inner_faces(mesh).take_while(|_| mesh.has_volumes()).filter(differ) {
+        let differ = |near: u32, far: u32| mesh.volume_of(near as usize) != mesh.volume_of(far as usize);
+        for sides @ [near, far] in mesh.has_volumes().then(|| inner_faces(mesh, differ)).into_iter().flatten()
+        {
             parts.across(
                 mesh,
                 level,

@@ -10,7 +10,7 @@ use super::nodes::Nodes;
 use super::numbering::{Numbering, number};
 use super::parts::{Link, Parts};
 use super::patches::{PatchFinder, Patches};
-use super::values::{Elements, PartValues};
+use super::values::Elements;
 use crate::case::Case;
 use crate::element::{Bary, Lagrange, Lanes, Point, Rule, area, barycentric, volume};
 use crate::geometry::{CellSets, Cut, CutRule, FacetRule, Occupancy, Solids};
@@ -69,7 +69,7 @@ pub struct Level {
     pub nodes: Vec<Nodes>,
     /// The same by unknown.
     pub masses: Vec<f64>,
-    centroids: Vec<Point>,
+    pub centroids: Vec<Point>,
     /// Of the own parts.
     pub volume: f64,
     /// Once they are asked for: the unknowns whose nodes the own parts hold, each with its material; and for
@@ -161,14 +161,12 @@ impl CutSpace {
             axisymmetric,
             ..Self::default()
         };
+        let inner = space.inner_moments(spaces, rules);
         for (level, &t) in times.iter().enumerate().take(space.parts.levels()) {
             let finder = PatchFinder { mesh, solids, parts: &space.parts, rule: &rules.facets, axisymmetric };
             let is_start = level == 0 && space.parts.levels() > 1;
             let patches = if is_start { Vec::new() } else { finder.patches(level, t) };
-            space.levels.push(match mesh.dim {
-                2 => space.weigh::<2>(world, spaces, rules, level, patches),
-                _ => space.weigh::<3>(world, spaces, rules, level, patches),
-            });
+            space.levels.push(space.weigh(world, (spaces, rules), level, patches, inner.clone()));
         }
         space.pattern = space.couplings(n);
 
@@ -217,78 +215,6 @@ impl CutSpace {
         }
         self.dofs.halo.combine(world, needs.as_flattened_mut(), 2, f64::max);
         needs
-    }
-
-    /// Finds the lumped masses, and the lengths in the patches' penalties. *Collective.*
-    ///
-    /// That length is a cell's width, or less in a layer or a fin that is thinner: twice the volume over
-    /// the surface, around the vertex where that is greatest.
-    fn weigh<const D: usize>(
-        &self,
-        world: &World,
-        spaces: &FunctionSpaces,
-        rules: &Rules,
-        level: usize,
-        mut patches: Vec<Patches>,
-    ) -> Level {
-        const VOLUME: usize = 4;
-        const AREA: usize = 5;
-        let (mut values, mut sums) =
-            (PartValues::<D>::new(self.elements(spaces)), vec![[0.0; 6]; self.dofs.nodes.len()]);
-        let (mesh, is_lumped, mut total) = (&spaces.mesh, values.shapes.len() == D + 1, 0.0);
-        for batch in self.volumes.iter().flat_map(|parts| batches(parts)) {
-            values.reinit(batch);
-            values.move_to_rule(&rules.mass, level);
-            let moments = values.moments();
-            for lane in 0..batch.count {
-                let volume: f64 = moments[..=D].iter().map(|moments| moments[0].0[lane]).sum();
-                total += volume;
-                for (&dof, moments) in values.numbers(lane).iter().zip(&moments[..=D]) {
-                    (0..=D).for_each(|i| sums[dof as usize][i] += moments[i].0[lane]);
-                    sums[dof as usize][VOLUME] += volume;
-                }
-            }
-        }
-        let vertices =
-            |part: u32| self.numbers(part, values.shapes.len())[..=D].iter().map(|&dof| dof as usize);
-        for patch in &patches {
-            for (lane, sides) in patch.parts.items.iter().enumerate() {
-                let area: f64 = patch.weights.iter().map(|weights| weights.0[lane].abs()).sum();
-                let parts = &sides[..1 + usize::from(sides[0] != sides[1])];
-                parts.iter().flat_map(|&part| vertices(part)).for_each(|dof| sums[dof][AREA] += area);
-            }
-        }
-        self.dofs.halo.combine(world, sums.as_flattened_mut(), 6, |a, b| a + b);
-        let length = |part: u32| {
-            let width = width(mesh, self.parts.list[part as usize].cell);
-            let thickness =
-                vertices(part).map(|dof| 2.0 * sums[dof][VOLUME] / sums[dof][AREA]).fold(0.0, f64::max);
-            thickness.clamp(1e-6 * width, width)
-        };
-        for patch in &mut patches {
-            patch.lengths = [0, 1].map(|side| Lanes(patch.parts.items.map(|parts| length(parts[side]))));
-        }
-
-        // Beyond a curved facet the sums can fall just below 0, and their ratio means nothing.
-        let point = |dof: usize| match sums[dof] {
-            [mass, x, y, z, volume, _] if mass > 1e-3 * volume.abs() => {
-                ([x / mass, y / mass, z / mass], mass)
-            }
-            [mass, ..] => (spaces.unknowns.space.points[self.dofs.nodes[dof] as usize], mass.max(0.0)),
-        };
-        let (centroids, masses): (Vec<_>, Vec<_>) =
-            (0..if is_lumped { self.dofs.owned } else { 0 }).map(point).unzip();
-        Level {
-            nodes: Nodes::chunks(if is_lumped { &self.unknowns } else { &[] }, &|dof| {
-                (centroids[dof], masses[dof])
-            }),
-            masses,
-            centroids,
-            volume: total,
-            inside: OnceCell::new(),
-            shapes: vec![OnceCell::new(); patches.len()],
-            patches,
-        }
     }
 
     /// For each unknown, those that share a part, a ghost face or an interface with it.
@@ -377,6 +303,6 @@ pub(super) fn coordinates(mesh: &LocalMesh, cell: u32, place: Point) -> Option<B
 }
 
 /// The side of the square or cube that is divided into cells of this size.
-fn width(mesh: &LocalMesh, cell: u32) -> f64 {
+pub(super) fn width(mesh: &LocalMesh, cell: u32) -> f64 {
     (volume(&mesh.corners(cell as usize)[..=mesh.dim]) * [2.0, 6.0][mesh.dim - 2]).powf(1.0 / mesh.dim as f64)
 }

@@ -12,6 +12,7 @@ use crate::scheme::assembler::Assembler;
 use crate::scheme::batch::{Batch, Queues};
 use crate::scheme::phi_fem::element::Tabulations;
 use crate::scheme::phi_fem::slab::Slab;
+use crate::wide::{one_turn_at_a_time, wide};
 
 /// The most quadrature points on a face.
 const POINTS: usize = 7;
@@ -163,57 +164,60 @@ fn middle<const P: usize>(slab: &Slab, nodes: &[&[u32; P]; LANES], j: usize) -> 
     Lanes::from_fn(|lane| records[nodes[lane][j] as usize][1])
 }
 
-#[multiversion(targets("x86_64+avx2+fma"))]
-fn add_ghost_faces<const N: usize, const P: usize>(
-    kind: &Kind,
-    slab: &Slab,
-    batch: &Batch<[u32; 2]>,
-    work: &mut Work,
-    samples: &mut Samples,
-    sums: &mut Sums,
-    assembler: &mut Assembler,
-) {
-    let (near_cells, far_cells) = (batch.map(|pair| pair[0]), batch.map(|pair| pair[1]));
-    let (near, far) =
-        (near_cells.nodes::<P>(&slab.spaces.geometry), far_cells.nodes::<P>(&slab.spaces.geometry));
-    // The far cell's nodes off the face: its last vertex, and those between that and the others.
-    let far_node = |i: usize| kind.far[if i == 0 { N - 1 } else { node_between(N, i - 1, N - 1) }];
-    for a in 0..P {
-        work.phi[a] = middle(slab, &near, kind.near[a]);
-    }
-    for i in 0..N {
-        work.phi[P + i] = middle(slab, &far, far_node(i));
-    }
-    let jumps = &mut work.at_points[..kind.offsets[0].len() * (N + 1)];
-    contract(&kind.jumps, jumps.len(), &work.phi[..P + N], jumps);
-    samples.weigh_by_root(&near_cells, &kind.offsets[0], true, jumps);
-    let product = |i: usize, j: usize| {
-        let mut sum = Lanes::ZERO;
+wide! {
+    fn add_ghost_faces<const N: usize, const P: usize>(
+        kind: &Kind,
+        slab: &Slab,
+        batch: &Batch<[u32; 2]>,
+        work: &mut Work,
+        samples: &mut Samples,
+        sums: &mut Sums,
+        assembler: &mut Assembler,
+    ) {
+        let (near_cells, far_cells) = (batch.map(|pair| pair[0]), batch.map(|pair| pair[1]));
+        let (near, far) =
+            (near_cells.nodes::<P>(&slab.spaces.geometry), far_cells.nodes::<P>(&slab.spaces.geometry));
+        // The far cell's nodes off the face: its last vertex, and those between that and the others.
+        let far_node = |i: usize| kind.far[if i == 0 { N - 1 } else { node_between(N, i - 1, N - 1) }];
+        for a in 0..P {
+            work.phi[a] = middle(slab, &near, kind.near[a]);
+        }
+        for i in 0..N {
+            work.phi[P + i] = middle(slab, &far, far_node(i));
+        }
+        let jumps = &mut work.at_points[..kind.offsets[0].len() * (N + 1)];
+        contract(&kind.jumps, jumps.len(), &work.phi[..P + N], jumps);
+        samples.weigh_by_root(&near_cells, &kind.offsets[0], true, jumps);
+        let mut products = [[Lanes::ZERO; VERTICES + 1]; VERTICES + 1];
         for jumps in jumps.chunks_exact(N + 1) {
-            sum = jumps[i].mul_add(jumps[j], sum);
+            one_turn_at_a_time();
+            for i in 0..N + 1 {
+                for j in 0..i + 1 {
+                    products[i][j] = jumps[i].mul_add(jumps[j], products[i][j]);
+                }
+            }
         }
-        sum * slab.step
-    };
-    let entries = &mut sums.entries[..];
-    let mut add = |nodes: &[&[u32; P]; LANES], node: usize, values: Lanes| {
+        let entries = &mut sums.entries[..];
+        let mut add = |nodes: &[&[u32; P]; LANES], node: usize, values: &Lanes| {
+            for lane in 0..batch.count.min(LANES) {
+                entries[nodes[lane][node] as usize] += values.0[lane] * slab.step;
+            }
+        };
+        for i in 0..N {
+            for j in 0..=i {
+                add(&near, kind.near[node_between(N, i, j)], &products[i][j]);
+            }
+            add(&far, far_node(i), &products[N][if i == 0 { N } else { i - 1 }]);
+        }
+        // The two opposite vertices share no edge.
+        let (opposite, space) = (products[N][N - 1] * slab.step, &slab.spaces.unknowns.space);
+        let (near, far) = (near_cells.nodes::<N>(space), far_cells.nodes::<N>(space));
         for lane in 0..batch.count.min(LANES) {
-            entries[nodes[lane][node] as usize] += values.0[lane];
+            let (a, b) = (near[lane][kind.near[N - 1]], far[lane][kind.far[N - 1]]);
+            let (a, b) = (slab.dofs.of_node[a as usize], slab.dofs.of_node[b as usize]);
+            assembler.add_entry(a, b, opposite.0[lane]);
+            assembler.add_entry(b, a, opposite.0[lane]);
         }
-    };
-    for i in 0..N {
-        for j in 0..=i {
-            add(&near, kind.near[node_between(N, i, j)], product(i, j));
-        }
-        add(&far, far_node(i), product(N, if i == 0 { N } else { i - 1 }));
-    }
-    // The two opposite vertices share no edge.
-    let (opposite, space) = (product(N - 1, N), &slab.spaces.unknowns.space);
-    let (near, far) = (near_cells.nodes::<N>(space), far_cells.nodes::<N>(space));
-    for lane in 0..batch.count.min(LANES) {
-        let (a, b) = (near[lane][kind.near[N - 1]], far[lane][kind.far[N - 1]]);
-        let (a, b) = (slab.dofs.of_node[a as usize], slab.dofs.of_node[b as usize]);
-        assembler.add_entry(a, b, opposite.0[lane]);
-        assembler.add_entry(b, a, opposite.0[lane]);
     }
 }
 

@@ -23,8 +23,9 @@ use super::slab::{Before, Slab};
 use crate::case::Case;
 use crate::element::{Point, diameter};
 use crate::error::Result;
-use crate::mesh::{NONE, SharedSpace, Size, Space};
+use crate::mesh::{NONE, Size};
 use crate::scheme::assembler::Assembler;
+use crate::scheme::spaces::FunctionSpaces;
 
 pub struct Tuned {
     coefficients: Coefficients,
@@ -70,8 +71,7 @@ impl Tuned {
             self.cells.add::<4, 10>(slab, before, samples, &mut sums);
             self.faces.add::<4, 10>(slab, samples, &mut sums, assembler);
         }
-        let (graph, links) =
-            (&spaces.unknowns.graph, links.get_or_init(|| find_links(&spaces.unknowns, &spaces.geometry)));
+        let (graph, links) = (&spaces.graph, links.get_or_init(|| find_links(spaces)));
         for (&node, row) in slab.dofs.nodes.iter().zip(0..) {
             let range = graph.starts[node as usize] as usize..graph.starts[node as usize + 1] as usize;
             let (columns, values, rhs) = assembler.row(row);
@@ -98,8 +98,10 @@ impl Tuned {
 }
 
 /// For each entry of the vertices' graph, the P2 node between its two vertices.
-fn find_links(vertices: &SharedSpace, quadratic: &Space) -> Vec<u32> {
-    let (graph, mut links) = (&vertices.graph, vec![NONE; vertices.graph.entries.len()]);
+fn find_links(
+    FunctionSpaces { unknowns: vertices, geometry: quadratic, graph, .. }: &FunctionSpaces,
+) -> Vec<u32> {
+    let mut links = vec![NONE; graph.entries.len()];
     let ends: Vec<_> = (0..quadratic.basis.len()).map(|j| quadratic.basis.vertices(j)).collect();
     for (&[cell, j], node) in quadratic.holders.iter().zip(0..) {
         let [a, b] = [0, 1].map(|end| vertices.space.nodes(cell)[ends[j as usize][end]]);

@@ -19,7 +19,7 @@ pub struct Pivots {
     /// For each strip, P and then d, in units of the stencil's scale. They are 0 on the band and the ghosts.
     pub entries: Vec<Narrow>,
     /// For each strip, the greatest trace of P d; infinite if one is negative or NaN.
-    traces: Vec<f32>,
+    pub traces: Vec<f32>,
 }
 
 impl Pivots {

@@ -2,7 +2,8 @@
 //!
 //! In the unknowns y = S x the system is (M + K) y = r, with M = B S⁻¹. With the radii d and P = (M + d)⁻¹, a step
 //! takes y to P (r + d y − K y). Its eigenvalues lie between ± those of P d at the lightest node. They are complex
-//! from dG(1) on, so the weights of the acceleration are blocks too: polynomials in that P d.
+//! from dG(1) on, so the weights of the acceleration are blocks too: polynomials in that P d. A strip whose nodes
+//! are all heavier takes those of a smaller P d, and converges sooner.
 //!
 //! It works on the strips where r matters, and on those to which y then spreads. Elsewhere y stays exactly 0.
 
@@ -23,6 +24,10 @@ const NEGLIGIBLE: f32 = 1e-20;
 /// A strip matters if it has this much of its even share of the residual that may be left.
 const MATTERS: f64 = 0.5;
 
+/// So many grades of strips, each heavier than the last by this factor, have weights of their own.
+const GRADES: usize = 12;
+const HEAVIER: f64 = 1.2;
+
 type Weight = Block<MAX_BLOCK>;
 
 const IDENTITY: Weight = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
@@ -30,9 +35,12 @@ const IDENTITY: Weight = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
 /// Its vectors are kept from one solve to the next, because fresh memory is slow.
 #[derive(Default)]
 pub struct Relaxation {
-    /// P d at the lightest node, and the factor by which a step then reduces the error.
-    lightest: Weight,
+    /// P d at the lightest node, and at the lightest of each later grade; and the factor by which a step reduces the
+    /// error at the first.
+    lightest: [Weight; GRADES],
     rate: f64,
+    /// Of the active strips.
+    grades: Vec<u8>,
     /// As planes in units of `unit`: P r, and the last two iterates, which are 0 outside the `active` strips.
     vectors: [Vec<Narrow>; 3],
     unit: f64,
@@ -47,8 +55,13 @@ impl Relaxation {
     pub fn prepare(&mut self, world: &World, a: &StencilMatrix) -> f64 {
         let (own, lightest) = a.pivots.lightest();
         let most = world.max(own);
-        self.lightest = if own == most { lightest } else { [[f64::MIN; MAX_BLOCK]; MAX_BLOCK] };
-        world.max_each(self.lightest.as_flattened_mut());
+        let mut lightest = if own == most { lightest } else { [[f64::MIN; MAX_BLOCK]; MAX_BLOCK] };
+        world.max_each(lightest.as_flattened_mut());
+        for grade in &mut self.lightest {
+            // (P d)⁻¹ − I is M/d.
+            *grade = lightest;
+            lightest = product(&lightest, &inverse(&mix(HEAVIER, 1.0 - HEAVIER, &lightest)));
+        }
         let radius = most / a.stencil.block as f64;
         self.rate = (radius / (1.0 + (1.0 - radius * radius).sqrt())).clamp(1e-9, 1.0);
         if radius >= 1.0 { f64::INFINITY } else { -1.0 / self.rate.log10() }
@@ -78,7 +91,7 @@ impl Relaxation {
             stencil.halo.update::<f32>(world, cast_slice_mut(iterate), 1);
         }
 
-        let (square, mut weight) = (product(&self.lightest, &self.lightest), IDENTITY);
+        let (squares, mut weights) = (self.lightest.map(|it| product(&it, &it)), [IDENTITY; GRADES]);
         let (mut target, mut spans) = (reduction * totals[0] / self.unit, Vec::new());
         for step in 0..4 + (3.0 * reduction.ln() / self.rate.ln()) as usize {
             if step % 2 == 0 && self.spread(a, r, &mut rim, (MATTERS * target / totals[1]) as f32)
@@ -88,7 +101,7 @@ impl Relaxation {
                     self.active.0.iter().zip(&stencil.shared.0).map(|(active, shared)| active & !shared);
                 spans = Strips(unshared.collect()).spans().collect();
             }
-            let moved = self.sweep(world, a, &spans, &weight);
+            let moved = self.sweep(world, a, &spans, &weights);
             if step == 0 {
                 target += reduction * world.sum(moved);
             }
@@ -96,8 +109,9 @@ impl Relaxation {
             if step % 2 == 1 && world.sum(moved) <= target {
                 return true;
             }
-            let (lag, share) = (product(&square, &weight), if step == 0 { 0.5 } else { 0.25 });
-            weight = inverse(&[0, 1, 2].map(|i| [0, 1, 2].map(|j| IDENTITY[i][j] - share * lag[i][j])));
+            for (weight, square) in weights.iter_mut().zip(&squares) {
+                *weight = inverse(&mix(1.0, if step == 0 { -0.5 } else { -0.25 }, &product(square, weight)));
+            }
         }
         false
     }
@@ -122,6 +136,7 @@ impl Relaxation {
             }
         }
         self.active = Strips::holding(a.stencil.count(), std::iter::empty());
+        self.grades.resize(self.active.0.len(), 0);
     }
 
     /// Makes a strip active. At the start, its first step from 0 is taken too.
@@ -131,7 +146,9 @@ impl Relaxation {
         for at in (strip..start.len()).step_by(start.len() / a.stencil.block).filter(|_| is_start) {
             (now[at], old[at]) = (start[at], start[at]);
         }
-        self.active.0[strip] = true;
+        let is_lighter = |it: &Weight| it[0][0] + it[1][1] + it[2][2] >= a.pivots.traces[strip].into();
+        (self.active.0[strip], self.grades[strip]) =
+            (true, self.lightest[1..].partition_point(is_lighter) as u8);
     }
 
     /// Takes in the neighbours of the strips on the `rim` where y exceeds `least`. Returns whether any were new.
@@ -161,10 +178,17 @@ impl Relaxation {
 
     /// One step on the shared strips and the other `spans`. Returns how far Jacobi's step would move the inner
     /// nodes. *Collective.*
-    fn sweep(&mut self, world: &World, a: &StencilMatrix, spans: &[Range<usize>], weight: &Weight) -> f64 {
+    fn sweep(
+        &mut self,
+        world: &World,
+        a: &StencilMatrix,
+        spans: &[Range<usize>],
+        weights: &[Weight; GRADES],
+    ) -> f64 {
         let (Stencil { block, narrowed, shared, halo, .. }, [start, now, old]) =
             (&*a.stencil, &mut self.vectors);
-        let (stride, weight) = (now.len() / block, weight.map(|row| row.map(|weight| weight as f32)));
+        let (stride, weights) =
+            (now.len() / block, weights.map(|it| it.map(|row| row.map(|weight| weight as f32))));
         let pull = |span: &Range<usize>, pulls: &mut [Narrow], gap: usize| {
             for (y, pulls) in now.chunks(stride).zip(pulls.chunks_mut(gap)) {
                 narrowed.multiply(span.clone(), cast_slice(y), cast_slice_mut(pulls));
@@ -178,7 +202,7 @@ impl Relaxation {
         let (advance, mut moved) = ([advance::<1>, advance::<2>, advance::<3>][block - 1], 0.0);
         let mut step = |span: &Range<usize>, pulls: (&[Narrow], usize)| {
             let strips = span.start / STRIP..span.end / STRIP;
-            moved += advance(&a.pivots.entries, &weight, strips, [start, now], pulls, old);
+            moved += advance(&a.pivots.entries, (&weights, &self.grades), strips, [start, now], pulls, old);
         };
         shared.iter().for_each(|span| step(span, (&self.pulls[span.start / STRIP..], stride)));
         let mut pulls = [Narrow::default(); MAX_BLOCK * GAP];
@@ -190,6 +214,11 @@ impl Relaxation {
         halo.update::<f32>(world, cast_slice_mut(now), 1);
         moved
     }
+}
+
+/// a I + b `block`.
+fn mix(a: f64, b: f64, block: &Weight) -> Weight {
+    [0, 1, 2].map(|i| [0, 1, 2].map(|j| a * IDENTITY[i][j] + b * block[i][j]))
 }
 
 wide! {
@@ -267,11 +296,11 @@ wide! {
 }
 
 wide! {
-    /// Replaces some `strips` of the `old` iterate by the next. `pulls` begin at the first of them, and come with the
-    /// gap between their planes. Returns how far Jacobi's step would move the inner nodes.
+    /// Replaces some `strips` of the `old` iterate by the next. `weights` come with the strips' grades. `pulls` begin at
+    /// the first strip, and come with the gap between their planes. Returns how far Jacobi's step would move the inner nodes.
     fn advance<const B: usize>(
         pivots: &[Narrow],
-        weight: &[[f32; MAX_BLOCK]; MAX_BLOCK],
+        weights: (&[[[f32; MAX_BLOCK]; MAX_BLOCK]; GRADES], &[u8]),
         strips: Range<usize>,
         vectors: [&[Narrow]; 2],
         pulls: (&[Narrow], usize),
@@ -279,7 +308,7 @@ wide! {
     ) -> f64 {
         let ([start, now], stride, mut moved) = (vectors, old.len() / B, [0.0f32; STRIP]);
         for i in strips.clone() {
-            let pivots = &pivots[i * (B * B + 1)..][..=B * B];
+            let (pivots, weight) = (&pivots[i * (B * B + 1)..][..=B * B], &weights.0[usize::from(weights.1[i])]);
             let (radii, mut rest, mut gaps) = (pivots[B * B].0, [[0.0; STRIP]; B], [[0.0; STRIP]; B]);
             for g in 0..B {
                 let (now, pulls) = (now[g * stride + i].0, pulls.0[g * pulls.1 + i - strips.start].0);

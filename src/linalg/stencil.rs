@@ -27,7 +27,7 @@ pub struct Graph {
     pub halo: Halo,
     pub dim: usize,
     pub lattice: Vec<[u32; 3]>,
-    pub pattern: Adjacency,
+    pub pattern: Rc<Adjacency>,
 }
 
 /// What lasts of the matrix: this rank's share of K, and where the band is.

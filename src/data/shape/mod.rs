@@ -136,7 +136,8 @@ impl Shape {
         }
         let cube = self.cube(point);
         let is_deep = |cube: &Cube| {
-            cube.distance + (point - cube.centre).length() + 16.0 * self.tolerance <= -self.depth
+            let reach = cube.distance + 16.0 * self.tolerance + self.depth;
+            reach <= 0.0 && point.distance_squared(cube.centre) <= reach * reach
         };
         if profile == Profile::Flattened && cube.is_some_and(is_deep) {
             return [self.flatten(-self.depth)[0], 0.0, 0.0, 0.0];
@@ -191,14 +192,16 @@ impl Shape {
         fn compiled(shape: &Shape, point: Point, cube: Option<&Cube>) -> (f64, Point) {
             shape.search(point, cube)
         }
-        compiled(self, point, cube)
+        match cube.and_then(|cube| cube.plane) {
+            Some((normal, level)) => (normal.dot(point) - level, normal),
+            None => compiled(self, point, cube),
+        }
     }
 
     #[inline(always)]
     fn search(&self, point: Point, cube: Option<&Cube>) -> (f64, Point) {
-        let [known, off_centre] =
-            cube.map_or([0.0, f64::INFINITY], |cube| [cube.distance, point.distance(cube.centre)]);
-        let limit = known.abs() + off_centre;
+        let limit = cube
+            .map_or(f64::INFINITY, |cube| cube.distance.abs() + (point - cube.centre).abs().element_sum());
         // The nearest triangle that has the point in front, and the nearest that has it behind.
         let (mut squares, mut nearest) = ([f64::INFINITY; 2], [(Point::ZERO, Point::ZERO); 2]);
         let (slack, on_surface, mut tied) = (SLACK * self.tolerance, 1e-3 * self.tolerance, f64::NAN);

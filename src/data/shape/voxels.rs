@@ -12,14 +12,14 @@ use super::tree::Tree;
 use super::triangle::{Point, Triangle};
 
 /// About how many bricks there are, and the most along one side. The grid reaches one beyond the shape.
-const BRICKS: f64 = 1024.0;
+const BRICKS: f64 = 512.0;
 const MOST_ACROSS: f64 = 64.0;
 
 /// The cubes along a side of a brick.
 const SIDE: i32 = 4;
 
 /// With more triangles than this for a brick, and for a cube, the tree is quicker.
-const MOST_TRIANGLES: [usize; 2] = [256, 48];
+const MOST_TRIANGLES: [usize; 2] = [1024, 96];
 
 pub(super) struct Voxels {
     lower: Point,
@@ -43,6 +43,9 @@ pub(super) struct Cube {
     pub distance: f64,
     /// The nearest first. There are none if there would be too many.
     triangles: Box<[Candidate]>,
+    /// The outward unit normal, and its product with any point of theirs, if they all lie in one plane. The surface is
+    /// closed, so they then have a point straight behind or in front of every point of the cube.
+    pub plane: Option<(Point, f64)>,
 }
 
 /// A triangle, with a little less than its distance from a cube's centre, and the gradient of that.
@@ -94,9 +97,10 @@ impl Voxels {
         let make = |side: i32, within: Option<&Cube>| {
             let width = f64::from(side) * self.width;
             let centre = self.lower + ((at / side).as_dvec3() + 0.5) * width;
-            let mut cube = Cube { centre, distance: search(centre, within), triangles: Box::default() };
+            let mut cube =
+                Cube { centre, distance: search(centre, within), triangles: Box::default(), plane: None };
             cube.triangles = cube.candidates(surface, within, width, self.slack).into();
-            cube
+            Cube { plane: cube.common_plane(surface, 1e-10 * self.slack), ..cube }
         };
         let brick = self.bricks[index(at / SIDE, self.counts) as usize].get_or_init(|| {
             Box::new(Brick { whole: make(SIDE, None), cubes: [const { OnceLock::new() }; _] })
@@ -141,6 +145,17 @@ impl Cube {
         found
     }
 
+    fn common_plane(&self, surface: &Tree, rounding: f64) -> Option<(Point, f64)> {
+        let mut triangles =
+            self.triangles.iter().map(|candidate| &surface.triangles()[candidate.index as usize]);
+        let (normal, anchor) = triangles.next().map(|first| (first.normal(), first.0[0]))?;
+        let is_within = |triangle: &Triangle| {
+            triangle.0.iter().all(|&corner| normal.dot(corner - anchor).abs() <= rounding)
+                && triangle.cross().dot(normal) > 0.0
+        };
+        (normal.is_finite() && triangles.all(is_within)).then(|| (normal, normal.dot(anchor)))
+    }
+
     /// [`Tree::approach`], which may leave out what cannot be nearest in a `cube` that holds `point`.
     #[inline(always)]
     pub fn approach(
@@ -154,7 +169,11 @@ impl Cube {
             return surface.approach(point, limit, visit);
         };
         let offset = (point - cube.centre).as_vec3();
+        let off_centre = f64::from(1.001 * offset.length());
         for candidate in &cube.triangles {
+            if f64::from(candidate.away) > limit + off_centre {
+                break;
+            }
             if candidate.bound(offset) <= limit {
                 limit = visit(candidate.index as usize, &surface.triangles()[candidate.index as usize])
                     .min(limit);

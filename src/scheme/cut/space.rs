@@ -88,7 +88,7 @@ pub struct CutSpace {
     pub(super) volumes: Vec<Vec<u32>>,
     pub(super) ghost_faces: Vec<Vec<Link>>,
     pub(super) unknowns: Vec<Vec<u32>>,
-    pub(super) pattern: Adjacency,
+    pub(super) pattern: Rc<Adjacency>,
     /// What the ghost penalty needs at each unknown: the greatest speed of a boundary next to it, and the
     /// greatest surface of a part there, in faces of its cell, that the part is too thin to hold.
     pub(super) needs: Vec<[f64; 2]>,
@@ -168,7 +168,7 @@ impl CutSpace {
             let patches = if is_start { Vec::new() } else { finder.patches(level, t) };
             space.levels.push(space.weigh(world, (spaces, rules), level, patches, inner.clone()));
         }
-        space.pattern = space.couplings(n);
+        space.pattern = space.couplings(n).into();
 
         space
     }

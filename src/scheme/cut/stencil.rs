@@ -131,7 +131,7 @@ impl StencilPath {
         lattice: Vec<[u32; 3]>,
     ) -> Result<Self> {
         let (Surroundings { boundaries, laws, is_at_rest, .. }, space) = (around, slab.space);
-        let (mut matrix, mut tables) = (Assembler::new(space.pattern.clone(), 1), Vec::new());
+        let (mut matrix, mut tables) = (Assembler::new((*space.pattern).clone(), 1), Vec::new());
         let outcome = assemble_conduction::<D>(plan, slab, around, &mut matrix, &mut tables);
 
         let patches = |boundary: &Boundary| &space.level(boundary.gauss + 1).patches[boundary.patches];
@@ -168,7 +168,7 @@ impl StencilPath {
         let unknowns: Vec<Vec<u32>> = (1..=plan.potentials.len() as u16).map(of_material).collect();
         let place = |dof: usize| (slab.spaces.unknowns.space.points[space.dofs.nodes[dof] as usize], 1.0);
 
-        let (pattern, values) = matrix.into_entries();
+        let (pattern, values) = (space.pattern.clone(), matrix.into_entries().1);
         let graph =
             Graph { owned: space.dofs.owned, halo: space.dofs.halo.clone(), dim: D, lattice, pattern };
         let stencil = Stencil::new(world, graph, slab.time.block(), &values, in_band);

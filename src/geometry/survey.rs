@@ -62,7 +62,7 @@ pub fn survey(
             }
         }
     }
-    Survey { loads: surveyor.loads, unseen: world.gather_all(surveyor.unseen.as_slice()).first().copied() }
+    Survey { loads: surveyor.loads, unseen: world.first(surveyor.unseen) }
 }
 
 impl Surveyor<'_> {

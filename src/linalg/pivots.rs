@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::block::Block;
 use super::planes::Planes;
-use super::stencil::Stencil;
+
 use super::strips::STRIP;
 use crate::element::{LANES, Lanes, MAX_BLOCK};
 use crate::wide::wide;
@@ -28,9 +28,9 @@ impl Pivots {
         Self { block, entries: bytemuck::zeroed_vec(strips * (block * block + 1)), traces: vec![0.0; strips] }
     }
 
-    /// Works them out anew at the `nodes`, which are whole strips.
-    pub fn update(&mut self, stencil: &Stencil, [blocks, slopes]: [&Planes; 2], nodes: Range<usize>) {
-        [invert::<1>, invert::<2>, invert::<3>][self.block - 1](self, stencil, blocks, slopes, nodes);
+    /// Works them out anew at the `nodes`, which are whole strips. The `radii` come with the stencil's scale.
+    pub fn update(&mut self, radii: (&Planes, f64), [blocks, slopes]: [&Planes; 2], nodes: Range<usize>) {
+        [invert::<1>, invert::<2>, invert::<3>][self.block - 1](self, radii, blocks, slopes, nodes);
     }
 
     /// The greatest trace of P d, and P d at that node, which is the lightest.
@@ -54,17 +54,17 @@ impl Pivots {
 wide! {
     fn invert<const B: usize>(
         pivots: &mut Pivots,
-        stencil: &Stencil,
+        radii: (&Planes, f64),
         blocks: &Planes,
         slopes: &Planes,
         nodes: Range<usize>,
     ) {
-        let (stride, scale) = (slopes.stride, stencil.scale);
+        let (stride, (radii, scale)) = (slopes.stride, radii);
         for strip in nodes.start / STRIP..nodes.end / STRIP {
             let (entries, mut most) = (&mut pivots.entries[strip * (B * B + 1)..][..=B * B], Lanes::ZERO);
             for half in 0..STRIP / LANES {
                 let i = strip * (STRIP / LANES) + half;
-                let (radii, mut p) = (stencil.radii.lanes[i] * scale.recip(), [[Lanes::ZERO; B]; B]);
+                let (radii, mut p) = (radii.lanes[i] * scale.recip(), [[Lanes::ZERO; B]; B]);
                 let inner = (-radii).if_negative(Lanes::ONE);
                 for h in 0..B {
                     let factor = (-radii).if_negative(Lanes::ONE / (slopes.lanes[h * stride + i] * scale));

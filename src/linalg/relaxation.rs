@@ -194,7 +194,7 @@ impl Relaxation {
                 narrowed.multiply(span.clone(), cast_slice(y), cast_slice_mut(pulls));
             }
         };
-        let shared: Vec<_> = shared.spans().take_while(|_| world.size() > 1).collect();
+        let shared: Vec<_> = shared.spans().collect();
         shared.iter().for_each(|span| pull(span, &mut self.pulls[span.start / STRIP..], stride));
         halo.collect::<f32>(world, cast_slice_mut(&mut self.pulls), 1, |a, b| a + b);
 

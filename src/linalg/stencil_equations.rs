@@ -100,7 +100,9 @@ impl StencilEquations {
             self.matrix.complete_band();
         }
         let StencilMatrix { stencil, blocks, slopes, pivots, .. } = &mut self.matrix;
-        self.moved.spans().for_each(|span| pivots.update(stencil, [blocks, slopes], span));
+        self.moved
+            .spans()
+            .for_each(|span| pivots.update((&stencil.radii, stencil.scale), [blocks, slopes], span));
     }
 
     /// Brings the ranks' shares of the right-hand side to the owners. *Collective.*

@@ -164,6 +164,11 @@ impl World {
         all
     }
 
+    /// The value of the lowest rank that has one. *Collective.*
+    pub fn first<T: Pod>(&self, value: Option<T>) -> Option<T> {
+        self.gather_all(value.as_slice()).first().copied()
+    }
+
     /// Fails on every rank, with the lowest rank's error, if `result` is an error on any. *Collective.*
     pub fn agree<T>(&self, result: Result<T>) -> Result<T> {
         let failed = self.max(if result.is_err() { (self.size - self.rank) as u64 } else { 0 });

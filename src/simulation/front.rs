@@ -173,7 +173,7 @@ impl<'a> Iteration<'a> {
 /// The warning for a free surface that has come to hold at a place on a fixed face. *Collective.*
 fn immovable(world: &World, case: &Case, stuck: Option<(Point, usize)>) -> Option<String> {
     let found = stuck.map(|([x, y, z], condition)| [x, y, z, (condition - case.walls.len()) as f64]);
-    let &[x, y, z, surface] = world.gather_all(found.as_slice()).first()?;
+    let [x, y, z, surface] = world.first(found)?;
     Some(format!(
         "surfaces.{} now holds at x = {}, on a face that stays where it is, because no free surface lay on it at t = 0. \
          Choose the surface by its normal, or let its `where` take in some of that face from the start",

@@ -101,7 +101,7 @@ impl<'a> Limits<'a> {
         time: f64,
     ) -> Option<String> {
         let is_worst = excess == world.max(excess) && excess > WARNED * (high - low);
-        let place = *world.gather_all(is_worst.then_some(place).as_slice()).first()?;
+        let place = world.first(is_worst.then_some(place))?;
         let when = if self.case.time.steady { String::new() } else { format!(" at t = {}", rounded(time)) };
         Some(format!(
             "the moving material carries a change of temperature that is sharper than a cell, as near x = {}{when}. It is \
@@ -131,7 +131,7 @@ pub fn check(world: &World, case: &Case, pace: &mut Pace, slab: &Slab) -> Result
     let side = usize::from(excesses[1] > excesses[0]);
     if excesses[side] > pace.breach.map_or(0.0, Breach::excess).max(WARNED * span) {
         let ((own, place), temperature) = (slab.own_extremes[side], extremes[side]);
-        let place = world.gather_all(place.filter(|_| own == temperature).as_slice()).first().copied();
+        let place = world.first(place.filter(|_| own == temperature));
         pace.breach = Some(Breach { temperature, limit: allowed[side], time: slab.clock.time, place });
     }
     let Some(breach @ Breach { temperature, limit, time, place }) = pace.breach else { return Ok(None) };

@@ -23,13 +23,15 @@ pub struct Effort {
     pub newton: usize,
 }
 
+/// This rank's share of the system for the update of an iterate, which may lack its matrix unless that is
+/// asked for. It may be made from an earlier iterate's. All ranks get the same error.
+type Assemble<'a> = &'a mut dyn FnMut(&[f64], bool, Option<Equations>) -> Result<Equations>;
+
 pub struct Newton<'a> {
     pub world: &'a World,
     pub solver: &'a mut Solver,
     pub tolerance: f64,
-    /// This rank's share of the system for the update of an iterate, which may lack its matrix unless that is
-    /// asked for. It may be made from an earlier iterate's. All ranks get the same error.
-    pub assemble: &'a mut dyn FnMut(&[f64], bool, Option<Equations>) -> Result<Equations>,
+    pub assemble: Assemble<'a>,
     /// Where an unknown is, for messages.
     pub place: &'a dyn Fn(usize) -> String,
 }

@@ -192,10 +192,7 @@ impl Shape {
         fn compiled(shape: &Shape, point: Point, cube: Option<&Cube>) -> (f64, Point) {
             shape.search(point, cube)
         }
-        match cube.and_then(|cube| cube.plane) {
-            Some((normal, level)) => (normal.dot(point) - level, normal),
-            None => compiled(self, point, cube),
-        }
+        compiled(self, point, cube)
     }
 
     #[inline(always)]
@@ -217,8 +214,7 @@ impl Shape {
                 if square < squares[side] {
                     (squares[side], nearest[side]) = (square, (offset, normal));
                 } else if square == squares[side]
-                    && (offset.distance_squared(nearest[side].0) > 1e-20 * square
-                        || square.sqrt() <= on_surface)
+                    && (offset != nearest[side].0 || square.sqrt() <= on_surface)
                 {
                     tied = tied.min(square);
                 }

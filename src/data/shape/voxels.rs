@@ -43,9 +43,6 @@ pub(super) struct Cube {
     pub distance: f64,
     /// The nearest first. There are none if there would be too many.
     triangles: Box<[Candidate]>,
-    /// The outward unit normal, and its product with any point of theirs, if they all lie in one plane. The surface is
-    /// closed, so they then have a point straight behind or in front of every point of the cube.
-    pub plane: Option<(Point, f64)>,
 }
 
 /// A triangle, with a little less than its distance from a cube's centre, and the gradient of that.
@@ -97,10 +94,9 @@ impl Voxels {
         let make = |side: i32, within: Option<&Cube>| {
             let width = f64::from(side) * self.width;
             let centre = self.lower + ((at / side).as_dvec3() + 0.5) * width;
-            let mut cube =
-                Cube { centre, distance: search(centre, within), triangles: Box::default(), plane: None };
+            let mut cube = Cube { centre, distance: search(centre, within), triangles: Box::default() };
             cube.triangles = cube.candidates(surface, within, width, self.slack).into();
-            Cube { plane: cube.common_plane(surface, 1e-10 * self.slack), ..cube }
+            cube
         };
         let brick = self.bricks[index(at / SIDE, self.counts) as usize].get_or_init(|| {
             Box::new(Brick { whole: make(SIDE, None), cubes: [const { OnceLock::new() }; _] })
@@ -143,17 +139,6 @@ impl Cube {
         found.truncate(if found.len() > most { 0 } else { most });
         found.sort_unstable_by(|a, b| a.away.total_cmp(&b.away).then(a.index.cmp(&b.index)));
         found
-    }
-
-    fn common_plane(&self, surface: &Tree, rounding: f64) -> Option<(Point, f64)> {
-        let mut triangles =
-            self.triangles.iter().map(|candidate| &surface.triangles()[candidate.index as usize]);
-        let (normal, anchor) = triangles.next().map(|first| (first.normal(), first.0[0]))?;
-        let is_within = |triangle: &Triangle| {
-            triangle.0.iter().all(|&corner| normal.dot(corner - anchor).abs() <= rounding)
-                && triangle.cross().dot(normal) > 0.0
-        };
-        (normal.is_finite() && triangles.all(is_within)).then(|| (normal, normal.dot(anchor)))
     }
 
     /// [`Tree::approach`], which may leave out what cannot be nearest in a `cube` that holds `point`.

@@ -226,7 +226,8 @@ wide! {
     fn sizes(a: &StencilMatrix, r: &[f64], band: &[f64]) -> Vec<[f64; 2]> {
         let (Stencil { block, scale, restless, .. }, length) = (&*a.stencil, a.slopes.stride * LANES);
         let mut sizes = vec![[0.0; 2]; restless.0.len()];
-        for (strip, (sizes, pivots)) in sizes.iter_mut().zip(a.pivots.entries.chunks(block * block + 1)).enumerate() {
+        let all_pivots = a.pivots.entries.chunks(block * block + 1);
+        for (strip, (sizes, pivots)) in sizes.iter_mut().zip(all_pivots).enumerate() {
             let mut sums = [Lanes::ZERO; 2];
             for (half, pivots) in pivots[0].0.as_chunks::<LANES>().0.iter().enumerate() {
                 for g in 0..*block {

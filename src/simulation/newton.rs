@@ -92,7 +92,13 @@ impl Newton<'_> {
                 is_sequel: effort.newton > 0,
                 conserves: false,
             };
-            effort.linear += self.solver.solve(self.world, &mut system, &mut update, request)?;
+            let solved = self.solver.solve(self.world, &mut system, &mut update, request);
+            effort.linear += solved.map_err(|error| {
+                error.within(format_args!(
+                    "Newton's method, whose residual is largest {}",
+                    self.worst(&system, &unknowns)
+                ))
+            })?;
             effort.newton += 1;
             let mut sizes = [largest(&update), largest(&unknowns)];
             self.world.max_each(&mut sizes);
@@ -167,21 +173,24 @@ impl Newton<'_> {
     }
 
     fn failure(&self, last: &Iterate, relative: f64) -> Error {
-        let residuals = last.system.residuals(self.world);
-        let worst = (0..residuals.len()).max_by(|&a, &b| residuals[a].abs().total_cmp(&residuals[b].abs()));
-        let size = worst.map_or(0.0, |worst| residuals[worst].abs());
-        let is_worst = size == self.world.max(size);
-        let found = worst
-            .filter(|_| is_worst)
-            .map(|worst| ((self.place)(worst / last.system.block()), last.unknowns[worst]));
-        let outcome = found.map_or(Ok(()), |(place, u)| {
-            Err(Error::run(format!(
-                "Newton's method did not converge: after {MOST_ITERATIONS} iterations the relative residual is \
-                 {relative:.1e}, and largest near x = {place}, where the temperature is {}. Look for a property or a \
-                 boundary law that jumps or runs away near that temperature, and spread a jump over a few degrees",
-                rounded(u)
-            )))
+        Error::run(format!(
+            "Newton's method did not converge: after {MOST_ITERATIONS} iterations the relative residual is \
+             {relative:.1e}, and largest {}. Look for a property or a boundary law that jumps or runs away near \
+             that temperature, and spread a jump over a few degrees",
+            self.worst(&last.system, &last.unknowns)
+        ))
+    }
+
+    /// Where the residual is largest, and the temperature there, in words. *Collective.*
+    fn worst(&self, system: &Equations, unknowns: &[f64]) -> String {
+        let residuals = system.residuals(self.world);
+        let size = |i: usize| if residuals[i].is_nan() { f64::INFINITY } else { residuals[i].abs() };
+        let own = (0..residuals.len()).max_by(|&a, &b| size(a).total_cmp(&size(b)));
+        let greatest = self.world.max(own.map_or(0.0, size));
+        let found = own.filter(|&i| size(i) == greatest).map_or(Ok(()), |i| {
+            let (place, u) = ((self.place)(i / system.block()), rounded(unknowns[i]));
+            Err(Error::run(format!("near x = {place}, where the temperature is {u}")))
         });
-        self.world.agree(outcome).err().unwrap_or_else(|| Error::run("Newton's method did not converge"))
+        self.world.agree(found).err().map_or_else(|| "nowhere".into(), |words| words.to_string())
     }
 }

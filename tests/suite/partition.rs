@@ -24,41 +24,39 @@ fn the_tuned_terms_equal_the_general_ones() {
     }
 }
 
+/// Runs a `travel` alone and on some `ranks`, which must agree and stay balanced. Returns how often those repartition.
+fn repartitions_on(ranks: usize, travel: &[&str]) -> f64 {
+    let (sandbox, travel) =
+        (with_small_case(), &[travel, &["mesh.lower=[-1.25,-1.25]", "checkpoint.every=0"]].concat());
+    let (alone, shared) =
+        (sandbox.run(1, "small.toml", "alone", travel), sandbox.run(ranks, "small.toml", "shared", travel));
+    alone.assert_same(&shared, 1e-8);
+    assert!(shared.number("imbalance.mean") <= 1.2, "{}", shared.summary["imbalance"]);
+    shared.number("repartitions")
+}
+
 #[test]
 fn a_travelling_disk_stays_balanced_and_keeps_its_solution() {
-    let sandbox = with_small_case();
     let travel = [
         "domain.level_set=(x - 10*t)^2 + y^2 - 1",
-        "mesh.lower=[-1.25,-1.25]",
         "mesh.upper=[11.25,1.25]",
         "mesh.cells=[250,50]",
         "time.step=0.005",
-        "checkpoint.every=0",
     ];
-    let (alone, shared) =
-        (sandbox.run(1, "small.toml", "alone", &travel), sandbox.run(4, "small.toml", "shared", &travel));
-    alone.assert_same(&shared, 1e-8);
-    assert!(shared.number("imbalance.mean") <= 1.2, "{}", shared.summary["imbalance"]);
-    assert!((5.0..100.0).contains(&shared.number("repartitions")), "{}", shared.summary["repartitions"]);
+    let repartitions = repartitions_on(4, &travel);
+    assert!((5.0..100.0).contains(&repartitions), "{repartitions}");
 }
 
 #[test]
 fn teams_of_ranks_follow_a_travelling_disk() {
-    let sandbox = with_small_case();
     let travel = [
         "domain.level_set=(x - 2*t)^2 + y^2 - 1",
-        "mesh.lower=[-1.25,-1.25]",
         "mesh.upper=[3.75,1.25]",
         "mesh.cells=[256,128]",
         "time={end=0.12, steps=12}",
         "solver.tolerance=1e-11",
-        "checkpoint.every=0",
     ];
-    let (alone, shared) =
-        (sandbox.run(1, "small.toml", "alone", &travel), sandbox.run(17, "small.toml", "shared", &travel));
-    alone.assert_same(&shared, 1e-8);
-    assert!(shared.number("imbalance.mean") <= 1.2, "{}", shared.summary["imbalance"]);
-    assert!(shared.number("repartitions") >= 1.0, "{}", shared.summary["repartitions"]);
+    assert!(repartitions_on(17, &travel) >= 1.0);
 }
 
 #[test]

@@ -205,7 +205,7 @@ fn enthalpy(keys: &Keys, capacity: &Formula, ablates: bool) -> Result<(Formula, 
     let narrowest = NARROWEST_MELTING * if worth.is_normal() { worth.abs() } else { solidus.abs().max(1.0) };
     let width = (liquidus - solidus).max(narrowest);
     let molten = |u: Expr| {
-        ((u - Expr::constant(solidus)) / Expr::constant(width))
+        ((u - Expr::constant(solidus)) * Expr::constant(width.recip()))
             .max(Expr::constant(0.0))
             .min(Expr::constant(1.0))
     };

@@ -2,11 +2,6 @@
 
 use std::fmt;
 
-use multiversion::multiversion;
-
-/// How many arguments are worked on at once.
-const BATCH: usize = 16;
-
 /// Linear between its points, and constant beyond them.
 pub struct Table {
     name: String,
@@ -84,63 +79,31 @@ impl Table {
         self.arguments.partition_point(|&knot| knot <= argument)
     }
 
-    /// Replaces each argument by the value there, or by the slope above it if `slope`.
-    pub fn evaluate(&self, slope: bool, arguments: &mut [f64]) {
-        evaluate(self, slope, arguments);
-    }
-
-    /// The least and the greatest of what [`Self::evaluate`] gives between two arguments.
-    pub fn bounds(&self, slope: bool, mut ends: [f64; 2]) -> [f64; 2] {
-        let inner = self.pieces.iter().take(self.piece(ends[1]) + 1).skip(self.piece(ends[0]) + 1);
-        let inner = inner.map(|piece| if slope { piece.slope } else { piece.start[1] });
-        self.evaluate(slope, &mut ends);
-        inner.chain(ends).fold([ends[0]; 2], |[low, high], value| [low.min(value), high.max(value)])
-    }
+    /// The value, and the slope above the argument.
+pub fn at(&self, argument: f64) -> [f64; 2] {
+    if argument.is_nan() { [argument; 2] } else { self.on_piece(self.piece(argument), &[argument]).map(|[it]| it) }
 }
 
-#[multiversion(targets("x86_64+avx2+fma"))]
-fn evaluate(table: &Table, slope: bool, arguments: &mut [f64]) {
-    let (batches, rest) = arguments.as_chunks_mut::<BATCH>();
-    for batch in batches {
-        // Neighbouring points mostly share a piece, so all of them are tried on one after another.
-        let (given, mut left) = (*batch, 0);
-        for i in 0..BATCH {
-            left |= u32::from(!given[i].is_nan()) << i;
-        }
-        while left != 0 {
-            let index = table.piece(given[left.trailing_zeros() as usize % BATCH]);
-            let start = if index == 0 { f64::NEG_INFINITY } else { table.arguments[index - 1] };
-            let (piece, end) = (
-                table.pieces[index],
-                table.arguments.get(index).map_or(f64::INFINITY, |end| end.next_down()),
-            );
-            for i in 0..BATCH {
-                let is_held = (start <= given[i]) & (given[i] <= end);
-                batch[i] = if is_held { piece.at(slope, given[i]) } else { batch[i] };
-                left &= !(u32::from(is_held) << i);
-            }
-        }
-    }
-    for argument in rest.iter_mut().filter(|argument| !argument.is_nan()) {
-        *argument = table.pieces[table.piece(*argument)].at(slope, *argument);
-    }
-}
-
-impl Piece {
-    /// The value, or the `slope`.
-    #[inline(always)]
-    fn at(&self, slope: bool, argument: f64) -> f64 {
+/// The values and the slopes according to one [`Self::piece`].
+#[inline(always)]
+pub fn on_piece<const N: usize>(&self, piece: usize, arguments: &[f64; N]) -> [[f64; N]; 2] {
+    let (Piece { start, slope, limits: [least, most] }, mut values) = (self.pieces[piece], *arguments);
+    for argument in &mut values {
         // The limits also replace the NaN that an infinite argument gives on a level piece.
-        let (value, [least, most]) = (self.start[1] + (argument - self.start[0]) * self.slope, self.limits);
+        let value = start[1] + (*argument - start[0]) * slope;
         let value = if value > least { value } else { least };
-        if slope {
-            self.slope
-        } else if value < most {
-            value
-        } else {
-            most
-        }
+        *argument = if value < most { value } else { most };
     }
+    [values, [slope; N]]
+}
+
+/// The least and the greatest value, or `slope`, between two arguments.
+pub fn bounds(&self, slope: bool, ends: [f64; 2]) -> [f64; 2] {
+    let inner = self.pieces.iter().take(self.piece(ends[1]) + 1).skip(self.piece(ends[0]) + 1);
+    let inner = inner.map(|piece| if slope { piece.slope } else { piece.start[1] });
+    let ends = ends.map(|end| self.at(end)[usize::from(slope)]);
+    inner.chain(ends).fold([ends[0]; 2], |[low, high], value| [low.min(value), high.max(value)])
+}
 }
 
 impl fmt::Debug for Table {
@@ -157,17 +120,11 @@ mod tests {
     fn it_is_linear_between_its_points_and_constant_beyond() {
         let table = Table::new("k", &[[0.0, 1.0], [2.0, 5.0], [3.0, -1.0]]).unwrap();
         let arguments = [f64::NEG_INFINITY, -1.0, 0.0, 0.5, 2.0, 2.5, 0.25, 3.0, f64::INFINITY];
-        let (mut values, mut slopes, mut undefined) = (arguments, arguments, [f64::NAN]);
-        table.evaluate(false, &mut values);
-        table.evaluate(true, &mut slopes);
-        table.evaluate(false, &mut undefined);
-        assert_eq!(values, [1.0, 1.0, 1.0, 2.0, 5.0, 2.0, 1.5, -1.0, -1.0]);
+        let [values, slopes] = [0, 1].map(|order| arguments.map(|argument| table.at(argument)[order]));
+assert_eq!(values, [1.0, 1.0, 1.0, 2.0, 5.0, 2.0, 1.5, -1.0, -1.0]);
         assert_eq!(slopes, [0.0, 0.0, 2.0, 2.0, -6.0, -6.0, 2.0, 0.0, 0.0]);
-        assert!(undefined[0].is_nan());
-        let mut batches = [&arguments.repeat(5)[..], &[f64::NAN; 20]].concat();
-        table.evaluate(false, &mut batches);
-        assert!(batches[..45] == values.repeat(5) && batches[45..].iter().all(|value| value.is_nan()));
-        assert_eq!(table.range(), [0.0, 3.0]);
+        assert!(table.at(f64::NAN).iter().all(|value| value.is_nan()));
+assert_eq!(table.range(), [0.0, 3.0]);
         assert_eq!(
             [table.bounds(false, [0.5, 2.25]), table.bounds(true, [-1.0, 9.0])],
             [[2.0, 5.0], [-6.0, 2.0]]

@@ -6,13 +6,12 @@
 use std::cell::Cell;
 
 use super::elementary;
+use super::lookup::{LANES, look_up};
 use super::op::{self, Function, Op};
-use crate::wide::wide;
+use crate::wide::{one_turn_at_a_time, wide};
 
 /// The most points in a block.
 pub(super) const BLOCK: usize = 64;
-/// Points that are loaded before any is stored: two AVX2 vectors.
-const LANES: usize = 8;
 const CHUNKS: usize = BLOCK / LANES;
 
 type Lanes = [f64; LANES];
@@ -52,7 +51,10 @@ pub(super) enum Code {
     Exp,
     /// sin a and cos a, as two results
     SinCos,
-    /// The instruction's `op` of a, b and c. A shape has four results: its value and its gradient.
+/// The table or the piecewise polynomial of the instruction's `op` at a, and its derivative, as two results. Neither is in
+/// the register of a.
+LookUp,
+/// The instruction's `op` of a, b and c. A shape has four results: its value and its gradient.
     General,
 }
 
@@ -113,13 +115,14 @@ fn copy(to: &mut [f64], from: &[f64]) {
 #[inline(always)]
 fn run_block(program: &[Instruction], uniforms: &[f64], registers: &mut [Register], chunks: usize) {
     for instruction in program {
-        if instruction.code == Code::General && matches!(instruction.op, Op::Table(..) | Op::Piecewise(..)) {
-            let (input, result) = (instruction.inputs[0] as usize, instruction.results[0] as usize);
-            registers[result] = registers[input];
-            instruction.op.look_up(&mut registers[result].0[..chunks * LANES]);
-            continue;
-        }
-        let registers = Cell::from_mut(&mut *registers).as_slice_of_cells();
+        if instruction.code == Code::LookUp {
+    let places = [instruction.inputs[0], instruction.results[0], instruction.results[1]];
+    let places = registers.get_disjoint_mut(places.map(|place| place as usize));
+    let [arguments, values, slopes] = places.expect("the results of a look-up have registers of their own");
+    look_up(&instruction.op, &arguments.0.as_chunks().0[..chunks], values.0.as_chunks_mut().0, slopes.0.as_chunks_mut().0);
+    continue;
+}
+let registers = Cell::from_mut(&mut *registers).as_slice_of_cells();
         let input = |i: usize| share(&registers[instruction.inputs[i] as usize]);
         let result = |i: usize| share(&registers[instruction.results[i] as usize]);
         let uniform = |i: usize| uniforms[instruction.uniforms[i] as usize];
@@ -163,6 +166,7 @@ fn run_block(program: &[Instruction], uniforms: &[f64], registers: &mut [Registe
                 $(let $a = input($i);)*
                 let mut faults = [0u64; LANES];
                 for chunk in 0..chunks {
+                    one_turn_at_a_time();
                     $(let $a = $a[chunk].get();)*
                     for lane in 0..LANES {
                         $(let $a = $a[lane];)*
@@ -210,7 +214,7 @@ fn run_block(program: &[Instruction], uniforms: &[f64], registers: &mut [Registe
                 let [sin, cos] = elementary::sin_cos(a);
                 [sin, cos, 0.0, 0.0]
             }),
-            Code::General => match &instruction.op {
+            Code::General | Code::LookUp => match &instruction.op {
                 Op::Div => each!([a = 0, b = 1], [] => a / b),
                 Op::Powi(n) => (0..chunks).for_each(|k| out[k].set(op::powi(input(0)[k].get(), *n))),
                 Op::Call(Function::Sqrt) => each!([a = 0], [] => a.sqrt()),

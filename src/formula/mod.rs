@@ -22,6 +22,7 @@ mod interval;
 mod kernel;
 mod kinks;
 mod library;
+mod lookup;
 mod notation;
 mod op;
 mod piecewise;

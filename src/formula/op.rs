@@ -104,23 +104,9 @@ impl Op {
             Op::Select => select(a, b, c),
             Op::Shape(shape, profile, part) => shape.evaluate(*profile, [a, b, c])[*part],
             Op::Beads(beads, part) => beads.evaluate([a, b, c], d)[*part],
-            Op::Table(..) | Op::Piecewise(..) => {
-                let mut value = [a];
-                self.look_up(&mut value);
-                value[0]
-            }
-        }
-    }
-
-    /// For a table or a piecewise polynomial, replaces each argument by the value.
-    pub fn look_up(&self, arguments: &mut [f64]) {
-        match self {
-            Op::Table(table, slope) => table.evaluate(*slope, arguments),
-            Op::Piecewise(pieces, order) => pieces.evaluate(*order, arguments),
-            _ => unreachable!("{self:?} is computed, not looked up"),
-        }
-    }
-}
+            Op::Table(table, slope) => table.at(a)[usize::from(*slope)],
+Op::Piecewise(pieces, order) => pieces.at(*order, a),
+}}}
 
 impl Function {
     #[inline]

@@ -23,7 +23,14 @@ impl Equations {
         }
     }
 
-    pub fn has_matrix(&self) -> bool {
+    /// What another slab's equations can be made in, since fresh memory is slow.
+pub fn recycled(self) -> Option<Self> {
+  let Self::Stencil(mut equations) = self else { return None };
+  equations.expire();
+  Some(Self::Stencil(equations))
+}
+
+pub fn has_matrix(&self) -> bool {
         !matches!(self, Self::Stencil(StencilEquations { has_matrix: false, .. }))
     }
 

@@ -65,20 +65,26 @@ wide! {
             for half in 0..STRIP / LANES {
                 let i = strip * (STRIP / LANES) + half;
                 let (radii, mut p) = (radii.lanes[i] * scale.recip(), [[Lanes::ZERO; B]; B]);
-                let inner = (-radii).if_negative(Lanes::ONE);
+                let (inner, mut slope) = ((-radii).if_negative(Lanes::ONE), [Lanes::ZERO; B]);
                 for h in 0..B {
-                    let factor = (-radii).if_negative(Lanes::ONE / (slopes.lanes[h * stride + i] * scale));
+                    slope[h] = slopes.lanes[h * stride + i] * scale;
                     for g in 0..B {
-                        p[g][h] = blocks.lanes[(g * B + h) * stride + i] * factor;
+                        p[g][h] = (-radii).if_negative(blocks.lanes[(g * B + h) * stride + i]);
                     }
-                    p[h][h] += radii + (Lanes::ONE - inner);
+                    p[h][h] += radii.mul_add(slope[h], Lanes::ONE - inner);
                 }
+                // P = S (B + d S)⁻¹
                 invert_in_place(&mut p);
+                for g in 0..B {
+                    for h in 0..B {
+                        p[g][h] = p[g][h] * (slope[g] * inner);
+                    }
+                }
                 let mut trace = Lanes::ZERO;
                 for g in 0..B {
                     trace = p[g][g].mul_add(radii, trace);
                     for h in 0..B {
-                        put(p[g][h] * inner, half, &mut entries[g * B + h]);
+                        put(p[g][h], half, &mut entries[g * B + h]);
                     }
                 }
                 put(radii, half, &mut entries[B * B]);

@@ -27,7 +27,9 @@ pub struct StencilEquations {
     potentials: Planes,
     /// Where the nodal terms are to be worked out anew.
     moved: Strips,
-    /// The band's couplings are left out if only the residual is wanted.
+/// Where the pivots are not those of the matrix.
+stale: Strips,
+/// The band's couplings are left out if only the residual is wanted.
     pub(super) has_matrix: bool,
     /// Whether the owners have the whole right-hand side, and the ghosts none.
     is_summed: bool,
@@ -50,24 +52,25 @@ pub struct Entries<'a> {
 }
 
 impl StencilEquations {
-    /// The equations about `unknowns`, with no terms yet where those differ from the iterate of the `earlier` ones of
-    /// this slab, nor on the band.
+    /// The equations about `unknowns`, with no terms yet where those differ from the iterate of the `earlier` ones,
+/// nor on the band.
     pub fn about(stencil: &Rc<Stencil>, earlier: Option<Self>, unknowns: &[f64], wants_matrix: bool) -> Self {
         let (block, count) = (stencil.block, stencil.count());
-        let Some(mut this) = earlier else {
-            let [rhs, residuals, potentials] = [(); 3].map(|()| Planes::zeros(block, count));
-            return Self {
+        let mut this = earlier.filter(|it| Rc::ptr_eq(&it.matrix.stencil, stencil)).unwrap_or_else(|| {
+            let [rhs, iterate, residuals, potentials] = [(); 4].map(|()| Planes::zeros(block, count));
+            Self {
                 matrix: StencilMatrix::new(stencil.clone()),
                 rhs,
-                iterate: Planes::split(block, unknowns),
+                iterate,
                 residuals,
                 potentials,
                 moved: Strips::all(count),
-                has_matrix: wants_matrix,
+                stale: Strips::all(count),
+                has_matrix: false,
                 is_summed: false,
-            };
-        };
-        (this.moved, this.has_matrix, this.is_summed) = (stencil.restless.clone(), wants_matrix, false);
+            }
+        });
+        (this.has_matrix, this.is_summed) = (wants_matrix, false);
         [follow::<1>, follow::<2>, follow::<3>][block - 1](unknowns, &mut this.iterate, &mut this.moved);
         if wants_matrix {
             this.matrix.couplings.flat_mut().fill(0.0);
@@ -75,7 +78,12 @@ impl StencilEquations {
         this
     }
 
-    pub fn entries(&mut self) -> Entries<'_> {
+    /// Makes the next update work out all terms anew, so that it may be of another slab.
+    pub fn expire(&mut self) {
+        self.moved = Strips::all(self.matrix.stencil.count());
+    }
+
+pub fn entries(&mut self) -> Entries<'_> {
         let Self { matrix, rhs, iterate, residuals, potentials, moved, has_matrix, .. } = self;
         let StencilMatrix { stencil, blocks, slopes, couplings, .. } = matrix;
         let couplings = has_matrix.then_some(couplings);
@@ -96,16 +104,17 @@ impl StencilEquations {
     }
 
     pub fn complete(&mut self) {
+        self.stale.include(&self.moved);
+        self.moved.clone_from(&self.matrix.stencil.restless);
         if self.has_matrix {
             self.matrix.complete_band();
+            let StencilMatrix { stencil, blocks, slopes, pivots, .. } = &mut self.matrix;
+            self.stale.spans().for_each(|span| pivots.update((&stencil.radii, stencil.scale), [blocks, slopes], span));
+            self.stale.0.fill(false);
         }
-        let StencilMatrix { stencil, blocks, slopes, pivots, .. } = &mut self.matrix;
-        self.moved
-            .spans()
-            .for_each(|span| pivots.update((&stencil.radii, stencil.scale), [blocks, slopes], span));
     }
 
-    /// Brings the ranks' shares of the right-hand side to the owners. *Collective.*
+/// Brings the ranks' shares of the right-hand side to the owners. *Collective.*
     pub(super) fn sum_shares(&mut self, world: &World) {
         let stencil = &*self.matrix.stencil;
         if !std::mem::replace(&mut self.is_summed, true) {

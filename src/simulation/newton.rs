@@ -1,6 +1,7 @@
 //! Solving a slab's equations by Newton's method. A linear problem is one step of it.
 
-use crate::error::{Error, Result, rounded};
+use crate::element::Point;
+use crate::error::{Error, Result, describe, rounded};
 use crate::linalg::{Equations, Request, Solver};
 use crate::parallel::World;
 
@@ -9,6 +10,8 @@ const MOST_ITERATIONS: usize = 40;
 const MOST_TRIES: usize = 30;
 /// A shortened update is taken once the residual's component along it is this share of what it was.
 const ENOUGH: f64 = 0.3;
+/// Or once the residual itself is this share of what it was.
+const PLAIN_GAIN: f64 = 0.01;
 /// The most that a linear solve may leave of the residual: on the way, and if that will be enough.
 const LOOSEST_SOLVES: [f64; 2] = [1e-3, 0.1];
 /// It aims at this share of the tolerance.
@@ -31,9 +34,12 @@ pub struct Newton<'a> {
     pub world: &'a World,
     pub solver: &'a mut Solver,
     pub tolerance: f64,
-    pub assemble: Assemble<'a>,
+/// What is left of the last slab's equations.
+pub spare: &'a mut Option<Equations>,
+ pub assemble: Assemble<'a>,
     /// Where an unknown is, for messages.
-    pub place: &'a dyn Fn(usize) -> String,
+    pub place: &'a dyn Fn(usize) -> Point,
+pub dim: usize,
 }
 
 /// An iterate, its system, and the sum of the sizes of its residuals, which bounds the heat that it loses.
@@ -43,14 +49,6 @@ struct Iterate {
     norm: f64,
 }
 
-fn largest(values: &[f64]) -> f64 {
-    let ((values, rest), mut most) = (values.as_chunks::<8>(), [0.0; 8]);
-    for values in values {
-        (0..8).for_each(|i| most[i] = if values[i].abs() > most[i] { values[i].abs() } else { most[i] });
-    }
-    rest.iter().chain(&most).fold(0.0, |most, value| value.abs().max(most))
-}
-
 impl Newton<'_> {
     /// Makes `guess` the solution of a linear problem that is assembled about `origin`, or else about 0.
     /// *Collective.*
@@ -58,18 +56,19 @@ impl Newton<'_> {
         let request =
             Request { tolerance: self.tolerance, conserves: origin.is_some(), ..Request::default() };
         let origin = origin.unwrap_or_default();
-        let mut system = (self.assemble)(origin, true, None)?;
+        let mut system = (self.assemble)(origin, true, self.spare.take())?;
         guess.iter_mut().zip(origin).for_each(|(guess, origin)| *guess -= origin);
         let linear = self.solver.solve(self.world, &mut system, guess, request)?;
         guess.iter_mut().zip(origin).for_each(|(update, origin)| *update += origin);
-        Ok(Effort { linear, newton: 1 })
+        *self.spare = system.recycled();
+Ok(Effort { linear, newton: 1 })
     }
 
     /// Makes `guess` the solution. The tolerance is relative to the residual at `origin`, which is the
     /// start if it is the better one. *Collective.*
     pub fn solve(mut self, origin: &[f64], guess: &mut Vec<f64>) -> Result<Effort> {
-        let is_ahead = self.world.any(origin != *guess);
-        let (mut now, mut effort) = (self.evaluate(origin.to_vec(), !is_ahead, None)?, Effort::default());
+        let (is_ahead, spare) = (self.world.any(origin != *guess), self.spare.take());
+        let (mut now, mut effort) = (self.evaluate(origin.to_vec(), !is_ahead, spare)?, Effort::default());
         let first = now.norm;
         if is_ahead {
             now = match self.evaluate(std::mem::take(guess), true, Some(now.system)) {
@@ -100,22 +99,21 @@ impl Newton<'_> {
                 ))
             })?;
             effort.newton += 1;
-            let mut sizes = [largest(&update), largest(&unknowns)];
-            self.world.max_each(&mut sizes);
+            
             // If the residual goes on falling quadratically, the next iterate may be the last.
             let goes_on = norm * (norm / earlier).powi(2).max(forcing) > self.tolerance * first;
-            (now, earlier) = (self.search((&unknowns, system), &update, goes_on, &mut obstacle)?, norm);
-            if sizes[0] <= ROUNDING * sizes[1] {
-                break;
-            }
-            if now.norm > 0.5 * norm {
-                now = self.with_matrix(now)?;
+            (now, earlier) = (self.search((&unknowns, system, norm), &update, goes_on, &mut obstacle)?, norm);
+ if now.norm > 0.5 * norm {
+ let mut sizes = [&update, &unknowns].map(|values| values.iter().fold(0.0, |most, value| value.abs().max(most)));
+ self.world.max_each(&mut sizes);
+ if sizes[0] <= ROUNDING * sizes[1] { break; }
+now = self.with_matrix(now)?;
                 if now.norm <= ROUNDING * now.system.magnitude(self.world, &now.unknowns) {
                     break;
                 }
             }
         }
-        *guess = now.unknowns;
+        (*guess, *self.spare) = (now.unknowns, now.system.recycled());
         Ok(effort)
     }
 
@@ -137,11 +135,11 @@ impl Newton<'_> {
         }
     }
 
-    /// Goes `from` an iterate, which has this `system`, along `update` until the residual's component along it has
+    /// Goes `from` an iterate, which has this `system` and `norm`, along `update` until the residual's component along it has
     /// fallen enough, and no further than the whole of it. What keeps it from going on is put in `obstacle`.
     fn search(
         &mut self,
-        (from, system): (&[f64], Equations),
+        (from, system, norm): (&[f64], Equations, f64),
         update: &[f64],
         wants_matrix: bool,
         obstacle: &mut Option<Error>,
@@ -152,8 +150,8 @@ impl Newton<'_> {
         *obstacle = None;
         for _ in 0..MOST_TRIES {
             match self.evaluate(at(share), wants_matrix, earlier.take()) {
-                Ok(iterate) => {
-                    let left = iterate.system.along(self.world, update);
+                Ok(iterate) if iterate.norm <= PLAIN_GAIN * norm => return Ok(iterate),
+Ok(iterate) => { let left = iterate.system.along(self.world, update);
                     let is_furthest = long.1.is_nan();
                     if first <= 0.0 || left.abs() <= ENOUGH * first || left > 0.0 && is_furthest {
                         return Ok(iterate);
@@ -187,10 +185,12 @@ impl Newton<'_> {
         let size = |i: usize| if residuals[i].is_nan() { f64::INFINITY } else { residuals[i].abs() };
         let own = (0..residuals.len()).max_by(|&a, &b| size(a).total_cmp(&size(b)));
         let greatest = self.world.max(own.map_or(0.0, size));
-        let found = own.filter(|&i| size(i) == greatest).map_or(Ok(()), |i| {
-            let (place, u) = ((self.place)(i / system.block()), rounded(unknowns[i]));
-            Err(Error::run(format!("near x = {place}, where the temperature is {u}")))
+        let found = own.filter(|&i| size(i) == greatest).map(|i| {
+            let [x, y, z] = (self.place)(i / system.block());
+            [x, y, z, unknowns[i]]
         });
-        self.world.agree(found).err().map_or_else(|| "nowhere".into(), |words| words.to_string())
+        self.world.first(found).map_or_else(|| "nowhere".into(), |[x, y, z, u]| {
+            format!("near x = {}, where the temperature is {}", describe(self.dim, [x, y, z]), rounded(u))
+        })
     }
 }

@@ -28,14 +28,37 @@ use crate::scheme::budget::Budget;
 use crate::scheme::law::Law;
 use crate::scheme::sampler::{Sampler, Sign};
 
+/// A tame κ varies by no more than this factor over all temperatures.
+const TAME: f64 = 10.0;
+
 /// What the stencil path needs to know of a case that suits it.
 pub struct Plan {
-    /// Each material with nothing but the κ of K; and Θ and κ, if that depends on u.
+    /// Each material with nothing but the κ of K; and Θ, if its own κ depends on u.
     conductors: Vec<Properties>,
-    potentials: Vec<Option<Sampler>>,
+    potentials: Vec<Option<Potential>>,
     laws: Vec<Role>,
     /// Whether the interfaces' terms are the same at all times and temperatures.
     has_plain_interfaces: bool,
+}
+
+/// Kirchhoff's potential of a material.
+struct Potential {
+    /// Θ′ and Θ.
+    sampler: Sampler,
+    /// Whether it may be asked for at any temperature, as at a node outside the domain.
+    is_tame: bool,
+}
+
+impl Potential {
+    fn new(conductivity: &Formula, size: Size) -> Option<Self> {
+        let potential = conductivity.expr.integral_in_u().ok()?;
+        let outputs = [(potential.derivative(Var::U), Sign::Positive), (potential, Sign::Any)];
+        let [least, most] = conductivity.expr.bounds(|_| [f64::MIN, f64::MAX]);
+        Some(Self {
+            sampler: Sampler::new(size, outputs.map(|(expr, sign)| (conductivity.with(expr), sign)).into()),
+            is_tame: least > 0.0 && most <= TAME * least,
+        })
+    }
 }
 
 /// What a condition adds to.
@@ -60,11 +83,8 @@ impl Plan {
             }
             let potential = match &conductivity[..] {
                 _ if !conductivity.iter().any(|k| depends_on(k, Var::U)) => None,
-                [k] if !k.varies_in_space() => {
-                    let potential = k.with(k.expr.integral_in_u().ok()?);
-                    Some(Sampler::new(size, vec![(k.clone(), Sign::Positive), (potential, Sign::Any)]))
-                }
-                _ => return None,
+                [k] if !k.varies_in_space() => Some(Potential::new(k, size)?),
+_ => return None,
             };
             let [zero, one] = [0.0, 1.0].map(|value| source.with(Expr::constant(value)));
             let conductor = Material {
@@ -132,10 +152,14 @@ impl StencilPath {
     ) -> Result<Self> {
         let (Surroundings { boundaries, laws, is_at_rest, .. }, space) = (around, slab.space);
         let (mut matrix, mut tables) = (Assembler::new((*space.pattern).clone(), 1), Vec::new());
-        let outcome = assemble_conduction::<D>(plan, slab, around, &mut matrix, &mut tables);
+        
 
         let patches = |boundary: &Boundary| &space.level(boundary.gauss + 1).patches[boundary.patches];
-        let is_general = |boundary: &Boundary| {
+        // Nitsche's terms go with the slope of u itself.
+let is_held = |it: &Boundary| laws[it.condition].is_held() && patches(it).kind == Kind::Surface;
+let covers_band = matches!(plan.potentials[..], [Some(Potential { is_tame: true, .. })]) && is_at_rest && !world.any(boundaries.iter().any(is_held));
+let outcome = assemble_conduction::<D>(plan, slab, (around, covers_band), &mut matrix, &mut tables);
+let is_general = |boundary: &Boundary| {
             let (patches, is_held) = (patches(boundary), laws[boundary.condition].is_held());
             let is_still = is_at_rest || matches!(patches.kind, Kind::Wall(_));
             !is_still || is_held && slab.materials[patches.material as usize].axes > 1
@@ -146,8 +170,8 @@ impl StencilPath {
             |part: u32| space.numbers(part, D + 1).iter().for_each(|&dof| in_band[dof as usize] = 1);
         for (part, index) in space.parts.list[..space.parts.own].iter().zip(0..) {
             if part.in_band {
-                include(index);
-            } else if plan.potentials[part.material as usize].is_some() {
+                include(index); }
+ if (covers_band || !part.in_band) && plan.potentials[part.material as usize].is_some() {
                 space
                     .numbers(index, D + 1)
                     .iter()
@@ -260,10 +284,16 @@ impl StencilPath {
         }
         let (mut u, mut samples) = (Vec::new(), Samples::default());
         for span in self.nodes.iter().flat_map(|nodes| nodes.spans(moved)) {
-            let Some(sampler) = &plan.potentials[span.nodes.material] else { continue };
+            let Some(Potential { sampler, .. }) = &plan.potentials[span.nodes.material] else { continue };
             for (g, gauss) in slab.time.gauss.iter().enumerate() {
                 span.gather(iterate.plane(g), &mut u);
-                let data = samples.take(sampler, slab.times[gauss.level], &span, &mut u, g > 0)?;
+                let t = slab.times[gauss.level];
+// Θ is level where κ is undefined, so κ itself says what is wrong.
+let data = samples.take(sampler, t, &span, &mut u, g > 0).or_else(|error| {
+   span.gather(iterate.plane(g), &mut u);
+   let conductivity = &slab.materials[span.nodes.material].conductivity;
+   Samples::default().take(conductivity, t, &span, &mut u, false).and(Err(error))
+})?;
                 span.scatter(&data[span.len()..], potentials.plane_mut(g), |_, new| new);
                 span.scatter(data, slopes.plane_mut(g), |_, conductivity| durations[g] * conductivity);
             }
@@ -296,11 +326,11 @@ impl StencilPath {
     }
 }
 
-/// Assembles K, and tabulates the band of the materials that have a potential.
+/// Assembles K, and tabulates the band of the materials that have a potential, unless that `covers_band`.
 fn assemble_conduction<const D: usize>(
     plan: &Plan,
     slab: &Slab,
-    Surroundings { contacts, gamma, is_at_rest, .. }: Surroundings,
+    (Surroundings { contacts, gamma, is_at_rest, .. }, covers_band): (Surroundings, bool),
     matrix: &mut Assembler,
     tables: &mut Vec<Table>,
 ) -> Result<()> {
@@ -312,7 +342,7 @@ fn assemble_conduction<const D: usize>(
             Some(constants) => volumes::add_stiffness::<D>(slab, &constants[..material.axes], inner, matrix),
             None => volumes::add_on::<D>(slab, material, inner, volumes::Terms::All, matrix)?,
         }
-        if is_at_rest && plan.potentials[i].is_none() {
+        if covers_band || is_at_rest && plan.potentials[i].is_none() {
             volumes::add_on::<D>(slab, material, band, volumes::Terms::All, matrix)?;
             ghost_faces::add_on::<D>(slab, material, links, gamma, matrix)?;
         } else if is_at_rest {

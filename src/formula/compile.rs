@@ -5,12 +5,9 @@ use std::sync::Arc;
 use rustc_hash::FxHashSet;
 
 use super::expr::Memo;
-use super::kernel::{Code, Instruction};
+use super::kernel::{Code, Instruction, SINK};
 use super::op::{Function, Op};
 use super::{Expr, Var};
-
-/// The register for results that nothing reads. Each variable but time starts in the register of its number.
-const SINK: u32 = Var::T as u32;
 
 #[derive(Clone, Debug)]
 pub(super) struct Program {

@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 
 use super::Var;
 use super::op::{Function, Op};
-use crate::data::Table;
+use crate::data::{Profile, Table};
 
 /// A formula in the variables [`Var`]. Cloning is cheap. Two expressions are equal when they are built alike.
 #[derive(Clone)]
@@ -77,7 +77,16 @@ impl Expr {
         })
     }
 
-    /// `op` of `args`, as it would be built from text.
+    /// An expression with the same sign everywhere, which may be quicker to evaluate.
+pub fn for_signs(&self) -> Expr {
+  self.fold(&mut Memo::default(), |expr, args: &[Expr]| match expr.parts() {
+     (Op::Shape(shape, _, 0), place) => Self::simplified(&Op::Shape(shape.clone(), Profile::Sign, 0), place),
+     (op @ (Op::Neg | Op::Mul | Op::Div | Op::Min | Op::Max), old) if old != args => Self::simplified(op, args),
+     _ => expr.clone(),
+  })
+}
+
+/// `op` of `args`, as it would be built from text.
     pub(super) fn simplified(op: &Op, args: &[Expr]) -> Self {
         let arg = |i: usize| args[i].clone();
         match op {

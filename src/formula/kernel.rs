@@ -5,7 +5,7 @@
 
 use std::cell::Cell;
 
-use super::elementary;
+use super::{Var, elementary};
 use super::lookup::{LANES, look_up};
 use super::op::{self, Function, Op};
 use crate::wide::{one_turn_at_a_time, wide};
@@ -13,6 +13,9 @@ use crate::wide::{one_turn_at_a_time, wide};
 /// The most points in a block.
 pub(super) const BLOCK: usize = 64;
 const CHUNKS: usize = BLOCK / LANES;
+
+/// The register for results that nothing reads. Each variable but time starts in the register of its number.
+pub(super) const SINK: u32 = Var::T as u32;
 
 type Lanes = [f64; LANES];
 
@@ -232,7 +235,10 @@ let registers = Cell::from_mut(&mut *registers).as_slice_of_cells();
                 Op::Less => each!([a = 0, b = 1], [] => op::truth(a, b, a < b)),
                 Op::LessOrEqual => each!([a = 0, b = 1], [] => op::truth(a, b, a <= b)),
                 Op::Select => each!([c = 0, a = 1, b = 2], [] => op::select(c, a, b)),
-                Op::Shape(shape, profile, _) => {
+                Op::Shape(shape, profile, _) if instruction.results[1..] == [SINK; 3] => {
+ one_by_one(instruction, registers, chunks, &|[x, y, z, _]| [shape.value(*profile, [x, y, z]), 0.0, 0.0, 0.0])
+}
+Op::Shape(shape, profile, _) => {
                     one_by_one(instruction, registers, chunks, &|[x, y, z, _]| {
                         shape.evaluate(*profile, [x, y, z])
                     })
@@ -268,14 +274,19 @@ fn one_by_one(
     chunks: usize,
     f: &dyn Fn([f64; 4]) -> [f64; 4],
 ) {
-    let [a, b, c, d] = [0, 1, 2, 3].map(|i| registers[instruction.inputs[i] as usize].get().0);
-    let args = |point: usize| [a[point], b[point], c[point], d[point]];
-    let (mut results, mut values) = ([Register([0.0; BLOCK]); 4], [0.0; 4]);
-    for point in 0..chunks * LANES {
-        if point == 0 || args(point).map(f64::to_bits) != args(point - 1).map(f64::to_bits) {
-            values = f(args(point));
-        }
-        results.iter_mut().zip(values).for_each(|(result, value)| result.0[point] = value);
+    let chunks_of = |register: u32| share(&registers[register as usize]);
+let (inputs, results) = (instruction.inputs.map(chunks_of), instruction.results.map(chunks_of));
+ let (mut last, mut values) = (None, [0.0; 4]);
+ for chunk in 0..chunks {
+  let (inputs, mut outputs) = (inputs.map(|input| input[chunk].get()), [[0.0; LANES]; 4]);
+  for lane in 0..LANES {
+    let args = [inputs[0][lane], inputs[1][lane], inputs[2][lane], inputs[3][lane]];
+    let bits = Some(bytemuck::cast::<_, [u64; 4]>(args));
+    if std::mem::replace(&mut last, bits) != bits {
+        values = f(args);
     }
-    instruction.results.iter().zip(results).for_each(|(&to, result)| registers[to as usize].set(result));
+    (0..4).for_each(|i| outputs[i][lane] = values[i]);
+  }
+  results.iter().zip(outputs).for_each(|(result, output)| result[chunk].set(output));
+ }
 }

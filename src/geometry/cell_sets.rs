@@ -137,7 +137,7 @@ impl CellSets {
         const CHUNK: usize = 512;
         let mut values = [0.0; CHUNK];
         for (points, inside) in mesh.points.chunks(CHUNK).zip(self.inside.chunks_mut(CHUNK)) {
-            level_set.eval(t, points, &mut values[..points.len()]);
+            level_set.eval_signs(t, points, &mut values[..points.len()]);
             inside
                 .iter_mut()
                 .zip(&values)

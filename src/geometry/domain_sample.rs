@@ -41,7 +41,7 @@ impl DomainSample {
             }
         }
         let middles: Vec<Point> = in_doubt.iter().map(middle).collect();
-        let at_middles = level_set.values(time, &middles);
+        let at_middles = level_set.signs(time, &middles);
         within.extend(in_doubt.iter().zip(&at_middles).filter(|(_, phi)| **phi < 0.0).map(|(part, _)| part));
 
         // Each box gives at most one segment, from its middle to a corner on the other side.
@@ -49,7 +49,7 @@ impl DomainSample {
         for corner in 0..1 << size.dim {
             let corners: Vec<Point> =
                 in_doubt.iter().map(|part| [0, 1, 2].map(|c| part[corner >> c & 1][c])).collect();
-            for (i, phi) in level_set.values(time, &corners).into_iter().enumerate() {
+            for (i, phi) in level_set.signs(time, &corners).into_iter().enumerate() {
                 if at_middles[i] < 0.0 && phi >= 0.0 {
                     segments[i] = Some([middles[i], corners[i]]);
                 } else if at_middles[i] >= 0.0 && phi < 0.0 {
@@ -61,7 +61,7 @@ impl DomainSample {
         for _ in 0..40 {
             let middles: Vec<Point> = segments.iter().map(middle).collect();
             for ((segment, &point), phi) in
-                segments.iter_mut().zip(&middles).zip(level_set.values(time, &middles))
+                segments.iter_mut().zip(&middles).zip(level_set.signs(time, &middles))
             {
                 segment[if phi < 0.0 { 0 } else { 1 }] = point;
             }

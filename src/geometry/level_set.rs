@@ -9,7 +9,10 @@ pub trait LevelSet {
     /// Writes φ at each of `points` to `out`.
     fn eval(&self, t: f64, points: &[Point], out: &mut [f64]);
 
-    /// An interval that holds φ throughout a box, given by two corners, and a span of time.
+    /// The same for numbers that only have the signs of φ.
+fn eval_signs(&self, t: f64, points: &[Point], out: &mut [f64]) { self.eval(t, points, out); }
+
+/// An interval that holds φ throughout a box, given by two corners, and a span of time.
     fn bounds(&self, corners: [Point; 2], times: [f64; 2]) -> [f64; 2];
 
     /// The latest time that may be asked about. Beyond it, a boundary that the solution moves is not known.
@@ -17,13 +20,13 @@ pub trait LevelSet {
 
     fn values(&self, t: f64, points: &[Point]) -> Vec<f64> {
         let mut values = vec![0.0; points.len()];
-        self.eval(t, points, &mut values);
-        values
-    }
+        self.eval(t, points, &mut values); values }
+
+fn signs(&self, t: f64, points: &[Point]) -> Vec<f64> { let mut signs = vec![0.0; points.len()]; self.eval_signs(t, points, &mut signs); signs }
 }
 
 /// `domain.level_set`, which is known at all times.
-pub struct FormulaLevelSet(Tape);
+pub struct FormulaLevelSet { values: Tape, signs: Tape }
 
 impl FormulaLevelSet {
     pub fn new(case: &Case) -> Self {
@@ -31,17 +34,19 @@ impl FormulaLevelSet {
     }
 
     pub fn of(formula: &Formula) -> Self {
-        Self(Tape::compile(std::slice::from_ref(&formula.expr)))
+        let [values, signs] = [formula.expr.clone(), formula.expr.for_signs()].map(|expr| Tape::compile(&[expr]));
+Self { values, signs }
     }
 }
 
 impl LevelSet for FormulaLevelSet {
     fn eval(&self, t: f64, points: &[Point], out: &mut [f64]) {
-        self.0.eval_points(t, points, out);
-    }
+        self.values.eval_points(t, points, out); }
+
+fn eval_signs(&self, t: f64, points: &[Point], out: &mut [f64]) { self.signs.eval_points(t, points, out); }
 
     fn bounds(&self, [lower, upper]: [Point; 2], times: [f64; 2]) -> [f64; 2] {
-        self.0.bounds(lower, upper, times)
+        self.values.bounds(lower, upper, times)
     }
 
     fn horizon(&self) -> f64 {

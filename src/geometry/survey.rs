@@ -121,7 +121,7 @@ impl Surveyor<'_> {
     fn signs(&self, points: &[Point]) -> Vec<u64> {
         let (mut values, mut inside) = (vec![0.0; points.len()], vec![0u64; points.len()]);
         let mut sample = |bit: usize| {
-            self.level_set.eval(self.times[bit], points, &mut values);
+            self.level_set.eval_signs(self.times[bit], points, &mut values);
             inside.iter_mut().zip(&values).for_each(|(bits, &value)| *bits |= u64::from(value < 0.0) << bit);
             values.iter().any(|&value| value < 0.0)
         };
@@ -196,11 +196,11 @@ impl Surveyor<'_> {
                 (0..n * n * n).map(|i| [0, 1, 2].map(|c| at(i, c) + at(i / n, c) - at(i / n / n, c)));
             !self
                 .level_set
-                .values(t, &around.collect::<Vec<_>>())
+                .signs(t, &around.collect::<Vec<_>>())
                 .into_iter()
                 .any(|value| differs(value, inside))
         };
-        let mut values = cells.iter().zip(self.level_set.values(t, &middles));
+        let mut values = cells.iter().zip(self.level_set.signs(t, &middles));
         values
             .position(|(cell, value)| differs(value, cell.1) && is_isolated(cell))
             .map(|found| middles[found])

@@ -50,6 +50,8 @@ pub enum Profile {
     Distance,
     /// Constant deep inside, where the distance has a kink.
     Flattened,
+/// Only its sign, which is mostly known without a search.
+Sign,
 }
 
 impl Shape {
@@ -129,32 +131,49 @@ impl Shape {
     }
 
     /// The function and its gradient.
-    pub fn evaluate(&self, profile: Profile, point: [f64; 3]) -> [f64; 4] {
-        let point = Point::from(point);
-        if !point.length_squared().is_finite() {
-            return [f64::NAN; 4];
-        }
-        let cube = self.cube(point);
-        let is_deep = |cube: &Cube| {
-            let reach = cube.distance + 16.0 * self.tolerance + self.depth;
-            reach <= 0.0 && point.distance_squared(cube.centre) <= reach * reach
-        };
-        if profile == Profile::Flattened && cube.is_some_and(is_deep) {
-            return [self.flatten(-self.depth)[0], 0.0, 0.0, 0.0];
-        }
-        let (distance, gradient) = self.distance_from(point, cube);
-        let [value, slope] = self.apply(profile, distance);
-        [value, slope * gradient.x, slope * gradient.y, slope * gradient.z]
-    }
+pub fn evaluate(&self, profile: Profile, point: [f64; 3]) -> [f64; 4] {
+    self.sample::<true>(profile, point.into())
+}
 
-    /// The range of the function over a box. The distance changes no faster than the point moves.
+/// The same function, sooner.
+pub fn value(&self, profile: Profile, point: [f64; 3]) -> f64 {
+    self.sample::<false>(profile, point.into())[0]
+}
+
+fn sample<const GRADIENT: bool>(&self, profile: Profile, point: Point) -> [f64; 4] {
+    if !point.length_squared().is_finite() {
+        return [f64::NAN; 4];
+    }
+    if let Some(sign) = (profile == Profile::Sign).then(|| self.evident_sign(point)).flatten() {
+  return [sign, 0.0, 0.0, 0.0];
+}
+let cube = self.cube(point); let is_deep = |cube: &Cube| {
+        let reach = cube.distance + 16.0 * self.tolerance + self.depth;
+        reach <= 0.0 && point.distance_squared(cube.centre) <= reach * reach
+    };
+    if profile == Profile::Flattened && cube.is_some_and(is_deep) {
+        return [self.flatten(-self.depth)[0], 0.0, 0.0, 0.0];
+    }
+    let (distance, gradient) = self.distance_from::<GRADIENT>(point, cube);
+    let [value, slope] = self.apply(profile, distance);
+    [value, slope * gradient.x, slope * gradient.y, slope * gradient.z]
+}
+
+/// The sign at a point that is far from the surface, for the size of its cube.
+fn evident_sign(&self, point: Point) -> Option<f64> {
+   let Some(cube) = self.cube(point) else { return Some(1.0) };
+   let reach = cube.distance.abs() - 16.0 * self.tolerance;
+   (reach > 0.0 && point.distance_squared(cube.centre) < reach * reach).then(|| cube.distance.signum())
+}
+
+/// The range of the function over a box. The distance changes no faster than the point moves.
     pub fn bounds(&self, profile: Profile, ranges: [[f64; 2]; 3]) -> [f64; 2] {
         let [lower, upper] = [0, 1].map(|end| Point::from(ranges.map(|range| range[end])));
         let (centre, radius) = (0.5 * (lower + upper), 0.5 * (upper - lower).length());
         if !(centre.length_squared() + radius).is_finite() {
             return [self.apply(profile, f64::NEG_INFINITY)[0], f64::INFINITY];
         }
-        let distance = self.distance_from(centre, self.cube(centre)).0;
+        let distance = self.distance_from::<false>(centre, self.cube(centre)).0;
         let reach = radius + 16.0 * self.tolerance + 1e-12 * distance.abs();
         [distance - reach, distance + reach].map(|end| self.apply(profile, end)[0])
     }
@@ -164,6 +183,7 @@ impl Shape {
         match profile {
             Profile::Distance => [distance, 1.0],
             Profile::Flattened => self.flatten(distance),
+Profile::Sign => [if distance == 0.0 { 0.0 } else { distance.signum() }, 0.0],
         }
     }
 
@@ -177,26 +197,27 @@ impl Shape {
         [self.depth * (6.0 * s + 2.0 / s - 17.0 / 3.0), 6.0 - 2.0 / (s * s)]
     }
 
-    fn cube(&self, point: Point) -> Option<&Cube> {
-        self.voxels.cube(point, &self.surface, &|centre, cube| self.distance_from(centre, cube).0)
+    #[inline]
+fn cube(&self, point: Point) -> Option<&Cube> {
+        self.voxels.cube(point, &self.surface, &|centre, cube| self.distance_from::<false>(centre, cube).0)
     }
 
     /// The signed distance and its gradient.
     fn distance(&self, point: Point) -> (f64, Point) {
-        self.distance_from(point, None)
+        self.distance_from::<true>(point, None)
     }
 
-    /// [`Self::distance`], sooner if a `cube` that holds the point is given.
-    fn distance_from(&self, point: Point, cube: Option<&Cube>) -> (f64, Point) {
+    /// [`Self::distance`], sooner if a `cube` that holds the point is given, or if no `GRADIENT` is wanted.
+fn distance_from<const GRADIENT: bool>(&self, point: Point, cube: Option<&Cube>) -> (f64, Point) {
         #[multiversion(targets("x86_64+avx2+fma"))]
-        fn compiled(shape: &Shape, point: Point, cube: Option<&Cube>) -> (f64, Point) {
-            shape.search(point, cube)
+        fn compiled<const GRADIENT: bool>(shape: &Shape, point: Point, cube: Option<&Cube>) -> (f64, Point) {
+            shape.search::<GRADIENT>(point, cube)
         }
-        compiled(self, point, cube)
+        compiled::<GRADIENT>(self, point, cube)
     }
 
     #[inline(always)]
-    fn search(&self, point: Point, cube: Option<&Cube>) -> (f64, Point) {
+    fn search<const GRADIENT: bool>(&self, point: Point, cube: Option<&Cube>) -> (f64, Point) {
         let limit = cube
             .map_or(f64::INFINITY, |cube| cube.distance.abs() + (point - cube.centre).abs().element_sum());
         // The nearest triangle that has the point in front, and the nearest that has it behind.
@@ -211,7 +232,7 @@ impl Shape {
             |_, triangle: &Triangle| {
                 let (offset, normal) = triangle.offset(point);
                 let (side, square) = (usize::from(offset.dot(normal) < 0.0), offset.length_squared());
-                if square < squares[side] {
+                if !GRADIENT { squares[side] = if square < squares[side] { square } else { squares[side] }; } else if square < squares[side] {
                     (squares[side], nearest[side]) = (square, (offset, normal));
                 } else if square == squares[side]
                     && (offset != nearest[side].0 || square.sqrt() <= on_surface)
@@ -223,7 +244,7 @@ impl Shape {
         );
         let side = usize::from(squares[1] < squares[0]);
         // Of triangles that are equally near, the first gives the gradient. That is the tree's first, cube or no cube.
-        if cube.is_some() && tied == squares[side] {
+        if GRADIENT && cube.is_some() && tied == squares[side] {
             return self.distance(point);
         }
         let (distance, (offset, normal)) = (squares[side].sqrt(), nearest[side]);
@@ -231,7 +252,8 @@ impl Shape {
         let inside =
             if squares[1 - side].sqrt() > distance + slack { side == 1 } else { self.contains(point) };
         let signed = if inside { -distance } else { distance };
-        (signed, if distance > on_surface { offset / signed } else { normal.normalize() })
+        if !GRADIENT { return (signed, Point::ZERO); }
+(signed, if distance > on_surface { offset / signed } else { normal.normalize() })
     }
 
     /// Whether most of three rays meet the back of a triangle first.

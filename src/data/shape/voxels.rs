@@ -88,7 +88,7 @@ impl Voxels {
         let place = (point - self.lower) * self.width.recip();
         let (at, index) =
             (place.as_ivec3(), |at: IVec3, counts: IVec3| at.x + counts.x * (at.y + counts.y * at.z));
-        if place.min_element() < 0.0 || at.cmpge(self.counts * SIDE).any() {
+        if !place.cmpge(Point::ZERO).all() || at.cmpge(self.counts * SIDE).any() {
             return None;
         }
         let make = |side: i32, within: Option<&Cube>| {

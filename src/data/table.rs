@@ -80,30 +80,34 @@ impl Table {
     }
 
     /// The value, and the slope above the argument.
-pub fn at(&self, argument: f64) -> [f64; 2] {
-    if argument.is_nan() { [argument; 2] } else { self.on_piece(self.piece(argument), &[argument]).map(|[it]| it) }
-}
-
-/// The values and the slopes according to one [`Self::piece`].
-#[inline(always)]
-pub fn on_piece<const N: usize>(&self, piece: usize, arguments: &[f64; N]) -> [[f64; N]; 2] {
-    let (Piece { start, slope, limits: [least, most] }, mut values) = (self.pieces[piece], *arguments);
-    for argument in &mut values {
-        // The limits also replace the NaN that an infinite argument gives on a level piece.
-        let value = start[1] + (*argument - start[0]) * slope;
-        let value = if value > least { value } else { least };
-        *argument = if value < most { value } else { most };
+    pub fn at(&self, argument: f64) -> [f64; 2] {
+        if argument.is_nan() {
+            [argument; 2]
+        } else {
+            self.on_piece(self.piece(argument), &[argument]).map(|[it]| it)
+        }
     }
-    [values, [slope; N]]
-}
 
-/// The least and the greatest value, or `slope`, between two arguments.
-pub fn bounds(&self, slope: bool, ends: [f64; 2]) -> [f64; 2] {
-    let inner = self.pieces.iter().take(self.piece(ends[1]) + 1).skip(self.piece(ends[0]) + 1);
-    let inner = inner.map(|piece| if slope { piece.slope } else { piece.start[1] });
-    let ends = ends.map(|end| self.at(end)[usize::from(slope)]);
-    inner.chain(ends).fold([ends[0]; 2], |[low, high], value| [low.min(value), high.max(value)])
-}
+    /// The values and the slopes according to one [`Self::piece`].
+    #[inline(always)]
+    pub fn on_piece<const N: usize>(&self, piece: usize, arguments: &[f64; N]) -> [[f64; N]; 2] {
+        let (Piece { start, slope, limits: [least, most] }, mut values) = (self.pieces[piece], *arguments);
+        for argument in &mut values {
+            // The limits also replace the NaN that an infinite argument gives on a level piece.
+            let value = start[1] + (*argument - start[0]) * slope;
+            let value = if value > least { value } else { least };
+            *argument = if value < most { value } else { most };
+        }
+        [values, [slope; N]]
+    }
+
+    /// The least and the greatest value, or `slope`, between two arguments.
+    pub fn bounds(&self, slope: bool, ends: [f64; 2]) -> [f64; 2] {
+        let inner = self.pieces.iter().take(self.piece(ends[1]) + 1).skip(self.piece(ends[0]) + 1);
+        let inner = inner.map(|piece| if slope { piece.slope } else { piece.start[1] });
+        let ends = ends.map(|end| self.at(end)[usize::from(slope)]);
+        inner.chain(ends).fold([ends[0]; 2], |[low, high], value| [low.min(value), high.max(value)])
+    }
 }
 
 impl fmt::Debug for Table {
@@ -121,10 +125,10 @@ mod tests {
         let table = Table::new("k", &[[0.0, 1.0], [2.0, 5.0], [3.0, -1.0]]).unwrap();
         let arguments = [f64::NEG_INFINITY, -1.0, 0.0, 0.5, 2.0, 2.5, 0.25, 3.0, f64::INFINITY];
         let [values, slopes] = [0, 1].map(|order| arguments.map(|argument| table.at(argument)[order]));
-assert_eq!(values, [1.0, 1.0, 1.0, 2.0, 5.0, 2.0, 1.5, -1.0, -1.0]);
+        assert_eq!(values, [1.0, 1.0, 1.0, 2.0, 5.0, 2.0, 1.5, -1.0, -1.0]);
         assert_eq!(slopes, [0.0, 0.0, 2.0, 2.0, -6.0, -6.0, 2.0, 0.0, 0.0]);
         assert!(table.at(f64::NAN).iter().all(|value| value.is_nan()));
-assert_eq!(table.range(), [0.0, 3.0]);
+        assert_eq!(table.range(), [0.0, 3.0]);
         assert_eq!(
             [table.bounds(false, [0.5, 2.25]), table.bounds(true, [-1.0, 9.0])],
             [[2.0, 5.0], [-6.0, 2.0]]

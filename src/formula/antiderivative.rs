@@ -36,8 +36,11 @@ pub(super) fn antiderivative(property: &Expr) -> Option<Piecewise> {
         joints.dedup();
         let mut spans =
             cover(&mut function, joints.into_iter().map(|distance| direction * distance).collect());
-        spans.dedup_by(|outer, inner| !breakpoints.contains(&inner.to) && inner.take_in(outer, &mut function));
-accumulate(&mut function, &mut spans); spans });
+        spans
+            .dedup_by(|outer, inner| !breakpoints.contains(&inner.to) && inner.take_in(outer, &mut function));
+        accumulate(&mut function, &mut spans);
+        spans
+    });
     let below = below.into_iter().rev().map(|span| (span.to, span.integral));
     Some(Piecewise::new(below.chain(above.into_iter().map(|span| (span.integral.origin, span.integral)))))
 }
@@ -54,20 +57,20 @@ impl Span {
     }
 
     /// Reaches to the end of the `outer` span, if the function is linear on both and keeps its size. Returns whether it is
-/// so. Fewer pieces are quicker to look up.
-fn take_in(&mut self, outer: &Self, function: &mut Approximator) -> bool {
-    if [&*self, outer].iter().any(|span| !span.is_regular || span.integral.degree > 2) {
-        return false;
+    /// so. Fewer pieces are quicker to look up.
+    fn take_in(&mut self, outer: &Self, function: &mut Approximator) -> bool {
+        if [&*self, outer].iter().any(|span| !span.is_regular || span.integral.degree > 2) {
+            return false;
+        }
+        let Approximation::Polynomial(line) = function.on(self.from(), outer.to) else { return false };
+        let is_mild = line.len() <= 2 && (1.0 / 16.0..=16.0).contains(&(line.iter().sum::<f64>() / line[0]));
+        if is_mild {
+            *self = Self::new(self.from(), outer.to, &line, true);
+        }
+        is_mild
     }
-    let Approximation::Polynomial(line) = function.on(self.from(), outer.to) else { return false };
-    let is_mild = line.len() <= 2 && (1.0 / 16.0..=16.0).contains(&(line.iter().sum::<f64>() / line[0]));
-    if is_mild {
-        *self = Self::new(self.from(), outer.to, &line, true);
-    }
-    is_mild
-}
 
-fn from(&self) -> f64 {
+    fn from(&self) -> f64 {
         self.integral.origin
     }
 

@@ -98,14 +98,15 @@ fn choose(expr: &Expr, uses: &Memo<u32>) -> Step {
             return step(Code::SinCos, args, None, both.into());
         }
         (Op::Table(table, _), args @ [a]) => {
- let both = [false, true].map(|slope| Expr::apply(Op::Table(Arc::clone(table), slope), [a.clone()]));
- return step(Code::LookUp, args, None, both.into());
-}
-(Op::Piecewise(pieces, ..=1), args @ [a]) => {
- let both = [0, 1].map(|order| Expr::apply(Op::Piecewise(Arc::clone(pieces), order), [a.clone()]));
- return step(Code::LookUp, args, None, both.into());
-}
-(Op::Shape(shape, profile, _), args @ [x, y, z]) => {
+            let both =
+                [false, true].map(|slope| Expr::apply(Op::Table(Arc::clone(table), slope), [a.clone()]));
+            return step(Code::LookUp, args, None, both.into());
+        }
+        (Op::Piecewise(pieces, ..=1), args @ [a]) => {
+            let both = [0, 1].map(|order| Expr::apply(Op::Piecewise(Arc::clone(pieces), order), [a.clone()]));
+            return step(Code::LookUp, args, None, both.into());
+        }
+        (Op::Shape(shape, profile, _), args @ [x, y, z]) => {
             let part =
                 |part| Expr::apply(Op::Shape(Arc::clone(shape), *profile, part), [x, y, z].map(Expr::clone));
             return step(Code::General, args, None, (0..4).map(part).collect());
@@ -189,20 +190,20 @@ fn assign_registers(steps: Vec<Step>, outputs: &[Expr]) -> Program {
         let inputs = step.inputs.each_ref().map(|input| input.as_ref().map_or(0, |input| homes[&input.id()]));
         let inputs = [0, 1, 2, 3].map(|k| if step.inputs[k].is_some() { inputs[k] } else { inputs[0] });
         let spent = step.inputs.iter().flatten().filter(|input| last_use[&input.id()] == i);
-let mut spent: Vec<u32> = spent.filter_map(|input| homes.remove(&input.id())).collect();
-if step.code != Code::LookUp {
-    free.append(&mut spent);
-}
-let mut results = [SINK; 4];
-for (home, result) in results.iter_mut().zip(&step.results) {
-    if last_use.contains_key(&result.id()) {
-        *home = free.pop().unwrap_or(registers);
-        registers = registers.max(*home + 1);
-        homes.insert(result.id(), *home);
-    }
-}
-free.append(&mut spent);
-let mut slot = |uniform: Expr| {
+        let mut spent: Vec<u32> = spent.filter_map(|input| homes.remove(&input.id())).collect();
+        if step.code != Code::LookUp {
+            free.append(&mut spent);
+        }
+        let mut results = [SINK; 4];
+        for (home, result) in results.iter_mut().zip(&step.results) {
+            if last_use.contains_key(&result.id()) {
+                *home = free.pop().unwrap_or(registers);
+                registers = registers.max(*home + 1);
+                homes.insert(result.id(), *home);
+            }
+        }
+        free.append(&mut spent);
+        let mut slot = |uniform: Expr| {
             *slots.entry(uniform.id()).or_insert_with(|| {
                 uniforms.push(uniform);
                 uniforms.len() as u32 - 1

@@ -63,18 +63,15 @@ impl Csg {
     /// The logic is Kleene's: a face that two fused solids share leaves doubt, and both its sides are inside.
     #[inline]
     pub fn contains(&self, solid: usize, negative: &[Option<bool>]) -> Option<bool> {
-        match self.circuit.evaluate(self.solids[solid], negative) {
-            Verdict::Known(inside) => Some(inside),
-            Verdict::InDoubt(_) => None,
-        }
+        self.decide(solid, negative).ok()
     }
 
-    /// The lowest-numbered primitive in doubt that keeps [`Self::contains`] in doubt.
+    /// The same, or else the lowest-numbered primitive that keeps it in doubt.
     #[inline]
-    pub fn deciding(&self, solid: usize, negative: &[Option<bool>]) -> Option<usize> {
+    pub fn decide(&self, solid: usize, negative: &[Option<bool>]) -> Result<bool, usize> {
         match self.circuit.evaluate(self.solids[solid], negative) {
-            Verdict::Known(_) => None,
-            Verdict::InDoubt(primitive) => Some(primitive as usize),
+            Verdict::Known(inside) => Ok(inside),
+            Verdict::InDoubt(primitive) => Err(primitive as usize),
         }
     }
 
@@ -228,7 +225,8 @@ mod tests {
             (1, [None, yes, no], None, Some(0)),
             (1, [no, None, None], None, Some(2)),
         ] {
-            assert_eq!((csg.contains(solid, &negative), csg.deciding(solid, &negative)), (inside, deciding));
+            assert_eq!((csg.contains(solid, &negative), csg.decide(solid, &negative).err()), (inside, deciding))
+                .err();
         }
     }
 
@@ -264,7 +262,7 @@ mod tests {
             // What is known in spite of doubt is true, and asking for what decides ends the doubt.
             let truth = signs(&csg, [(); 3].map(|()| rng.f64()), 0.5);
             let mut known: Vec<_> = truth.iter().map(|sign| sign.filter(|_| rng.bool())).collect();
-            while let Some(primitive) = csg.deciding(0, &known) {
+            while let Some(primitive) = csg.decide(0, &known).err() {
                 assert_eq!((known[primitive], csg.contains(0, &known)), (None, None));
                 known[primitive] = truth[primitive];
             }

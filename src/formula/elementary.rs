@@ -1,7 +1,8 @@
-//! exp, sin, cos, log and atan2 without branches, so that loops over them vectorise.
+//! exp, sin, cos, log, powers and atan2 without branches, so that loops over them vectorise.
 //!
 //! Each reduces its argument and sums a Taylor series with explicit fused multiply-adds, so the bits of
-//! a result do not depend on the processor. The errors are at most 2 units in the last place.
+//! a result do not depend on the processor. The errors are at most 2 units in the last place,
+//! and in xʸ one more for every 4 in y.
 
 use std::f64::consts::{FRAC_1_SQRT_2, FRAC_2_PI, FRAC_PI_2, FRAC_PI_4, LN_2, LOG2_E, PI};
 
@@ -122,17 +123,45 @@ pub(super) fn suits_log(x: f64) -> bool {
     (f64::MIN_POSITIVE..=f64::MAX).contains(&x)
 }
 
-/// ln x = k ln 2 + 2 artanh(f/(2 + f)), where x = 2ᵏ(1 + f).
+/// k, f and r in ln x = k ln 2 + f + r, where x = 2ᵏ(1 + f) and f + r = 2 artanh(f/(2 + f)).
 #[inline(always)]
-pub(super) fn ordinary_log(x: f64) -> f64 {
+fn terms_of_log(x: f64) -> [f64; 3] {
     let offset = x.to_bits().wrapping_add(1f64.to_bits() - FRAC_1_SQRT_2.to_bits());
     let k = f64::from_bits(ROUNDER.to_bits() | (offset >> 52)) - (ROUNDER + 1023.0);
     let f = f64::from_bits((offset & ((1 << 52) - 1)) + FRAC_1_SQRT_2.to_bits()) - 1.0;
     let s = f / (2.0 + f);
     let z = s * s;
     // 2s = f − sf, which keeps the rounding of s out of the leading term.
-    let rest = s * polynomial(const { inverse_odds::<10>() }, z).mul_add(2.0 * z, -f);
+    [k, f, s * polynomial(const { inverse_odds::<10>() }, z).mul_add(2.0 * z, -f)]
+}
+
+#[inline(always)]
+pub(super) fn ordinary_log(x: f64) -> f64 {
+    let [k, f, rest] = terms_of_log(x);
     k.mul_add(LN_2, f + k.mul_add(LN_2_REST, rest))
+}
+
+/// Whether [`ordinary_pow`] is accurate. The logarithm of a power of two has no error to magnify.
+#[inline(always)]
+pub(super) fn suits_pow(x: f64, y: f64) -> bool {
+    suits_log(x) & (y.abs() <= if x.to_bits() << 12 == 0 { 1e6 } else { 32.0 })
+}
+
+/// xʸ = exp(y ln x), with the exponent as the sum of two numbers.
+#[inline(always)]
+pub(super) fn ordinary_pow(x: f64, y: f64) -> f64 {
+    let [k, f, rest] = terms_of_log(x);
+    let (whole, part) = (k * LN_2, f + rest);
+    let log = whole + part;
+    let lost = k.mul_add(LN_2_REST, k.mul_add(LN_2, -whole)) + ((f - part) + rest) + ((whole - log) + part);
+    let [r, shifted] = reduce_exp(y * log);
+    finish_exp([r + y.mul_add(lost, y.mul_add(log, -(y * log))), shifted])
+}
+
+/// xʸ, for any x and y.
+#[multiversion(targets("x86_64+avx2+fma"))]
+pub(super) fn pow(x: f64, y: f64) -> f64 {
+    if suits_pow(x, y) { ordinary_pow(x, y) } else { libm::pow(x, y) }
 }
 
 /// ln x, for any x.
@@ -193,5 +222,21 @@ mod tests {
             let y = x * (rng.f64() * 6.0 - 3.0);
             assert_near("atan2", x, atan2(y, x), libm::atan2(y, x));
         }
+    }
+
+    #[test]
+    fn powers_agree_with_libm() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for _ in 0..300_000 {
+            let x = [f64::from_bits(rng.u64(..)), 3.0 * rng.f64(), 2f64.powi(rng.i32(-9..9))][rng.usize(..3)];
+            let y = (rng.f64() - 0.5) * 10f64.powi(rng.i32(-2..4));
+            let (ours, theirs) = (pow(x, y), libm::pow(x, y));
+            let is_near = ours.to_bits().abs_diff(theirs.to_bits()) <= 2 + y.abs().min(32.0) as u64 / 4;
+            assert!(is_near || ours.is_nan() && theirs.is_nan(), "{x:e}^{y} = {ours:e}, not {theirs:e}");
+        }
+        assert_eq!(
+            [pow(2.0, 10.0), pow(0.25, -1.5), pow(1.0, 7.3), pow(7.3, 0.0), pow(-2.0, 3.0)],
+            [1024.0, 8.0, 1.0, 1.0, -8.0]
+        );
     }
 }

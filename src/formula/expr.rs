@@ -78,15 +78,19 @@ impl Expr {
     }
 
     /// An expression with the same sign everywhere, which may be quicker to evaluate.
-pub fn for_signs(&self) -> Expr {
-  self.fold(&mut Memo::default(), |expr, args: &[Expr]| match expr.parts() {
-     (Op::Shape(shape, _, 0), place) => Self::simplified(&Op::Shape(shape.clone(), Profile::Sign, 0), place),
-     (op @ (Op::Neg | Op::Mul | Op::Div | Op::Min | Op::Max), old) if old != args => Self::simplified(op, args),
-     _ => expr.clone(),
-  })
-}
+    pub fn for_signs(&self) -> Expr {
+        self.fold(&mut Memo::default(), |expr, args: &[Expr]| match expr.parts() {
+            (Op::Shape(shape, _, 0), place) => {
+                Self::simplified(&Op::Shape(shape.clone(), Profile::Sign, 0), place)
+            }
+            (op @ (Op::Neg | Op::Mul | Op::Div | Op::Min | Op::Max), old) if old != args => {
+                Self::simplified(op, args)
+            }
+            _ => expr.clone(),
+        })
+    }
 
-/// `op` of `args`, as it would be built from text.
+    /// `op` of `args`, as it would be built from text.
     pub(super) fn simplified(op: &Op, args: &[Expr]) -> Self {
         let arg = |i: usize| args[i].clone();
         match op {
@@ -247,7 +251,11 @@ pub fn for_signs(&self) -> Expr {
             Some(n) if n.fract() == 0.0 && (-64.0..0.0).contains(&n) && self.0.variables != 0 => {
                 Self::constant(1.0) / self.powi(-n as u32)
             }
-            _ => Self::apply(Op::Pow, [self, exponent]),
+            n => match self.as_constant().zip(n).filter(|(base, n)| !base.is_nan() && !n.is_nan()) {
+                // This slower way makes 10^-3 exactly 1e-3.
+                Some((base, n)) => Self::constant(libm::pow(base, n)),
+                None => Self::apply(Op::Pow, [self, exponent]),
+            },
         }
     }
 

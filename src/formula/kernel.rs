@@ -5,9 +5,9 @@
 
 use std::cell::Cell;
 
-use super::{Var, elementary};
 use super::lookup::{LANES, look_up};
 use super::op::{self, Function, Op};
+use super::{Var, elementary};
 use crate::wide::{one_turn_at_a_time, wide};
 
 /// The most points in a block.
@@ -54,10 +54,10 @@ pub(super) enum Code {
     Exp,
     /// sin a and cos a, as two results
     SinCos,
-/// The table or the piecewise polynomial of the instruction's `op` at a, and its derivative, as two results. Neither is in
-/// the register of a.
-LookUp,
-/// The instruction's `op` of a, b and c. A shape has four results: its value and its gradient.
+    /// The table or the piecewise polynomial of the instruction's `op` at a, and its derivative, as two results. Neither is in
+    /// the register of a.
+    LookUp,
+    /// The instruction's `op` of a, b and c. A shape has four results: its value and its gradient.
     General,
 }
 
@@ -119,13 +119,19 @@ fn copy(to: &mut [f64], from: &[f64]) {
 fn run_block(program: &[Instruction], uniforms: &[f64], registers: &mut [Register], chunks: usize) {
     for instruction in program {
         if instruction.code == Code::LookUp {
-    let places = [instruction.inputs[0], instruction.results[0], instruction.results[1]];
-    let places = registers.get_disjoint_mut(places.map(|place| place as usize));
-    let [arguments, values, slopes] = places.expect("the results of a look-up have registers of their own");
-    look_up(&instruction.op, &arguments.0.as_chunks().0[..chunks], values.0.as_chunks_mut().0, slopes.0.as_chunks_mut().0);
-    continue;
-}
-let registers = Cell::from_mut(&mut *registers).as_slice_of_cells();
+            let places = [instruction.inputs[0], instruction.results[0], instruction.results[1]];
+            let places = registers.get_disjoint_mut(places.map(|place| place as usize));
+            let [arguments, values, slopes] =
+                places.expect("the results of a look-up have registers of their own");
+            look_up(
+                &instruction.op,
+                &arguments.0.as_chunks().0[..chunks],
+                values.0.as_chunks_mut().0,
+                slopes.0.as_chunks_mut().0,
+            );
+            continue;
+        }
+        let registers = Cell::from_mut(&mut *registers).as_slice_of_cells();
         let input = |i: usize| share(&registers[instruction.inputs[i] as usize]);
         let result = |i: usize| share(&registers[instruction.results[i] as usize]);
         let uniform = |i: usize| uniforms[instruction.uniforms[i] as usize];
@@ -226,6 +232,9 @@ let registers = Cell::from_mut(&mut *registers).as_slice_of_cells();
                 Op::Call(Function::Log) if all!([a = 0] => elementary::suits_log(a)) => {
                     each!([a = 0], [] => elementary::ordinary_log(a))
                 }
+                Op::Pow if all!([x = 0, y = 1] => elementary::suits_pow(x, y)) => {
+                    each!([x = 0, y = 1], [] => elementary::ordinary_pow(x, y))
+                }
                 Op::Atan2 if all!([y = 0, x = 1] => elementary::suits_atan2(y, x)) => {
                     each!([y = 0, x = 1], [] => elementary::ordinary_atan2(y, x))
                 }
@@ -236,9 +245,11 @@ let registers = Cell::from_mut(&mut *registers).as_slice_of_cells();
                 Op::LessOrEqual => each!([a = 0, b = 1], [] => op::truth(a, b, a <= b)),
                 Op::Select => each!([c = 0, a = 1, b = 2], [] => op::select(c, a, b)),
                 Op::Shape(shape, profile, _) if instruction.results[1..] == [SINK; 3] => {
- one_by_one(instruction, registers, chunks, &|[x, y, z, _]| [shape.value(*profile, [x, y, z]), 0.0, 0.0, 0.0])
-}
-Op::Shape(shape, profile, _) => {
+                    one_by_one(instruction, registers, chunks, &|[x, y, z, _]| {
+                        [shape.value(*profile, [x, y, z]), 0.0, 0.0, 0.0]
+                    })
+                }
+                Op::Shape(shape, profile, _) => {
                     one_by_one(instruction, registers, chunks, &|[x, y, z, _]| {
                         shape.evaluate(*profile, [x, y, z])
                     })
@@ -275,18 +286,18 @@ fn one_by_one(
     f: &dyn Fn([f64; 4]) -> [f64; 4],
 ) {
     let chunks_of = |register: u32| share(&registers[register as usize]);
-let (inputs, results) = (instruction.inputs.map(chunks_of), instruction.results.map(chunks_of));
- let (mut last, mut values) = (None, [0.0; 4]);
- for chunk in 0..chunks {
-  let (inputs, mut outputs) = (inputs.map(|input| input[chunk].get()), [[0.0; LANES]; 4]);
-  for lane in 0..LANES {
-    let args = [inputs[0][lane], inputs[1][lane], inputs[2][lane], inputs[3][lane]];
-    let bits = Some(bytemuck::cast::<_, [u64; 4]>(args));
-    if std::mem::replace(&mut last, bits) != bits {
-        values = f(args);
+    let (inputs, results) = (instruction.inputs.map(chunks_of), instruction.results.map(chunks_of));
+    let (mut last, mut values) = (None, [0.0; 4]);
+    for chunk in 0..chunks {
+        let (inputs, mut outputs) = (inputs.map(|input| input[chunk].get()), [[0.0; LANES]; 4]);
+        for lane in 0..LANES {
+            let args = [inputs[0][lane], inputs[1][lane], inputs[2][lane], inputs[3][lane]];
+            let bits = Some(bytemuck::cast::<_, [u64; 4]>(args));
+            if std::mem::replace(&mut last, bits) != bits {
+                values = f(args);
+            }
+            (0..4).for_each(|i| outputs[i][lane] = values[i]);
+        }
+        results.iter().zip(outputs).for_each(|(result, output)| result[chunk].set(output));
     }
-    (0..4).for_each(|i| outputs[i][lane] = values[i]);
-  }
-  results.iter().zip(outputs).for_each(|(result, output)| result[chunk].set(output));
- }
 }

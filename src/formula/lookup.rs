@@ -64,7 +64,8 @@ fn look_up_in(function: &impl Pieces, arguments: &[Lanes], values: &mut [Lanes],
         let arguments = &arguments[start..][..length];
         let [least, most] = range(arguments);
         let first = piece(least.min(most));
-        let last = first + joints[first..].iter().take(MOST_PIECES).take_while(|&&joint| joint <= most).count();
+        let last =
+            first + joints[first..].iter().take(MOST_PIECES).take_while(|&&joint| joint <= most).count();
         let is_scattered = last - first == MOST_PIECES;
         if is_scattered && length > 1 {
             length = 1;
@@ -140,7 +141,10 @@ mod tests {
                     for (&u, &found) in u.iter().zip(out) {
                         let graph = super::super::graph::Graph::of(std::slice::from_ref(function));
                         let expected = graph.run(1, |_| u, &mut Vec::new(), super::Op::apply).next().unwrap();
-                        assert!(found == expected || found.is_nan() && u.is_nan(), "{u}: {found}, {expected}");
+                        assert!(
+                            found == expected || found.is_nan() && u.is_nan(),
+                            "{u}: {found}, {expected}"
+                        );
                     }
                 }
             }

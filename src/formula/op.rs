@@ -91,7 +91,7 @@ impl Op {
             Op::Mul => a * b,
             Op::Div => a / b,
             Op::Powi(n) => powi([a], *n)[0],
-            Op::Pow => unless_nan(a, b, libm::pow(a, b)),
+            Op::Pow => unless_nan(a, b, elementary::pow(a, b)),
             Op::Call(function) => function.apply(a),
             Op::Atan2 => elementary::atan2(a, b),
             Op::Mod => modulo(a, b),
@@ -103,11 +103,13 @@ impl Op {
             Op::Equal => truth(a, b, a == b),
             Op::Select => select(a, b, c),
             Op::Shape(shape, profile, 0) => shape.value(*profile, [a, b, c]),
-Op::Shape(shape, profile, part) => shape.evaluate(*profile, [a, b, c])[*part],
+            Op::Shape(shape, profile, part) => shape.evaluate(*profile, [a, b, c])[*part],
             Op::Beads(beads, part) => beads.evaluate([a, b, c], d)[*part],
             Op::Table(table, slope) => table.at(a)[usize::from(*slope)],
-Op::Piecewise(pieces, order) => pieces.at(*order, a),
-}}}
+            Op::Piecewise(pieces, order) => pieces.at(*order, a),
+        }
+    }
+}
 
 impl Function {
     #[inline]

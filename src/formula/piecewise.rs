@@ -4,8 +4,6 @@ use std::fmt;
 
 use crate::wide::one_turn_at_a_time;
 
-
-
 /// The most coefficients of a piece.
 pub(super) const TERMS: usize = 14;
 
@@ -28,22 +26,28 @@ impl Polynomial {
     }
 
     /// [`Self::at`] each argument, to the same bits.
-#[inline(always)]
-pub fn at_each<const N: usize>(&self, order: usize, arguments: &[f64; N]) -> [f64; N] {
-    let (mut s, mut terms) = (*arguments, self.terms(order));
-    for s in &mut s { *s = (*s - self.origin) * self.scale; }
-    let mut sums = [terms.next().unwrap_or(0.0); N];
-    for coefficient in terms {
-        one_turn_at_a_time();
-        for i in 0..N { sums[i] = sums[i] * s[i] + coefficient; }
+    #[inline(always)]
+    pub fn at_each<const N: usize>(&self, order: usize, arguments: &[f64; N]) -> [f64; N] {
+        let (mut s, mut terms) = (*arguments, self.terms(order));
+        for s in &mut s {
+            *s = (*s - self.origin) * self.scale;
+        }
+        let mut sums = [terms.next().unwrap_or(0.0); N];
+        for coefficient in terms {
+            one_turn_at_a_time();
+            for i in 0..N {
+                sums[i] = sums[i] * s[i] + coefficient;
+            }
+        }
+        for _ in 0..order {
+            for sum in &mut sums {
+                *sum *= self.scale;
+            }
+        }
+        sums
     }
-    for _ in 0..order {
-        for sum in &mut sums { *sum *= self.scale; }
-    }
-    sums
-}
 
-/// [`Self::at`] in interval arithmetic.
+    /// [`Self::at`] in interval arithmetic.
     fn bounds(&self, order: usize, ends: [f64; 2]) -> [f64; 2] {
         let times = |[a, b]: [f64; 2], [c, d]: [f64; 2]| {
             let products =
@@ -83,19 +87,25 @@ impl Piecewise {
     }
 
     #[inline(always)]
-pub fn inner_joints(&self) -> &[f64] { &self.joints[1..self.len()] }
+    pub fn inner_joints(&self) -> &[f64] {
+        &self.joints[1..self.len()]
+    }
 
-#[inline(always)]
-pub fn polynomial(&self, piece: usize) -> &Polynomial { &self.pieces[piece] }
+    #[inline(always)]
+    pub fn polynomial(&self, piece: usize) -> &Polynomial {
+        &self.pieces[piece]
+    }
 
-fn piece(&self, u: f64) -> usize { self.inner_joints().partition_point(|&joint| joint <= u) }
+    fn piece(&self, u: f64) -> usize {
+        self.inner_joints().partition_point(|&joint| joint <= u)
+    }
 
-/// The derivative of some order at u.
-pub fn at(&self, order: usize, u: f64) -> f64 {
-    if u.is_nan() { u } else { self.pieces[self.piece(u)].at(order, u) }
-}
+    /// The derivative of some order at u.
+    pub fn at(&self, order: usize, u: f64) -> f64 {
+        if u.is_nan() { u } else { self.pieces[self.piece(u)].at(order, u) }
+    }
 
-/// An interval that holds what [`Self::at`] gives between two arguments, where that is not NaN.
+    /// An interval that holds what [`Self::at`] gives between two arguments, where that is not NaN.
     pub fn bounds(&self, order: usize, [from, to]: [f64; 2]) -> [f64; 2] {
         let part =
             |i: usize| self.pieces[i].bounds(order, [from.max(self.joints[i]), to.min(self.joints[i + 1])]);

@@ -10,9 +10,11 @@ pub trait LevelSet {
     fn eval(&self, t: f64, points: &[Point], out: &mut [f64]);
 
     /// The same for numbers that only have the signs of φ.
-fn eval_signs(&self, t: f64, points: &[Point], out: &mut [f64]) { self.eval(t, points, out); }
+    fn eval_signs(&self, t: f64, points: &[Point], out: &mut [f64]) {
+        self.eval(t, points, out);
+    }
 
-/// An interval that holds φ throughout a box, given by two corners, and a span of time.
+    /// An interval that holds φ throughout a box, given by two corners, and a span of time.
     fn bounds(&self, corners: [Point; 2], times: [f64; 2]) -> [f64; 2];
 
     /// The latest time that may be asked about. Beyond it, a boundary that the solution moves is not known.
@@ -20,13 +22,22 @@ fn eval_signs(&self, t: f64, points: &[Point], out: &mut [f64]) { self.eval(t, p
 
     fn values(&self, t: f64, points: &[Point]) -> Vec<f64> {
         let mut values = vec![0.0; points.len()];
-        self.eval(t, points, &mut values); values }
+        self.eval(t, points, &mut values);
+        values
+    }
 
-fn signs(&self, t: f64, points: &[Point]) -> Vec<f64> { let mut signs = vec![0.0; points.len()]; self.eval_signs(t, points, &mut signs); signs }
+    fn signs(&self, t: f64, points: &[Point]) -> Vec<f64> {
+        let mut signs = vec![0.0; points.len()];
+        self.eval_signs(t, points, &mut signs);
+        signs
+    }
 }
 
 /// `domain.level_set`, which is known at all times.
-pub struct FormulaLevelSet { values: Tape, signs: Tape }
+pub struct FormulaLevelSet {
+    values: Tape,
+    signs: Tape,
+}
 
 impl FormulaLevelSet {
     pub fn new(case: &Case) -> Self {
@@ -34,16 +45,20 @@ impl FormulaLevelSet {
     }
 
     pub fn of(formula: &Formula) -> Self {
-        let [values, signs] = [formula.expr.clone(), formula.expr.for_signs()].map(|expr| Tape::compile(&[expr]));
-Self { values, signs }
+        let [values, signs] =
+            [formula.expr.clone(), formula.expr.for_signs()].map(|expr| Tape::compile(&[expr]));
+        Self { values, signs }
     }
 }
 
 impl LevelSet for FormulaLevelSet {
     fn eval(&self, t: f64, points: &[Point], out: &mut [f64]) {
-        self.values.eval_points(t, points, out); }
+        self.values.eval_points(t, points, out);
+    }
 
-fn eval_signs(&self, t: f64, points: &[Point], out: &mut [f64]) { self.signs.eval_points(t, points, out); }
+    fn eval_signs(&self, t: f64, points: &[Point], out: &mut [f64]) {
+        self.signs.eval_points(t, points, out);
+    }
 
     fn bounds(&self, [lower, upper]: [Point; 2], times: [f64; 2]) -> [f64; 2] {
         self.values.bounds(lower, upper, times)

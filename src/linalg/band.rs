@@ -20,7 +20,7 @@ pub struct BandFactors {
     values: Vec<f64>,
     /// What they were made from.
     stencil: Weak<Stencil>,
-    entries: Vec<f64>,
+    entries: (Vec<f64>, Vec<f64>),
 }
 
 fn factorise<const B: usize>(world: &World, share: Sparse, halo: &Halo, owned: usize) -> Option<Solve> {
@@ -30,15 +30,10 @@ fn factorise<const B: usize>(world: &World, share: Sparse, halo: &Halo, owned: u
     Some(Box::new(move |world, b| factors.solve(world, b)))
 }
 
-/// The numbers that settle the entries of `a` on the band and at the `nodes`.
-fn entries(a: &StencilMatrix, nodes: &[u32]) -> Vec<f64> {
-    let mut entries = a.couplings.flat().to_vec();
-    for planes in [&a.blocks, &a.slopes] {
-        for plane in planes.all() {
-            entries.extend(nodes.iter().map(|&node| plane[node as usize]));
-        }
-    }
-    entries
+/// The numbers that, with its couplings, settle the entries of `a` at the `nodes`.
+fn entries<'a>(a: &'a StencilMatrix, nodes: &'a [u32]) -> impl Iterator<Item = f64> + 'a {
+    let planes = [&a.blocks, &a.slopes].into_iter().flat_map(|planes| planes.all());
+    planes.flat_map(|plane| nodes.iter().map(|&node| plane[node as usize]))
 }
 
 impl BandFactors {
@@ -53,14 +48,18 @@ impl BandFactors {
             solve: factorise(world, a.entries(near_band), &halo, nodes.len())?,
             values: vec![0.0; nodes.len() * block],
             stencil: Rc::downgrade(&a.stencil),
-            entries: entries(a, &nodes),
+            entries: (entries(a, &nodes).collect(), a.couplings.flat().to_vec()),
             nodes,
         })
     }
 
     /// Whether factorising `a` would give the same bits. *Collective.*
     pub fn are_of(&self, world: &World, a: &StencilMatrix) -> bool {
-        !world.any(self.stencil.as_ptr() != Rc::as_ptr(&a.stencil) || self.entries != entries(a, &self.nodes))
+        let (at_nodes, couplings) = &self.entries;
+        let is_same = self.stencil.as_ptr() == Rc::as_ptr(&a.stencil)
+            && couplings == a.couplings.flat()
+            && entries(a, &self.nodes).eq(at_nodes.iter().copied());
+        !world.any(!is_same)
     }
 
     /// Solves for the right-hand side `r`, which is in planes. *Collective.*

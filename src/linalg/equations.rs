@@ -24,13 +24,13 @@ impl Equations {
     }
 
     /// What another slab's equations can be made in, since fresh memory is slow.
-pub fn recycled(self) -> Option<Self> {
-  let Self::Stencil(mut equations) = self else { return None };
-  equations.expire();
-  Some(Self::Stencil(equations))
-}
+    pub fn recycled(self) -> Option<Self> {
+        let Self::Stencil(mut equations) = self else { return None };
+        equations.expire();
+        Some(Self::Stencil(equations))
+    }
 
-pub fn has_matrix(&self) -> bool {
+    pub fn has_matrix(&self) -> bool {
         !matches!(self, Self::Stencil(StencilEquations { has_matrix: false, .. }))
     }
 

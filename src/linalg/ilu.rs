@@ -6,6 +6,7 @@ use multiversion::multiversion;
 use super::block::{Block, Node, inverse, product, times};
 use super::csr::{Csr, Rows};
 use super::ordering::reverse_cuthill_mckee;
+use crate::element::{LANES, Lanes};
 
 /// The level of fill at which nothing is dropped.
 pub const COMPLETE: u8 = u8::MAX - 1;
@@ -95,10 +96,23 @@ fn pattern<const B: usize>(a: &Reordered<B>, fill: u8, limit: usize) -> Option<[
     Some([lower, upper])
 }
 
-/// One row of blocks under elimination. Each line of a block is padded to fill a vector register.
-struct WorkRow<const B: usize>(Vec<f64>);
+/// The same without fill, for a matrix in its own order whose columns ascend.
+fn own_pattern<const B: usize>(a: &Rows<B>) -> [Rows<B>; 2] {
+    let [mut lower, mut upper] = [(); 2].map(|()| Rows::default());
+    for (i, columns) in (0..a.count()).map(|i| (i as u32, a.row(i).0)) {
+        let before = columns.iter().filter(|&&j| j < i).count();
+        lower.columns.extend_from_slice(&columns[..before]);
+        upper.columns.extend(columns[before + usize::from(columns.get(before) == Some(&i))..].iter().rev());
+        lower.end_row();
+        upper.end_row();
+    }
+    [lower, upper]
+}
 
-impl<const B: usize> WorkRow<B> {
+/// One row of blocks under elimination. Each line of a block is padded to fill a vector register.
+struct WorkRow<'a, const B: usize>(&'a mut [f64]);
+
+impl<const B: usize> WorkRow<'_, B> {
     const WIDTH: usize = B.next_power_of_two();
 
     #[inline(always)]
@@ -150,7 +164,8 @@ fn eliminate<const B: usize>(a: &Reordered<B>, lower: &mut Rows<B>, upper: &mut 
     upper.values.resize(upper.columns.len() * B * B + 1, 0.0);
     let mut pivots = Vec::with_capacity(a.count());
     // Updates outside the pattern land here too. That spares a test, and they are never read.
-    let mut row = WorkRow::<B>(vec![0.0; a.count() * B * WorkRow::<B>::WIDTH]);
+    let mut aligned = vec![Lanes::ZERO; (a.count() * B * WorkRow::<B>::WIDTH).div_ceil(LANES)];
+    let mut row = WorkRow::<B>(cast_slice_mut(&mut aligned));
 
     for i in 0..a.count() {
         let left = &lower.columns[lower.start[i] as usize..lower.start[i + 1] as usize];
@@ -204,10 +219,14 @@ impl<const B: usize> Ilu<B> {
         let mut places = vec![0; order.len()];
         order.iter().zip(0..).for_each(|(&node, place)| places[node as usize] = place);
         let reordered = Reordered { a, order: &order, places };
-        let [mut lower, mut upper] = pattern(&reordered, fill, limit)?;
+        let is_plain = fill == 0 && (0..a.count()).all(|i| a.row(i).0.is_sorted_by(|a, b| a < b));
+        let [mut lower, mut upper] =
+            if is_plain { own_pattern(a) } else { pattern(&reordered, fill, limit)? };
         let pivots = eliminate(&reordered, &mut lower, &mut upper);
         let [lower, upper] = [lower, upper].map(|mut rows| {
-            rows.columns.iter_mut().for_each(|j| *j = order[*j as usize]);
+            if fill > 0 {
+                rows.columns.iter_mut().for_each(|j| *j = order[*j as usize]);
+            }
             Csr::new(rows, a.count())
         });
         Some(Self { order, lower, upper, pivots })

@@ -4,7 +4,6 @@ use std::ops::Range;
 
 use super::block::Block;
 use super::planes::Planes;
-
 use super::strips::STRIP;
 use crate::element::{LANES, Lanes, MAX_BLOCK};
 use crate::wide::wide;

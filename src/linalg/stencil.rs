@@ -7,10 +7,12 @@
 //! A node's block B couples its unknowns in time, and its slopes S are diagonal. K is scalar and lasts as long
 //! as the geometry. The couplings C are diagonal too, and only the rows of the *band* have them.
 
+use std::array::from_fn;
 use std::rc::Rc;
 
 use multiversion::multiversion;
 
+use super::block::Block;
 use super::gmres::Operator;
 use super::pivots::Pivots;
 use super::planes::Planes;
@@ -195,40 +197,45 @@ impl StencilMatrix {
         System { owned, halo, matrix, rhs, degree: 1, dim, vertices: Vec::new(), lattice, is_cut: true }
     }
 
-    /// The rows and columns of the nodes that have one of the ascending `numbers`, rather than `NONE`.
+    /// The rows and columns of the nodes that have one of the ascending `numbers`, rather than `NONE`. All that the
+    /// band is coupled to must have one.
     pub(super) fn entries(&self, numbers: &[u32]) -> Sparse {
-        let Stencil { graph, band, inner, block, .. } = &*self.stencil;
-        let (block, size) = (*block, block * block);
-        let kept = || (0..numbers.len()).filter(|&row| numbers[row] != NONE);
-        let bound: usize = kept().map(|row| graph.pattern.row(row).len()).sum();
-        let (mut row_start, mut columns) = (vec![0], Vec::with_capacity(bound));
-        let (mut values, [blocks, slopes, couplings]) =
-            (vec![0.0; bound * size], [&self.blocks, &self.slopes, &self.couplings].map(Planes::all));
+        [Self::entries_in::<1>, Self::entries_in::<2>, Self::entries_in::<3>][self.stencil.block - 1](
+            self, numbers,
+        )
+    }
+
+    fn entries_in<const B: usize>(&self, numbers: &[u32]) -> Sparse {
+        let Stencil { graph, band, inner, .. } = &*self.stencil;
+        let kept = (0..numbers.len()).filter(|&row| numbers[row] != NONE);
+        let bound: usize = kept.map(|row| graph.pattern.row(row).len()).sum();
+        let (mut row_start, mut columns, mut values) =
+            (vec![0], Vec::with_capacity(bound), Vec::<Block<B>>::with_capacity(bound));
+        let [slopes, couplings] =
+            [&self.slopes, &self.couplings].map(|planes| from_fn::<_, B, _>(|g| planes.plane(g)));
+        let diagonal_block = |value: [f64; B]| from_fn(|g| from_fn(|h| if g == h { value[g] } else { 0.0 }));
         for (row, taps) in inner.taps().enumerate().filter(|(row, _)| numbers[*row] != NONE) {
-            let (in_band, diagonal) =
-                (!band.row(row).is_empty(), -taps.clone().map(|tap| tap.1).sum::<f64>());
-            let mut taps = taps.peekable();
-            for (slot, &column) in (band.starts[row] as usize..).zip(graph.pattern.row(row)) {
-                let (column, tap) =
-                    (column as usize, taps.next_if(|tap| tap.0 == column as i32 - row as i32));
-                if numbers[column] == NONE {
-                    continue;
+            let (first, slots) = (columns.len(), band.starts[row] as usize..band.starts[row + 1] as usize);
+            if slots.is_empty() {
+                let (diagonal, mut taps) = (-taps.clone().map(|tap| tap.1).sum::<f64>(), taps.peekable());
+                for column in graph.pattern.row(row).iter().map(|&column| column as usize) {
+                    let tap = taps.next_if(|tap| tap.0 == column as i32 - row as i32);
+                    let weight = tap.map_or(if column == row { diagonal } else { 0.0 }, |tap| tap.1);
+                    if numbers[column] != NONE {
+                        columns.push(numbers[column]);
+                        values.push(diagonal_block(slopes.map(|slopes| weight * slopes[column])));
+                    }
                 }
-                let weight = tap.map_or(if column == row { diagonal } else { 0.0 }, |tap| tap.1);
-                let values = &mut values[columns.len() * size..][..size];
-                columns.push(numbers[column]);
-                for g in 0..block {
-                    values[g * (block + 1)] =
-                        if in_band { couplings[g][slot] } else { weight * slopes[g][column] };
-                }
-                if column == row {
-                    values.iter_mut().zip(&blocks).for_each(|(value, entries)| *value += entries[row]);
-                }
+            }
+            columns.extend(band.row(row).iter().map(|&column| numbers[column as usize]));
+            values.extend(slots.map(|slot| diagonal_block(couplings.map(|couplings| couplings[slot]))));
+            let own = first + columns[first..].iter().filter(|&&column| column < numbers[row]).count();
+            for (k, value) in values[own].as_flattened_mut().iter_mut().enumerate() {
+                *value += self.blocks.plane(k)[row];
             }
             row_start.push(columns.len() as u32);
         }
-        values.truncate(columns.len() * size);
-        Sparse { block, row_start, columns, values }
+        Sparse { block: B, row_start, columns, values: values.into_flattened().into_flattened() }
     }
 
     /// The diagonal of A at the owned nodes, as planes. *Collective.*

@@ -27,9 +27,9 @@ pub struct StencilEquations {
     potentials: Planes,
     /// Where the nodal terms are to be worked out anew.
     moved: Strips,
-/// Where the pivots are not those of the matrix.
-stale: Strips,
-/// The band's couplings are left out if only the residual is wanted.
+    /// Where the pivots are not those of the matrix.
+    stale: Strips,
+    /// The band's couplings are left out if only the residual is wanted.
     pub(super) has_matrix: bool,
     /// Whether the owners have the whole right-hand side, and the ghosts none.
     is_summed: bool,
@@ -53,7 +53,7 @@ pub struct Entries<'a> {
 
 impl StencilEquations {
     /// The equations about `unknowns`, with no terms yet where those differ from the iterate of the `earlier` ones,
-/// nor on the band.
+    /// nor on the band.
     pub fn about(stencil: &Rc<Stencil>, earlier: Option<Self>, unknowns: &[f64], wants_matrix: bool) -> Self {
         let (block, count) = (stencil.block, stencil.count());
         let mut this = earlier.filter(|it| Rc::ptr_eq(&it.matrix.stencil, stencil)).unwrap_or_else(|| {
@@ -83,7 +83,7 @@ impl StencilEquations {
         self.moved = Strips::all(self.matrix.stencil.count());
     }
 
-pub fn entries(&mut self) -> Entries<'_> {
+    pub fn entries(&mut self) -> Entries<'_> {
         let Self { matrix, rhs, iterate, residuals, potentials, moved, has_matrix, .. } = self;
         let StencilMatrix { stencil, blocks, slopes, couplings, .. } = matrix;
         let couplings = has_matrix.then_some(couplings);
@@ -109,12 +109,14 @@ pub fn entries(&mut self) -> Entries<'_> {
         if self.has_matrix {
             self.matrix.complete_band();
             let StencilMatrix { stencil, blocks, slopes, pivots, .. } = &mut self.matrix;
-            self.stale.spans().for_each(|span| pivots.update((&stencil.radii, stencil.scale), [blocks, slopes], span));
+            self.stale
+                .spans()
+                .for_each(|span| pivots.update((&stencil.radii, stencil.scale), [blocks, slopes], span));
             self.stale.0.fill(false);
         }
     }
 
-/// Brings the ranks' shares of the right-hand side to the owners. *Collective.*
+    /// Brings the ranks' shares of the right-hand side to the owners. *Collective.*
     pub(super) fn sum_shares(&mut self, world: &World) {
         let stencil = &*self.matrix.stencil;
         if !std::mem::replace(&mut self.is_summed, true) {

@@ -50,10 +50,10 @@ impl Strips {
     }
 
     pub(super) fn include(&mut self, others: &Self) {
- self.0.iter_mut().zip(&others.0).for_each(|(own, other)| *own |= other);
-}
+        self.0.iter_mut().zip(&others.0).for_each(|(own, other)| *own |= other);
+    }
 
-/// These and their `neighbours`.
+    /// These and their `neighbours`.
     pub(super) fn widened(&self, neighbours: &Adjacency) -> Self {
         let mut wider = self.clone();
         if self.0.contains(&false) {

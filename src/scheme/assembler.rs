@@ -2,7 +2,6 @@
 
 use super::dof_map::{DofMap, WINDOW};
 use super::form::ElementMatrix;
-
 use super::spaces::FunctionSpaces;
 use crate::element::{LANES, MAX_BLOCK};
 use crate::linalg::{SHIFT, Sparse, System};

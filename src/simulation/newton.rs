@@ -34,12 +34,12 @@ pub struct Newton<'a> {
     pub world: &'a World,
     pub solver: &'a mut Solver,
     pub tolerance: f64,
-/// What is left of the last slab's equations.
-pub spare: &'a mut Option<Equations>,
- pub assemble: Assemble<'a>,
+    /// What is left of the last slab's equations.
+    pub spare: &'a mut Option<Equations>,
+    pub assemble: Assemble<'a>,
     /// Where an unknown is, for messages.
     pub place: &'a dyn Fn(usize) -> Point,
-pub dim: usize,
+    pub dim: usize,
 }
 
 /// An iterate, its system, and the sum of the sizes of its residuals, which bounds the heat that it loses.
@@ -61,7 +61,7 @@ impl Newton<'_> {
         let linear = self.solver.solve(self.world, &mut system, guess, request)?;
         guess.iter_mut().zip(origin).for_each(|(update, origin)| *update += origin);
         *self.spare = system.recycled();
-Ok(Effort { linear, newton: 1 })
+        Ok(Effort { linear, newton: 1 })
     }
 
     /// Makes `guess` the solution. The tolerance is relative to the residual at `origin`, which is the
@@ -99,15 +99,18 @@ Ok(Effort { linear, newton: 1 })
                 ))
             })?;
             effort.newton += 1;
-            
+
             // If the residual goes on falling quadratically, the next iterate may be the last.
             let goes_on = norm * (norm / earlier).powi(2).max(forcing) > self.tolerance * first;
             (now, earlier) = (self.search((&unknowns, system, norm), &update, goes_on, &mut obstacle)?, norm);
- if now.norm > 0.5 * norm {
- let mut sizes = [&update, &unknowns].map(|values| values.iter().fold(0.0, |most, value| value.abs().max(most)));
- self.world.max_each(&mut sizes);
- if sizes[0] <= ROUNDING * sizes[1] { break; }
-now = self.with_matrix(now)?;
+            if now.norm > 0.5 * norm {
+                let mut sizes = [&update, &unknowns]
+                    .map(|values| values.iter().fold(0.0, |most, value| value.abs().max(most)));
+                self.world.max_each(&mut sizes);
+                if sizes[0] <= ROUNDING * sizes[1] {
+                    break;
+                }
+                now = self.with_matrix(now)?;
                 if now.norm <= ROUNDING * now.system.magnitude(self.world, &now.unknowns) {
                     break;
                 }
@@ -151,7 +154,8 @@ now = self.with_matrix(now)?;
         for _ in 0..MOST_TRIES {
             match self.evaluate(at(share), wants_matrix, earlier.take()) {
                 Ok(iterate) if iterate.norm <= PLAIN_GAIN * norm => return Ok(iterate),
-Ok(iterate) => { let left = iterate.system.along(self.world, update);
+                Ok(iterate) => {
+                    let left = iterate.system.along(self.world, update);
                     let is_furthest = long.1.is_nan();
                     if first <= 0.0 || left.abs() <= ENOUGH * first || left > 0.0 && is_furthest {
                         return Ok(iterate);
@@ -189,8 +193,11 @@ Ok(iterate) => { let left = iterate.system.along(self.world, update);
             let [x, y, z] = (self.place)(i / system.block());
             [x, y, z, unknowns[i]]
         });
-        self.world.first(found).map_or_else(|| "nowhere".into(), |[x, y, z, u]| {
-            format!("near x = {}, where the temperature is {}", describe(self.dim, [x, y, z]), rounded(u))
-        })
+        self.world.first(found).map_or_else(
+            || "nowhere".into(),
+            |[x, y, z, u]| {
+                format!("near x = {}, where the temperature is {}", describe(self.dim, [x, y, z]), rounded(u))
+            },
+        )
     }
 }

@@ -20,15 +20,23 @@ pub struct SlabSolver<'a> {
     grid: Option<&'a Grid>,
     pub time: TimeBasis,
     solver: Solver,
-spare: Option<Equations>,
-/// What the committed slabs have learnt. It steers later ones, within the solver's tolerance.
+    spare: Option<Equations>,
+    /// What the committed slabs have learnt. It steers later ones, within the solver's tolerance.
     fallbacks: Fallbacks,
 }
 
 impl<'a> SlabSolver<'a> {
     pub fn new(world: &'a World, case: &'a Case, background: &'a Background) -> Self {
         let (time, solver) = (TimeBasis::new(case.time.degree), Solver::new(case.solver));
-        Self { world, case, grid: background.grid(), time, solver, spare: None, fallbacks: Fallbacks::default() }
+        Self {
+            world,
+            case,
+            grid: background.grid(),
+            time,
+            solver,
+            spare: None,
+            fallbacks: Fallbacks::default(),
+        }
     }
 
     /// Keeps what the last solve has learnt.
@@ -64,12 +72,12 @@ impl<'a> SlabSolver<'a> {
         let (world, case, grid) = (self.world, self.case, self.grid);
         let Discretisation { subdomain, scheme, clock, .. } = here;
         let place = |dof: usize| subdomain.spaces.unknowns.space.points[scheme.dofs().nodes[dof] as usize];
-let mut is_unchecked =
+        let mut is_unchecked =
             case.time.steady && (matches!(scheme, Scheme::Cut(_)) || !case.phi().varies_in_space());
         let (mesh, started) = ((&subdomain.spaces, grid), Instant::now());
         // A geometry that moves has a new stencil, and the two should not be in memory together.
-self.spare.take_if(|_| case.moves());
-let known = world.agree(scheme.known_terms(world, mesh, *clock, start))?;
+        self.spare.take_if(|_| case.moves());
+        let known = world.agree(scheme.known_terms(world, mesh, *clock, start))?;
         *assembly += started.elapsed().as_secs_f64();
         let mut assemble = |iterate: &[f64], wants_matrix: bool, earlier: Option<Equations>| {
             let (started, given) = (Instant::now(), (before.temperature(), start, known.as_ref()));
@@ -77,7 +85,8 @@ let known = world.agree(scheme.known_terms(world, mesh, *clock, start))?;
                 world.agree(scheme.assemble(mesh, *clock, given, (iterate, earlier), wants_matrix))?;
             *assembly += started.elapsed().as_secs_f64();
             if let (true, Equations::Assembled(system)) = (std::mem::take(&mut is_unchecked), &system) {
-                let floating = find_floating(world, system).map(|dof| format!(" at x = {}", describe(case.dim, place(dof))));
+                let floating = find_floating(world, system)
+                    .map(|dof| format!(" at x = {}", describe(case.dim, place(dof))));
                 world.agree(floating.map_or(Ok(()), |place| Err(no_steady_state(&place))))?;
             }
             Ok(system)
@@ -88,7 +97,9 @@ let known = world.agree(scheme.known_terms(world, mesh, *clock, start))?;
             solver: &mut self.solver,
             tolerance: case.solver.tolerance,
             assemble: &mut assemble,
-            place: &place, dim: case.dim, spare: &mut self.spare,
+            place: &place,
+            dim: case.dim,
+            spare: &mut self.spare,
         };
         match scheme.follows_iterate().then(|| self.time.constant(start)) {
             Some(origin) if case.nonlinearity().is_some() => newton.solve(&origin, unknowns),

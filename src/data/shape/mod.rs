@@ -50,8 +50,8 @@ pub enum Profile {
     Distance,
     /// Constant deep inside, where the distance has a kink.
     Flattened,
-/// Only its sign, which is mostly known without a search.
-Sign,
+    /// Only its sign, which is mostly known without a search.
+    Sign,
 }
 
 impl Shape {
@@ -131,42 +131,43 @@ impl Shape {
     }
 
     /// The function and its gradient.
-pub fn evaluate(&self, profile: Profile, point: [f64; 3]) -> [f64; 4] {
-    self.sample::<true>(profile, point.into())
-}
-
-/// The same function, sooner.
-pub fn value(&self, profile: Profile, point: [f64; 3]) -> f64 {
-    self.sample::<false>(profile, point.into())[0]
-}
-
-fn sample<const GRADIENT: bool>(&self, profile: Profile, point: Point) -> [f64; 4] {
-    if !point.length_squared().is_finite() {
-        return [f64::NAN; 4];
+    pub fn evaluate(&self, profile: Profile, point: [f64; 3]) -> [f64; 4] {
+        self.sample::<true>(profile, point.into())
     }
-    if let Some(sign) = (profile == Profile::Sign).then(|| self.evident_sign(point)).flatten() {
-  return [sign, 0.0, 0.0, 0.0];
-}
-let cube = self.cube(point); let is_deep = |cube: &Cube| {
-        let reach = cube.distance + 16.0 * self.tolerance + self.depth;
-        reach <= 0.0 && point.distance_squared(cube.centre) <= reach * reach
-    };
-    if profile == Profile::Flattened && cube.is_some_and(is_deep) {
-        return [self.flatten(-self.depth)[0], 0.0, 0.0, 0.0];
+
+    /// The same function, sooner.
+    pub fn value(&self, profile: Profile, point: [f64; 3]) -> f64 {
+        self.sample::<false>(profile, point.into())[0]
     }
-    let (distance, gradient) = self.distance_from::<GRADIENT>(point, cube);
-    let [value, slope] = self.apply(profile, distance);
-    [value, slope * gradient.x, slope * gradient.y, slope * gradient.z]
-}
 
-/// The sign at a point that is far from the surface, for the size of its cube.
-fn evident_sign(&self, point: Point) -> Option<f64> {
-   let Some(cube) = self.cube(point) else { return Some(1.0) };
-   let reach = cube.distance.abs() - 16.0 * self.tolerance;
-   (reach > 0.0 && point.distance_squared(cube.centre) < reach * reach).then(|| cube.distance.signum())
-}
+    fn sample<const GRADIENT: bool>(&self, profile: Profile, point: Point) -> [f64; 4] {
+        if !point.length_squared().is_finite() {
+            return [f64::NAN; 4];
+        }
+        if let Some(sign) = (profile == Profile::Sign).then(|| self.evident_sign(point)).flatten() {
+            return [sign, 0.0, 0.0, 0.0];
+        }
+        let cube = self.cube(point);
+        let is_deep = |cube: &Cube| {
+            let reach = cube.distance + 16.0 * self.tolerance + self.depth;
+            reach <= 0.0 && point.distance_squared(cube.centre) <= reach * reach
+        };
+        if profile == Profile::Flattened && cube.is_some_and(is_deep) {
+            return [self.flatten(-self.depth)[0], 0.0, 0.0, 0.0];
+        }
+        let (distance, gradient) = self.distance_from::<GRADIENT>(point, cube);
+        let [value, slope] = self.apply(profile, distance);
+        [value, slope * gradient.x, slope * gradient.y, slope * gradient.z]
+    }
 
-/// The range of the function over a box. The distance changes no faster than the point moves.
+    /// The sign at a point that is far from the surface, for the size of its cube.
+    fn evident_sign(&self, point: Point) -> Option<f64> {
+        let Some(cube) = self.cube(point) else { return Some(1.0) };
+        let reach = cube.distance.abs() - 16.0 * self.tolerance;
+        (reach > 0.0 && point.distance_squared(cube.centre) < reach * reach).then(|| cube.distance.signum())
+    }
+
+    /// The range of the function over a box. The distance changes no faster than the point moves.
     pub fn bounds(&self, profile: Profile, ranges: [[f64; 2]; 3]) -> [f64; 2] {
         let [lower, upper] = [0, 1].map(|end| Point::from(ranges.map(|range| range[end])));
         let (centre, radius) = (0.5 * (lower + upper), 0.5 * (upper - lower).length());
@@ -183,7 +184,7 @@ fn evident_sign(&self, point: Point) -> Option<f64> {
         match profile {
             Profile::Distance => [distance, 1.0],
             Profile::Flattened => self.flatten(distance),
-Profile::Sign => [if distance == 0.0 { 0.0 } else { distance.signum() }, 0.0],
+            Profile::Sign => [if distance == 0.0 { 0.0 } else { distance.signum() }, 0.0],
         }
     }
 
@@ -198,7 +199,7 @@ Profile::Sign => [if distance == 0.0 { 0.0 } else { distance.signum() }, 0.0],
     }
 
     #[inline]
-fn cube(&self, point: Point) -> Option<&Cube> {
+    fn cube(&self, point: Point) -> Option<&Cube> {
         self.voxels.cube(point, &self.surface, &|centre, cube| self.distance_from::<false>(centre, cube).0)
     }
 
@@ -208,7 +209,7 @@ fn cube(&self, point: Point) -> Option<&Cube> {
     }
 
     /// [`Self::distance`], sooner if a `cube` that holds the point is given, or if no `GRADIENT` is wanted.
-fn distance_from<const GRADIENT: bool>(&self, point: Point, cube: Option<&Cube>) -> (f64, Point) {
+    fn distance_from<const GRADIENT: bool>(&self, point: Point, cube: Option<&Cube>) -> (f64, Point) {
         #[multiversion(targets("x86_64+avx2+fma"))]
         fn compiled<const GRADIENT: bool>(shape: &Shape, point: Point, cube: Option<&Cube>) -> (f64, Point) {
             shape.search::<GRADIENT>(point, cube)
@@ -232,7 +233,9 @@ fn distance_from<const GRADIENT: bool>(&self, point: Point, cube: Option<&Cube>)
             |_, triangle: &Triangle| {
                 let (offset, normal) = triangle.offset(point);
                 let (side, square) = (usize::from(offset.dot(normal) < 0.0), offset.length_squared());
-                if !GRADIENT { squares[side] = if square < squares[side] { square } else { squares[side] }; } else if square < squares[side] {
+                if !GRADIENT {
+                    squares[side] = if square < squares[side] { square } else { squares[side] };
+                } else if square < squares[side] {
                     (squares[side], nearest[side]) = (square, (offset, normal));
                 } else if square == squares[side]
                     && (offset != nearest[side].0 || square.sqrt() <= on_surface)
@@ -252,8 +255,10 @@ fn distance_from<const GRADIENT: bool>(&self, point: Point, cube: Option<&Cube>)
         let inside =
             if squares[1 - side].sqrt() > distance + slack { side == 1 } else { self.contains(point) };
         let signed = if inside { -distance } else { distance };
-        if !GRADIENT { return (signed, Point::ZERO); }
-(signed, if distance > on_surface { offset / signed } else { normal.normalize() })
+        if !GRADIENT {
+            return (signed, Point::ZERO);
+        }
+        (signed, if distance > on_surface { offset / signed } else { normal.normalize() })
     }
 
     /// Whether most of three rays meet the back of a triangle first.

@@ -5,7 +5,7 @@ use super::refinement::Linear;
 use super::solids::{Solids, Verdict};
 use super::whole::{Cut, Holding};
 use crate::element::{Point, diameter, norm};
-use crate::mesh::{LocalMesh, bounding_box};
+use crate::mesh::{LocalMesh, NONE, bounding_box};
 use crate::parallel::World;
 
 /// Neighbouring cells. Interval bounds settle most primitives for all of them at once.
@@ -43,6 +43,8 @@ impl Cutter {
         let (dim, tools) = (mesh.dim, Tools::new(solids, mesh.dim, t));
         let mut cut = Cut { holdings: vec![Holding::Outside; mesh.cells.len()], cells: Vec::new() };
         let whole = |material: Option<u16>| material.map_or(Holding::Outside, Holding::Whole);
+        // The vertices of a group's doubtful cells, and the place of each among those.
+        let (mut vertices, mut places) = (Vec::<u32>::new(), vec![NONE; mesh.points.len()]);
         for Group { cells, bounds } in &self.groups {
             let mut signs: Vec<_> =
                 solids.functions.iter().map(|function| function.is_negative_in(t, *bounds)).collect();
@@ -55,10 +57,13 @@ impl Cutter {
                     Verdict::DependsOn(_) => doubtful.extend(cells),
                 }
             }
-            let mut vertices: Vec<u32> =
-                doubtful.iter().flat_map(|&cell| &mesh.cells[cell as usize][..=dim]).copied().collect();
-            vertices.sort_unstable();
-            vertices.dedup();
+            vertices.drain(..).for_each(|vertex| places[vertex as usize] = NONE);
+            for &vertex in doubtful.iter().flat_map(|&cell| &mesh.cells[cell as usize][..=dim]) {
+                if places[vertex as usize] == NONE {
+                    places[vertex as usize] = vertices.len() as u32;
+                    vertices.push(vertex);
+                }
+            }
             let points: Vec<Point> = vertices.iter().map(|&v| mesh.points[v as usize]).collect();
             let open =
                 (0..signs.len()).filter(|&primitive| signs[primitive].is_none() && !doubtful.is_empty());
@@ -69,7 +74,7 @@ impl Cutter {
             let mut last = ((signs.clone(), None), solids.judge(&signs, None));
             for cell in doubtful.into_iter().map(|cell| cell as usize) {
                 let (corners, volume, mut functions) = (mesh.corners(cell), mesh.volume_of(cell), Vec::new());
-                let places = [0, 1, 2, dim].map(|i| vertices.partition_point(|&v| v < mesh.cells[cell][i]));
+                let places = [0, 1, 2, dim].map(|i| places[mesh.cells[cell][i] as usize] as usize);
                 // No point of a simplex is further than this from all its vertices.
                 let reach = 0.7 * diameter(&corners[..=dim]);
                 for (primitive, jets) in &jets {

@@ -161,10 +161,7 @@ impl Solids {
 
     /// Given which primitives are negative, and the mesh file's volume that holds the place.
     pub fn judge(&self, negative: &[Option<bool>], volume: Option<usize>) -> Verdict {
-        let contains = |solid: usize| match self.csg.contains(solid, negative) {
-            Some(inside) => Ok(inside),
-            None => Err(self.csg.deciding(solid, negative).expect("a doubt has a cause")),
-        };
+        let contains = |solid: usize| self.csg.decide(solid, negative);
         let material = || {
             let is_behind = |front: usize| negative[front].ok_or(front);
             if self.front.map(is_behind) == Some(Ok(false))

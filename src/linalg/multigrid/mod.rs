@@ -23,7 +23,6 @@ use smoother::Smoother;
 use transfer::Transfer;
 
 use super::gmres::{DOUBLE_PRECISION, Preconditioner};
-
 use super::matrix::Matrix;
 use super::system::Nodes;
 use super::transport::GhostNumbering;

@@ -1,5 +1,6 @@
 //! The heat that a slab of the cut formulation lets in: its own terms, tested with v = 1.
 
+use super::assembly::CutFem;
 use super::boundaries::Boundary;
 use super::intake;
 use super::patches::Kind;
@@ -11,8 +12,6 @@ use crate::scheme::assembler::Account;
 use crate::scheme::budget::Budget;
 use crate::scheme::sampler::Sites;
 use crate::scheme::spaces::FunctionSpaces;
-
-use super::assembly::CutFem;
 
 impl CutFem {
     /// This rank's share of the heat that came in during the slab. An error is this rank's alone.

@@ -7,10 +7,9 @@ use std::f64::consts::{FRAC_PI_2, SQRT_2, TAU};
 
 use glam::{DVec3, Vec3Swizzles};
 
+use super::irradiation::{Irradiation, Leaf};
 use super::patches::Kind;
 use super::power::Setting;
-
-use super::irradiation::{Irradiation, Leaf};
 use super::spots::{Spot, Spots, upright};
 use crate::case::Beam;
 use crate::element::{Point, volume};
@@ -33,14 +32,8 @@ pub struct BeamHeating {
     spots: Spots,
 }
 
-/// Some of a part's volume, or of its surface as the beam sees it from above.
-struct Simplex {
-    part: u32,
-    corners: [Point; 4],
-    measure: f64,
-    /// In the beam's axes.
-    bounds: Bounds,
-}
+/// A leaf to be, with its bounds in the beam's axes.
+type Simplex = (Leaf, Bounds);
 
 /// A facet that faces down, and so shades all below it. In the beam's axes.
 type Roof = [[f64; 3]; 3];
@@ -112,6 +105,12 @@ impl Integration<'_> {
         })
     }
 
+    /// One over the beam's shortest length along each axis.
+    fn sharpness(&self) -> DVec3 {
+        let depth = if self.beam.depth > 0.0 { self.beam.depth } else { f64::INFINITY };
+        DVec3::splat(self.beam.narrowest()).with_z(depth).recip()
+    }
+
     fn footprint(&self, spots: &[Spot]) -> Bounds {
         let [lower, upper] = enclose(spots.iter().map(|spot| spot.place));
         [lower - self.reach(), upper + self.reach()]
@@ -140,21 +139,14 @@ impl Integration<'_> {
                 continue;
             }
             if !space.parts.list[part as usize].in_band {
-                simplices.push(Simplex {
-                    part,
-                    corners: whole[0],
-                    measure: mesh.volumes[cell as usize],
-                    bounds,
-                });
+                simplices
+                    .push((Leaf { part, corners: whole[0], measure: mesh.volumes[cell as usize] }, bounds));
                 continue;
             }
             for piece in space.parts.pieces(part, level) {
                 let flat = cut.simplices(cell, piece).unwrap_or(&whole);
-                let simplex = |&corners: &[Point; 4]| Simplex {
-                    part,
-                    corners,
-                    measure: volume(&corners[..self.count]),
-                    bounds,
+                let simplex = |&corners: &[Point; 4]| {
+                    (Leaf { part, corners, measure: volume(&corners[..self.count]) }, bounds)
                 };
                 simplices.extend(flat.iter().map(simplex));
                 // The points between the flat facets and the curved ones, unless they are too few for the beam.
@@ -163,12 +155,9 @@ impl Integration<'_> {
                 {
                     cut.quadrature(mesh, cell, piece, &rules.mass, &mut points);
                     let layer = points.drain(..).skip(flat.len() * rules.mass.simplex.len());
-                    simplices.extend(layer.map(|(place, measure)| Simplex {
-                        part,
-                        corners: [place; 4],
-                        measure,
-                        bounds,
-                    }));
+                    simplices.extend(
+                        layer.map(|(place, measure)| (Leaf { part, corners: [place; 4], measure }, bounds)),
+                    );
                 }
             }
         }
@@ -200,7 +189,7 @@ impl Integration<'_> {
                     (patches.parts.items[lane][0], area.z * area.dot(upright(self.dim, normal)).signum());
                 if measure > 1e-9 * area.length() {
                     let measure = if self.dim == 2 { (b[0] - a[0]).abs() } else { measure };
-                    simplices.push(Simplex { part, corners: [a, b, c, c], measure, bounds });
+                    simplices.push((Leaf { part, corners: [a, b, c, c], measure }, bounds));
                 } else if measure
                     < -1e-5 * (seen[1] - seen[0]).length_squared().max((seen[2] - seen[0]).length_squared())
                 {
@@ -209,7 +198,7 @@ impl Integration<'_> {
                 }
             }
         }
-        let lowest = simplices.iter().map(|simplex| -simplex.bounds[0].z).fold(f64::MIN, f64::max);
+        let lowest = simplices.iter().map(|(_, bounds)| -bounds[0].z).fold(f64::MIN, f64::max);
         let lowest = -self.setting.world.max(lowest);
         roofs.retain(|roof: &Roof| roof.iter().any(|corner| corner[2] >= lowest));
         let mut roofs = self.setting.world.gather_all(&roofs);
@@ -226,20 +215,27 @@ impl Integration<'_> {
             let column = [lower, upper.with_z(f64::INFINITY)];
             roofs.iter().filter(|roof| meet(enclose(roof.map(DVec3::from)), column)).copied().collect()
         };
-        let simplices: Vec<&Simplex> =
-            simplices.iter().copied().filter(|it| meet(it.bounds, footprint)).collect();
+        let simplices: Vec<&Simplex> = simplices.iter().copied().filter(|it| meet(it.1, footprint)).collect();
         let roofs = over(footprint, roofs);
         if spots.len() <= SHARING && (upper - lower).cmple(3.0 * self.reach()).all() || spots.len() == 1 {
-            simplices
-                .into_iter()
-                .for_each(|simplex| self.heat(simplex, spots, &over(simplex.bounds, &roofs)));
+            let ([low, high], scales) = (enclose(spots.iter().map(|spot| spot.place)), self.sharpness());
+            for &(leaf, bounds @ [from, to]) in simplices {
+                let roofs = over(bounds, &roofs);
+                // On a fine mesh, most are small enough whichever way they lie.
+                if !roofs.is_empty() || ((to - from) * scales).length_squared() > EDGES[1] * EDGES[1] {
+                    self.heat(leaf, spots, &roofs);
+                } else if ((low - to).max(from - high).max(DVec3::ZERO) / self.reach()).length_squared() < 1.0
+                {
+                    self.irradiation.add(leaf, true, spots);
+                }
+            }
             self.irradiation.finish(spots);
         } else if !simplices.is_empty() {
             spots.chunks(spots.len().div_ceil(2)).for_each(|half| self.share_out(half, &simplices, &roofs));
         }
     }
 
-    fn heat(&mut self, simplex: &Simplex, spots: &[Spot], roofs: &[Roof]) {
+    fn heat(&mut self, simplex: Leaf, spots: &[Spot], roofs: &[Roof]) {
         let count = self.count;
         let (mut next, mut pending) = (Some((simplex.corners, simplex.measure, roofs)), Vec::new());
         'parts: while let Some((corners, measure, mut roofs)) = next.take().or_else(|| pending.pop()) {

@@ -4,7 +4,6 @@ use super::assembly::CutFem;
 use super::share::Share;
 use super::sources;
 use super::stencil::{StencilPath, Surroundings};
-
 use crate::error::Result;
 use crate::linalg::{Equations, Planes};
 use crate::mesh::{Clock, Grid};
@@ -25,7 +24,7 @@ impl CutFem {
     ) -> Result<Option<Planes>> {
         let Some(plan) = &self.plan else { return Ok(None) };
         let (times, block) = (clock.levels(&self.time), self.time.block());
-let iterate = vec![0.0; before.len() * block];
+        let iterate = vec![0.0; before.len() * block];
         let (slab, is_flat) = (self.slab(spaces, &times, clock.step, [before, &iterate]), self.size.dim == 2);
         let path = self.path.get_or_init(|| {
             let Self { boundaries, laws, contacts, gamma, .. } = self;

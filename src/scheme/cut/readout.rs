@@ -1,5 +1,6 @@
 //! Reading a function that is given at the unknowns of a slab: at places, at nodes and in integrals.
 
+use super::space::CutSpace;
 use super::values::PartValues;
 use crate::element::{Bary, Lanes, MAX_NODES, Point, volume};
 use crate::error::Result;
@@ -9,8 +10,6 @@ use crate::parallel::World;
 use crate::scheme::batch::batches;
 use crate::scheme::points::{Points, Visit};
 use crate::scheme::spaces::FunctionSpaces;
-
-use super::space::CutSpace;
 
 const NO_RANGE: [f64; 2] = [f64::INFINITY, f64::NEG_INFINITY];
 

@@ -24,7 +24,6 @@ use crate::mesh::{Clock, Size};
 use crate::parallel::World;
 use crate::scheme::assembler::Assembler;
 use crate::scheme::budget::Budget;
-
 use crate::scheme::law::Law;
 use crate::scheme::sampler::{Sampler, Sign};
 
@@ -84,7 +83,7 @@ impl Plan {
             let potential = match &conductivity[..] {
                 _ if !conductivity.iter().any(|k| depends_on(k, Var::U)) => None,
                 [k] if !k.varies_in_space() => Some(Potential::new(k, size)?),
-_ => return None,
+                _ => return None,
             };
             let [zero, one] = [0.0, 1.0].map(|value| source.with(Expr::constant(value)));
             let conductor = Material {
@@ -152,14 +151,15 @@ impl StencilPath {
     ) -> Result<Self> {
         let (Surroundings { boundaries, laws, is_at_rest, .. }, space) = (around, slab.space);
         let (mut matrix, mut tables) = (Assembler::new((*space.pattern).clone(), 1), Vec::new());
-        
 
         let patches = |boundary: &Boundary| &space.level(boundary.gauss + 1).patches[boundary.patches];
         // Nitsche's terms go with the slope of u itself.
-let is_held = |it: &Boundary| laws[it.condition].is_held() && patches(it).kind == Kind::Surface;
-let covers_band = matches!(plan.potentials[..], [Some(Potential { is_tame: true, .. })]) && is_at_rest && !world.any(boundaries.iter().any(is_held));
-let outcome = assemble_conduction::<D>(plan, slab, (around, covers_band), &mut matrix, &mut tables);
-let is_general = |boundary: &Boundary| {
+        let is_held = |it: &Boundary| laws[it.condition].is_held() && patches(it).kind == Kind::Surface;
+        let covers_band = matches!(plan.potentials[..], [Some(Potential { is_tame: true, .. })])
+            && is_at_rest
+            && !world.any(boundaries.iter().any(is_held));
+        let outcome = assemble_conduction::<D>(plan, slab, (around, covers_band), &mut matrix, &mut tables);
+        let is_general = |boundary: &Boundary| {
             let (patches, is_held) = (patches(boundary), laws[boundary.condition].is_held());
             let is_still = is_at_rest || matches!(patches.kind, Kind::Wall(_));
             !is_still || is_held && slab.materials[patches.material as usize].axes > 1
@@ -170,8 +170,9 @@ let is_general = |boundary: &Boundary| {
             |part: u32| space.numbers(part, D + 1).iter().for_each(|&dof| in_band[dof as usize] = 1);
         for (part, index) in space.parts.list[..space.parts.own].iter().zip(0..) {
             if part.in_band {
-                include(index); }
- if (covers_band || !part.in_band) && plan.potentials[part.material as usize].is_some() {
+                include(index);
+            }
+            if (covers_band || !part.in_band) && plan.potentials[part.material as usize].is_some() {
                 space
                     .numbers(index, D + 1)
                     .iter()
@@ -288,12 +289,12 @@ let is_general = |boundary: &Boundary| {
             for (g, gauss) in slab.time.gauss.iter().enumerate() {
                 span.gather(iterate.plane(g), &mut u);
                 let t = slab.times[gauss.level];
-// Θ is level where κ is undefined, so κ itself says what is wrong.
-let data = samples.take(sampler, t, &span, &mut u, g > 0).or_else(|error| {
-   span.gather(iterate.plane(g), &mut u);
-   let conductivity = &slab.materials[span.nodes.material].conductivity;
-   Samples::default().take(conductivity, t, &span, &mut u, false).and(Err(error))
-})?;
+                // Θ is level where κ is undefined, so κ itself says what is wrong.
+                let data = samples.take(sampler, t, &span, &mut u, g > 0).or_else(|error| {
+                    span.gather(iterate.plane(g), &mut u);
+                    let conductivity = &slab.materials[span.nodes.material].conductivity;
+                    Samples::default().take(conductivity, t, &span, &mut u, false).and(Err(error))
+                })?;
                 span.scatter(&data[span.len()..], potentials.plane_mut(g), |_, new| new);
                 span.scatter(data, slopes.plane_mut(g), |_, conductivity| durations[g] * conductivity);
             }

@@ -225,8 +225,10 @@ mod tests {
             (1, [None, yes, no], None, Some(0)),
             (1, [no, None, None], None, Some(2)),
         ] {
-            assert_eq!((csg.contains(solid, &negative), csg.decide(solid, &negative).err()), (inside, deciding))
-                .err();
+            assert_eq!(
+                (csg.contains(solid, &negative), csg.decide(solid, &negative).err()),
+                (inside, deciding)
+            );
         }
     }
 

@@ -10,7 +10,7 @@ use crate::wide::{one_turn_at_a_time, wide};
 pub(super) const LANES: usize = 8;
 type Lanes = [f64; LANES];
 
-/// Arguments whose range meets more pieces than this are taken a few at a time, and then one by one.
+/// Arguments whose range meets more pieces than this are taken a few at a time, on only the pieces that hold one.
 const MOST_PIECES: usize = 6;
 
 trait Pieces {
@@ -72,8 +72,8 @@ fn look_up_in(function: &impl Pieces, arguments: &[Lanes], values: &mut [Lanes],
             continue;
         }
         let (values, slopes) = (&mut values[start..][..length], &mut slopes[start..][..length]);
-        // What no piece takes is NaN.
         let (mut index, mut low) = (first, f64::NEG_INFINITY);
+        // What no piece takes is NaN.
         for i in 0..length {
             one_turn_at_a_time();
             (values[i], slopes[i]) = (arguments[i], arguments[i]);
@@ -121,6 +121,7 @@ fn range(arguments: &[Lanes]) -> [f64; 2] {
 
 #[cfg(test)]
 mod tests {
+    use super::super::graph::Graph;
     use super::super::tests::with_table;
     use super::super::{Inputs, Tape, Var};
 
@@ -138,8 +139,8 @@ mod tests {
                 let (places, mut out) = (vec![0.0; u.len()], vec![0.0; 2 * u.len()]);
                 Tape::compile(&both).eval_with(0.0, &Inputs { u: &u, ..Inputs::at([&places; 3]) }, &mut out);
                 for (function, out) in both.iter().zip(out.chunks(u.len())) {
+                    let graph = Graph::of(std::slice::from_ref(function));
                     for (&u, &found) in u.iter().zip(out) {
-                        let graph = super::super::graph::Graph::of(std::slice::from_ref(function));
                         let expected = graph.run(1, |_| u, &mut Vec::new(), super::Op::apply).next().unwrap();
                         assert!(
                             found == expected || found.is_nan() && u.is_nan(),

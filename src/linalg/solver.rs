@@ -78,7 +78,8 @@ impl Solver {
     }
 
     /// Solves `equations`, which must have their matrix, and may lose it. `x` covers the owned nodes, which hold a
-    /// guess, and the ghosts. On return both hold the solution. Returns the iterations. All ranks get the same error. *Collective.*
+    /// guess, and the ghosts. On return both hold the solution. Returns the iterations.
+    /// All ranks get the same error. *Collective.*
     pub fn solve(
         &mut self,
         world: &World,

@@ -87,6 +87,8 @@ fn check(triangles: &[Triangle], exact: impl Fn(Point) -> f64, tolerance: f64, n
             [distance, gradient.x, gradient.y, gradient.z]
         );
         assert_eq!(shape.evaluate(Profile::Flattened, p.into())[0], shape.flatten(distance)[0]);
+        assert_eq!(shape.value(Profile::Distance, p.into()), distance);
+        assert_eq!(shape.value(Profile::Sign, p.into()).partial_cmp(&0.0), distance.partial_cmp(&0.0));
         assert!((distance - exact(p)).abs() <= tolerance, "at {}: {distance}, not {}", place(p), exact(p));
     }
     shape
@@ -273,6 +275,26 @@ fn a_shape_moves_and_scales_like_a_formula() {
         assert!((in_millimetres.at(p.map(|x| 1000.0 * x), 0.4) / 1000.0 - out[0]).abs() < 1e-10);
         let [low, high] = tape.bounds(p, p.map(|x| x + 0.02), [0.39, 0.4]);
         assert!(low <= out[0] && out[0] <= high && high - low < 0.7, "{low}, {high}");
+    }
+}
+
+#[test]
+fn a_level_set_keeps_its_signs_when_only_those_are_wanted() {
+    let (mut scope, mut rng) = (Scope::new(3), Rng::with_seed(5));
+    scope.add_shape("part", Arc::new(Shape::from_stl(&binary(&sphere(0.3, 1.0, 6))).unwrap().0)).unwrap();
+    for (text, is_quicker) in [
+        ("-1e-3*part(x, y, z)", true),
+        ("max(part(x, y, z), -part(2*x, 2*y, 2*z))*x", true),
+        ("part(x, y, z) - 0.2", false),
+    ] {
+        let phi = scope.parse("f", text).unwrap();
+        assert_eq!(phi.for_signs() != phi, is_quicker, "{text}");
+        let points: Vec<[f64; 3]> = (0..2000).map(|_| [(); 3].map(|()| rng.f64() * 5.0 - 2.5)).collect();
+        let [signs, values] = [phi.for_signs(), phi].map(|expr| Tape::compile(&[expr]).values(0.0, &points));
+        assert!(
+            signs.iter().zip(&values).all(|(sign, value)| sign.partial_cmp(&0.0) == value.partial_cmp(&0.0)),
+            "{text}"
+        );
     }
 }
 

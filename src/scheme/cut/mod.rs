@@ -23,6 +23,7 @@ mod nodes;
 mod numbering;
 mod parts;
 mod patches;
+mod plan;
 mod power;
 mod readout;
 mod redistribution;

@@ -161,15 +161,14 @@ impl CutSpace {
             axisymmetric,
             ..Self::default()
         };
-        let inner = space.inner_moments(spaces, rules);
-        for (level, &t) in times.iter().enumerate().take(space.parts.levels()) {
+        let inner = std::iter::repeat_n(space.inner_moments(spaces, rules), space.parts.levels());
+        for ((level, &t), inner) in times.iter().enumerate().zip(inner) {
             let finder = PatchFinder { mesh, solids, parts: &space.parts, rule: &rules.facets, axisymmetric };
             let is_start = level == 0 && space.parts.levels() > 1;
             let patches = if is_start { Vec::new() } else { finder.patches(level, t) };
-            space.levels.push(space.weigh(world, (spaces, rules), level, patches, inner.clone()));
+            space.levels.push(space.weigh(world, (spaces, rules), level, patches, inner));
         }
         space.pattern = space.couplings(n).into();
-
         space
     }
 

@@ -2,117 +2,29 @@
 //!
 //! Conduction on whole cells is K Θ(u), with a scalar matrix K and the potential Θ at the nodes. For a κ that depends
 //! on u, Θ = ∫κ du is Kirchhoff's, and K is the matrix of κ = 1. For any other, Θ = u. If nothing moves, K also takes
-//! the band's linear terms, and the rest of the band is tabulated. The general terms make K, and add what is left.
+//! the band's conduction, where Θ can stand for u there, and the rest of the band is tabulated. The general terms make K,
+//! and add what is left.
 
 use std::cell::RefCell;
 use std::ops::Range;
 use std::rc::Rc;
 
 use super::boundaries::Boundary;
-use super::materials::Properties;
 use super::nodes::{Nodes, Samples};
 use super::patches::Kind;
+use super::plan::{Plan, Potential, Role};
 use super::slab::Slab;
 use super::tables::{BATCHES, Recording, Table, Target, Work};
 use super::{ghost_faces, interfaces, lumped, volumes};
-use crate::case::{Case, Condition, Formula, Material};
 use crate::element::TimeBasis;
 use crate::error::Result;
-use crate::formula::{Expr, Var};
 use crate::linalg::{Entries, Graph, Planes, Stencil, StencilEquations};
-use crate::mesh::{Clock, Size};
+use crate::mesh::Clock;
 use crate::parallel::World;
 use crate::scheme::assembler::Assembler;
 use crate::scheme::budget::Budget;
 use crate::scheme::law::Law;
-use crate::scheme::sampler::{Sampler, Sign};
-
-/// A tame κ varies by no more than this factor over all temperatures.
-const TAME: f64 = 10.0;
-
-/// What the stencil path needs to know of a case that suits it.
-pub struct Plan {
-    /// Each material with nothing but the κ of K; and Θ, if its own κ depends on u.
-    conductors: Vec<Properties>,
-    potentials: Vec<Option<Potential>>,
-    laws: Vec<Role>,
-    /// Whether the interfaces' terms are the same at all times and temperatures.
-    has_plain_interfaces: bool,
-}
-
-/// Kirchhoff's potential of a material.
-struct Potential {
-    /// Θ′ and Θ.
-    sampler: Sampler,
-    /// Whether it may be asked for at any temperature, as at a node outside the domain.
-    is_tame: bool,
-}
-
-impl Potential {
-    fn new(conductivity: &Formula, size: Size) -> Option<Self> {
-        let potential = conductivity.expr.integral_in_u().ok()?;
-        let outputs = [(potential.derivative(Var::U), Sign::Positive), (potential, Sign::Any)];
-        let [least, most] = conductivity.expr.bounds(|_| [f64::MIN, f64::MAX]);
-        Some(Self {
-            sampler: Sampler::new(size, outputs.map(|(expr, sign)| (conductivity.with(expr), sign)).into()),
-            is_tame: least > 0.0 && most <= TAME * least,
-        })
-    }
-}
-
-/// What a condition adds to.
-#[derive(Clone, Copy, PartialEq)]
-enum Role {
-    Nothing,
-    Residual,
-    Jacobian,
-}
-
-impl Plan {
-    pub fn new(case: &Case, size: Size) -> Option<Self> {
-        let depends_on = |formula: &Formula, var: Var| formula.expr.depends_on(var);
-        let (mut conductors, mut potentials) = (Vec::new(), Vec::new());
-        for material @ Material { conductivity, source, reaction, .. } in case.materials() {
-            let is_local = source.varies_in_space() || reaction.varies_in_space();
-            let is_unsuited = material.is_carried()
-                || is_local && (depends_on(source, Var::U) || !reaction.is_zero())
-                || conductivity.iter().any(|k| depends_on(k, Var::T));
-            if is_unsuited || case.method.degree > 1 || case.time.steady {
-                return None;
-            }
-            let potential = match &conductivity[..] {
-                _ if !conductivity.iter().any(|k| depends_on(k, Var::U)) => None,
-                [k] if !k.varies_in_space() => Some(Potential::new(k, size)?),
-                _ => return None,
-            };
-            let [zero, one] = [0.0, 1.0].map(|value| source.with(Expr::constant(value)));
-            let conductor = Material {
-                conductivity: if potential.is_some() { vec![one.clone()] } else { conductivity.clone() },
-                capacity: one,
-                enthalpy: source.with(Expr::variable(Var::U)),
-                source: zero.clone(),
-                reaction: zero,
-                ..material.clone()
-            };
-            conductors.push(Properties::new(&conductor, size, case.axisymmetric));
-            potentials.push(potential);
-        }
-        let role = |condition: &Condition| match condition.inflow() {
-            Some(law) if law.melts_at.is_some() => Role::Jacobian,
-            Some(law) if law.total.is_zero() => Role::Nothing,
-            Some(law) if !depends_on(&law.total, Var::U) => Role::Residual,
-            _ => Role::Jacobian,
-        };
-        let mut conductances = case.contacts.iter().flat_map(|contact| &contact.conductance);
-        Some(Self {
-            has_plain_interfaces: potentials.iter().all(Option::is_none)
-                && !conductances.any(|conductance| depends_on(conductance, Var::T)),
-            laws: case.conditions().map(role).collect(),
-            conductors,
-            potentials,
-        })
-    }
-}
+use crate::scheme::sampler::Sampler;
 
 /// The terms of a slab beside those of its materials.
 #[derive(Clone, Copy)]
@@ -131,7 +43,6 @@ pub struct StencilPath {
     /// The nodes that have a Kirchhoff potential.
     nodes: Vec<Nodes>,
     tables: Vec<Table>,
-
     /// The heat of the latest slab's sources and loads.
     pub heat: RefCell<Option<(Clock, Budget)>>,
     /// What is left to the general terms: the band's cells and ghost faces, the interfaces, and these boundaries.
@@ -224,7 +135,6 @@ impl StencilPath {
             stencil: Rc::new(stencil),
             nodes: Nodes::chunks(&unknowns, &place),
             tables,
-
             heat: RefCell::default(),
             leaves_band: !is_at_rest,
             leaves_interfaces: !(is_at_rest && plan.has_plain_interfaces),

@@ -231,6 +231,31 @@ fn on_whole_cells_conduction_is_that_of_the_kirchhoff_potential() {
     assert_same(&system.rhs, &assemble(&unit, &schemes[1], &potential, &potential).rhs, 1e-11);
 }
 
+#[test]
+fn in_the_band_it_is_so_if_the_conductivity_is_tame_and_no_surface_is_held() {
+    for (conductivity, surface, is_kirchhoffs) in [
+        ("2 + cos(u/9)", "flux=x", true),
+        ("2 + cos(u/9)", "temperature=0", false),
+        ("1.1 + cos(u/9)", "flux=x", false),
+    ] {
+        let [varying, unit] = [conductivity, "1"].map(|k| {
+            let domain = format!("domain.level_set=ball(x - 0.5, y - 0.5, 0.37); surfaces.all.{surface}");
+            Fixture::new(2, 20, &format!("{domain}; time.degree=0; problem.conductivity={k}"))
+        });
+        let schemes = [&varying, &unit].map(prepare);
+        let ([u, ..], level) =
+            (draw(&varying, &schemes[0]), conductivity.split(' ').next().unwrap().parse::<f64>().unwrap());
+        let potential: Vec<f64> = u.iter().map(|u| level * u + 9.0 * (u / 9.0).sin()).collect();
+        let (found, expected) = (
+            by_stencil(&varying, &schemes[0], &u, &u).0,
+            assemble(&unit, &schemes[1], &potential, &potential),
+        );
+        let difference =
+            found.rhs.iter().zip(&expected.rhs).fold(0.0, |most, (a, b)| (a - b).abs().max(most));
+        assert_eq!(difference < 1e-10, is_kirchhoffs, "{conductivity}, {surface}: {difference}");
+    }
+}
+
 const VARYING: &str =
     "time.degree=1; problem.conductivity=2 + sin(u/90); materials.core.conductivity=9 - u/100";
 
@@ -281,6 +306,23 @@ fn equations_that_follow_an_iterate_have_the_bits_of_fresh_ones() {
             });
         assert!(followed.rhs == fresh.rhs && followed.matrix.values == fresh.matrix.values, "{settings}");
     }
+}
+
+#[test]
+fn equations_in_the_memory_of_another_slab_have_the_bits_of_fresh_ones() {
+    let fixture = Fixture::new(2, 70, &format!("{AT_REST}; {VARYING}"));
+    let (scheme, mesh, clock) = (prepare(&fixture), (&fixture.spaces, None), fixture.clock.then(0.6, 0.1));
+    let [before, u, _] = draw(&fixture, &scheme);
+    let spare = equations(&fixture, &scheme, fixture.clock, &before, &[&u]).recycled();
+    assert!(spare.is_some());
+    let known = scheme.known_terms(&World::alone(), mesh, clock, &before).unwrap();
+    let [recycled, fresh] = [spare, None].map(|earlier| {
+        match scheme.equations(mesh, clock, (&before, known.as_ref()), (&u, earlier), true) {
+            Ok(Equations::Stencil(equations)) => equations.assembled(),
+            _ => panic!("the stencil path did not run"),
+        }
+    });
+    assert!(recycled.rhs == fresh.rhs && recycled.matrix.values == fresh.matrix.values);
 }
 
 #[test]

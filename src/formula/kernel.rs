@@ -225,7 +225,11 @@ fn run_block(program: &[Instruction], uniforms: &[f64], registers: &mut [Registe
             }),
             Code::General | Code::LookUp => match &instruction.op {
                 Op::Div => each!([a = 0, b = 1], [] => a / b),
-                Op::Powi(n) => (0..chunks).for_each(|k| out[k].set(op::powi(input(0)[k].get(), *n))),
+                Op::Powi(n) => {
+                    for chunk in 0..chunks {
+                        out[chunk].set(op::powi(input(0)[chunk].get(), *n));
+                    }
+                }
                 Op::Call(Function::Sqrt) => each!([a = 0], [] => a.sqrt()),
                 Op::Call(Function::Abs) => each!([a = 0], [] => a.abs()),
                 Op::Call(Function::Floor) => each!([a = 0], [] => a.floor()),

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::piecewise::Piecewise;
 use super::{Var, elementary, exponential_integral};
 use crate::data::{Beads, Profile, Shape, Table};
+use crate::wide::one_turn_at_a_time;
 
 /// One operation. Comparisons give 1 or 0, and every operation passes on a NaN that it reads.
 #[derive(Clone, Debug)]
@@ -144,9 +145,14 @@ impl Function {
 pub(super) fn powi<const N: usize>(x: [f64; N], n: u32) -> [f64; N] {
     let mut power = x;
     for bit in (0..n.ilog2()).rev() {
-        power.iter_mut().for_each(|p| *p *= *p);
+        one_turn_at_a_time();
+        for p in &mut power {
+            *p *= *p;
+        }
         if (n >> bit) & 1 == 1 {
-            power.iter_mut().zip(x).for_each(|(p, x)| *p *= x);
+            for i in 0..N {
+                power[i] *= x[i];
+            }
         }
     }
     power

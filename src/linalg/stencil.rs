@@ -277,7 +277,7 @@ impl Operator for StencilMatrix {
 
     fn multiply(&self, world: &World, x: &mut [f64], y: &mut [f64]) {
         self.stencil.halo.update(world, x, 1);
-        multiply(self, x, y);
+        [multiply::<1>, multiply::<2>, multiply::<3>][self.stencil.block - 1](self, x, y);
         self.stencil.halo.collect(world, y, 1, |a, b| a + b);
         y.chunks_mut(y.len() / self.stencil.block).for_each(|y| y[self.stencil.graph.owned..].fill(0.0));
     }
@@ -289,34 +289,32 @@ impl Operator for StencilMatrix {
 }
 
 #[multiversion(targets("x86_64+avx2+fma"))]
-fn multiply(a: &StencilMatrix, x: &[f64], y: &mut [f64]) {
-    let Stencil { block, inner, band, band_rows, .. } = &*a.stencil;
-    let length = x.len() / block;
+fn multiply<const B: usize>(a: &StencilMatrix, x: &[f64], y: &mut [f64]) {
+    let (Stencil { inner, band, band_rows, .. }, length) = (&*a.stencil, x.len() / B);
+    let (planes, couplings): ([_; B], [_; B]) =
+        (from_fn(|g| &x[g * length..][..length]), from_fn(|g| a.couplings.plane(g)));
     let mut scaled: Vec<Lanes> = bytemuck::zeroed_vec(a.slopes.stride);
     let scaled: &mut [f64] = bytemuck::cast_slice_mut(&mut scaled);
     for (g, y) in y.chunks_exact_mut(length).enumerate() {
-        let (own, couplings) = (&x[g * length..][..length], a.couplings.plane(g));
-        for ((scaled, x), slope) in scaled.iter_mut().zip(own).zip(a.slopes.plane(g)) {
+        for ((scaled, x), slope) in scaled.iter_mut().zip(planes[g]).zip(a.slopes.plane(g)) {
             *scaled = x * slope;
         }
         inner.multiply(0..length - STRIP, scaled, y);
         y[length - STRIP..].fill(0.0);
-        for &row in band_rows {
-            let (columns, columns_left) = band.row(row as usize).as_chunks::<4>();
-            let values = &couplings[band.starts[row as usize] as usize..];
-            let mut sums = [0.0; 4];
-            for (columns, values) in columns.iter().zip(values.as_chunks::<4>().0) {
-                for i in 0..4 {
-                    sums[i] = values[i].mul_add(own[columns[i] as usize], sums[i]);
-                }
+    }
+    for row in band_rows.iter().map(|&row| row as usize) {
+        let (columns, mut sums) = (band.row(row), [0.0; B]);
+        let values = couplings.map(|couplings| &couplings[band.starts[row] as usize..][..columns.len()]);
+        for (i, &column) in columns.iter().enumerate() {
+            for g in 0..B {
+                sums[g] = values[g][i].mul_add(planes[g][column as usize], sums[g]);
             }
-            for (&column, value) in columns_left.iter().zip(&values[4 * columns.len()..]) {
-                sums[0] = value.mul_add(own[column as usize], sums[0]);
-            }
-            y[row as usize] = (sums[0] + sums[1]) + (sums[2] + sums[3]);
         }
-        for (h, x) in x.chunks_exact(length).enumerate() {
-            for ((y, x), entry) in y.iter_mut().zip(x).zip(a.blocks.plane(g * block + h)) {
+        (0..B).for_each(|g| y[g * length + row] = sums[g]);
+    }
+    for (g, y) in y.chunks_exact_mut(length).enumerate() {
+        for (h, x) in planes.into_iter().enumerate() {
+            for ((y, x), entry) in y.iter_mut().zip(x).zip(a.blocks.plane(g * B + h)) {
                 *y = entry.mul_add(*x, *y);
             }
         }

@@ -2,7 +2,7 @@
 
 use super::space::CutSpace;
 use super::values::PartValues;
-use crate::element::{Bary, Lanes, MAX_NODES, Point, volume};
+use crate::element::{Bary, LANES, Lanes, MAX_NODES, Point, volume};
 use crate::error::Result;
 use crate::geometry::CutRule;
 use crate::mesh::bounding_box;
@@ -142,11 +142,13 @@ impl CutSpace {
                 .zip(shapes.chunks_exact(n))
                 .for_each(|(value, shapes)| *value += rise * shapes[j]);
         }
-        if values
-            .iter()
-            .flat_map(|values| values.0)
-            .fold(true, |all, u| all & (known[0] <= u) & (u <= known[1]))
-        {
+        let mut is_known = [true; LANES];
+        for values in values.iter() {
+            for (is_known, u) in is_known.iter_mut().zip(values.0) {
+                *is_known &= (known[0] <= u) & (u <= known[1]);
+            }
+        }
+        if is_known == [true; LANES] {
             return;
         }
         for (lane, &[part, _]) in parts.iter().enumerate().take(patches.parts.count) {

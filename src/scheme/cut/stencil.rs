@@ -2,8 +2,9 @@
 //!
 //! Conduction on whole cells is K Θ(u), with a scalar matrix K and the potential Θ at the nodes. For a κ that depends
 //! on u, Θ = ∫κ du is Kirchhoff's, and K is the matrix of κ = 1. For any other, Θ = u. If nothing moves, K also takes
-//! the band's conduction, where Θ can stand for u there, and the rest of the band is tabulated. The general terms make K,
-//! and add what is left.
+//! the band's linear terms, and perhaps a ghost penalty on Θ; the rest of the band is tabulated. Θ will not do for the cut
+//! cells: a surface's law reads u, and Θ and u cannot both be linear there, which multiplies the error on a coarse mesh.
+//! The general terms make K, and add what is left.
 
 use std::cell::RefCell;
 use std::ops::Range;
@@ -64,12 +65,13 @@ impl StencilPath {
         let (mut matrix, mut tables) = (Assembler::new((*space.pattern).clone(), 1), Vec::new());
 
         let patches = |boundary: &Boundary| &space.level(boundary.gauss + 1).patches[boundary.patches];
-        // Nitsche's terms go with the slope of u itself.
+        // Nitsche's method needs the ghost penalty to hold the slope of u itself.
         let is_held = |it: &Boundary| laws[it.condition].is_held() && patches(it).kind == Kind::Surface;
-        let covers_band = matches!(plan.potentials[..], [Some(Potential { is_tame: true, .. })])
+        let penalises_potential = matches!(plan.potentials[..], [Some(Potential { is_tame: true, .. })])
             && is_at_rest
             && !world.any(boundaries.iter().any(is_held));
-        let outcome = assemble_conduction::<D>(plan, slab, (around, covers_band), &mut matrix, &mut tables);
+        let outcome =
+            assemble_conduction::<D>(plan, slab, (around, penalises_potential), &mut matrix, &mut tables);
         let is_general = |boundary: &Boundary| {
             let (patches, is_held) = (patches(boundary), laws[boundary.condition].is_held());
             let is_still = is_at_rest || matches!(patches.kind, Kind::Wall(_));
@@ -83,7 +85,7 @@ impl StencilPath {
             if part.in_band {
                 include(index);
             }
-            if (covers_band || !part.in_band) && plan.potentials[part.material as usize].is_some() {
+            if (penalises_potential || !part.in_band) && plan.potentials[part.material as usize].is_some() {
                 space
                     .numbers(index, D + 1)
                     .iter()
@@ -237,11 +239,12 @@ impl StencilPath {
     }
 }
 
-/// Assembles K, and tabulates the band of the materials that have a potential, unless that `covers_band`.
+/// Assembles K, and tabulates the band of the materials that have a potential. If the ghost penalty
+/// `penalises_potential`, it is a part of K.
 fn assemble_conduction<const D: usize>(
     plan: &Plan,
     slab: &Slab,
-    (Surroundings { contacts, gamma, is_at_rest, .. }, covers_band): (Surroundings, bool),
+    (Surroundings { contacts, gamma, is_at_rest, .. }, penalises_potential): (Surroundings, bool),
     matrix: &mut Assembler,
     tables: &mut Vec<Table>,
 ) -> Result<()> {
@@ -253,16 +256,20 @@ fn assemble_conduction<const D: usize>(
             Some(constants) => volumes::add_stiffness::<D>(slab, &constants[..material.axes], inner, matrix),
             None => volumes::add_on::<D>(slab, material, inner, volumes::Terms::All, matrix)?,
         }
-        if covers_band || is_at_rest && plan.potentials[i].is_none() {
+        if is_at_rest && plan.potentials[i].is_none() {
             volumes::add_on::<D>(slab, material, band, volumes::Terms::All, matrix)?;
             ghost_faces::add_on::<D>(slab, material, links, gamma, matrix)?;
         } else if is_at_rest {
             let [mut cells, mut faces] = [Recording::default(), Recording::default()];
             volumes::add_on::<D>(slab, material, band, volumes::Terms::All, &mut cells)?;
-            ghost_faces::add_on::<D>(slab, material, links, gamma, &mut faces)?;
-            let near: Vec<u32> = links.iter().map(|[(near, _), _]| *near).collect();
             tables.extend(Table::of_conduction(slab, i, band, &cells));
-            tables.extend(Table::of_conduction(slab, i, &near, &faces));
+            if penalises_potential {
+                ghost_faces::add_on::<D>(slab, material, links, gamma, matrix)?;
+            } else {
+                ghost_faces::add_on::<D>(slab, material, links, gamma, &mut faces)?;
+                let near: Vec<u32> = links.iter().map(|[(near, _), _]| *near).collect();
+                tables.extend(Table::of_conduction(slab, i, &near, &faces));
+            }
         }
     }
     if is_at_rest && plan.has_plain_interfaces {

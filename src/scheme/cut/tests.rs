@@ -232,27 +232,32 @@ fn on_whole_cells_conduction_is_that_of_the_kirchhoff_potential() {
 }
 
 #[test]
-fn in_the_band_it_is_so_if_the_conductivity_is_tame_and_no_surface_is_held() {
-    for (conductivity, surface, is_kirchhoffs) in [
-        ("2 + cos(u/9)", "flux=x", true),
-        ("2 + cos(u/9)", "temperature=0", false),
-        ("1.1 + cos(u/9)", "flux=x", false),
-    ] {
-        let [varying, unit] = [conductivity, "1"].map(|k| {
-            let domain = format!("domain.level_set=ball(x - 0.5, y - 0.5, 0.37); surfaces.all.{surface}");
-            Fixture::new(2, 20, &format!("{domain}; time.degree=0; problem.conductivity={k}"))
-        });
-        let schemes = [&varying, &unit].map(prepare);
-        let ([u, ..], level) =
-            (draw(&varying, &schemes[0]), conductivity.split(' ').next().unwrap().parse::<f64>().unwrap());
-        let potential: Vec<f64> = u.iter().map(|u| level * u + 9.0 * (u / 9.0).sin()).collect();
-        let (found, expected) = (
-            by_stencil(&varying, &schemes[0], &u, &u).0,
-            assemble(&unit, &schemes[1], &potential, &potential),
-        );
-        let difference =
-            found.rhs.iter().zip(&expected.rhs).fold(0.0, |most, (a, b)| (a - b).abs().max(most));
-        assert_eq!(difference < 1e-10, is_kirchhoffs, "{conductivity}, {surface}: {difference}");
+fn the_ghost_penalty_is_that_of_the_potential_if_the_conductivity_is_tame_and_no_surface_is_held() {
+    for (mean, surface, is_potentials) in
+        [(2.0, "flux=x", true), (2.0, "temperature=0", false), (1.1, "flux=x", false)]
+    {
+        // The difference between two weights of the penalty leaves no other term.
+        let penalty = |conductivity: &str, of: &dyn Fn(f64) -> f64| -> Vec<f64> {
+            let [weak, strong] = [1, 2].map(|gamma| {
+                let domain = format!("domain.level_set=ball(x - 0.5, y - 0.5, 0.37); surfaces.all.{surface}");
+                let fixture = Fixture::new(
+                    2,
+                    20,
+                    &format!(
+                        "{domain}; time.degree=0; method.gamma={gamma}; problem.conductivity={conductivity}"
+                    ),
+                );
+                let scheme = prepare(&fixture);
+                let u: Vec<f64> = draw(&fixture, &scheme)[0].iter().map(|&u| of(u)).collect();
+                by_stencil(&fixture, &scheme, &u, &u).0.rhs
+            });
+            weak.iter().zip(strong).map(|(weak, strong)| strong - weak).collect()
+        };
+        let found = penalty(&format!("{mean} + cos(u/9)"), &|u| u);
+        let expected = penalty("1", &|u| mean * u + 9.0 * (u / 9.0).sin());
+        let difference = found.iter().zip(&expected).fold(0.0, |most, (a, b)| (a - b).abs().max(most));
+        assert!(expected.iter().any(|value| value.abs() > 0.01));
+        assert_eq!(difference < 1e-9, is_potentials, "{mean}, {surface}: {difference}");
     }
 }
 

@@ -18,6 +18,7 @@ const PARALLEL: f64 = 0.02;
 /// A primitive, and whether it is negative inside a piece.
 type HalfSpace = (usize, bool);
 
+#[derive(PartialEq)]
 struct Union {
     primitive: usize,
     /// Whether that is negative outside the beads.
@@ -30,6 +31,12 @@ pub struct LocalSolids<'a> {
     solids: &'a Solids,
     /// The mesh file's volume that holds the cell.
     volume: Option<usize>,
+    pub beads: LocalBeads,
+}
+
+/// The beads near a cell.
+#[derive(Default, PartialEq)]
+pub struct LocalBeads {
     unions: Vec<Union>,
     /// For each plane: what it is to its piece, and the face of the cell along which it lies, if any. The cell is
     /// then on its negative side.
@@ -51,7 +58,7 @@ impl<'a> LocalSolids<'a> {
         (t, corners): (f64, &[Point]),
         functions: &mut Vec<Linear>,
     ) -> Self {
-        let mut local = Self { solids, volume, unions: Vec::new(), planes: Vec::new() };
+        let mut local = Self { solids, volume, beads: LocalBeads::default() };
         let is_near = |primitive: usize| functions.iter().any(|linear| linear.primitive == primitive);
         let near: Vec<_> = solids.csg.beads.iter().filter(|call| is_near(call.primitive)).collect();
         functions.retain(|linear| near.iter().all(|call| call.primitive != linear.primitive));
@@ -76,7 +83,7 @@ impl<'a> LocalSolids<'a> {
                     pieces.push(cutting.map(face).collect());
                 }
             });
-            local.unions.push(Union { primitive: call.primitive, is_flipped: call.is_flipped, pieces });
+            local.beads.unions.push(Union { primitive: call.primitive, is_flipped: call.is_flipped, pieces });
         }
         local
     }
@@ -100,21 +107,21 @@ impl<'a> LocalSolids<'a> {
         let apex = values.iter().position(|&value| value != 0.0).filter(|_| is_flush);
         let (sign, primitive) = (apex.map_or(1.0, |apex| -values[apex].signum()), self.count());
         functions.push(Linear::plane(primitive, [0, 1, 2, n - 1].map(|i| sign * values[i])));
-        self.planes.push((face, apex.map(|apex| apex as u8)));
+        self.beads.planes.push((face, apex.map(|apex| apex as u8)));
         (primitive, sign > 0.0)
     }
 
     /// Of the primitives and the planes.
     pub fn count(&self) -> usize {
-        self.solids.functions.len() + self.planes.len()
+        self.solids.functions.len() + self.beads.planes.len()
     }
 
     pub fn has_beads(&self) -> bool {
-        !self.unions.is_empty()
+        !self.beads.unions.is_empty()
     }
 
     fn plane(&self, primitive: usize) -> Option<(Face, Option<u8>)> {
-        Some(self.planes[primitive.checked_sub(self.solids.functions.len())?])
+        Some(self.beads.planes[primitive.checked_sub(self.solids.functions.len())?])
     }
 
     /// The face of the cell along which a plane lies.
@@ -124,7 +131,7 @@ impl<'a> LocalSolids<'a> {
 
     /// Gives the beads the signs that follow from those of their faces.
     pub fn settle(&self, signs: &mut [Option<bool>]) {
-        for union in &self.unions {
+        for union in &self.beads.unions {
             let open = union.open(signs).map(|piece| piece.iter().all(|&(face, _)| signs[face].is_some()));
             let inside = open.reduce(|a, b| a || b).map_or(Some(false), |is_sure| is_sure.then_some(true));
             signs[union.primitive] = inside.map(|inside| inside != union.is_flipped);
@@ -134,7 +141,7 @@ impl<'a> LocalSolids<'a> {
     /// [`Solids::judge`] for settled `signs`. It never depends on beads, but on one of their faces.
     pub fn judge(&self, signs: &[Option<bool>]) -> Verdict {
         let verdict = self.solids.judge(signs, self.volume);
-        let union = self.unions.iter().find(|union| verdict == Verdict::DependsOn(union.primitive));
+        let union = self.beads.unions.iter().find(|union| verdict == Verdict::DependsOn(union.primitive));
         let faces = union.into_iter().flat_map(|union| union.open(signs)).flatten().map(|&(face, _)| face);
         // The sides come last. The ends have parted the pieces by then, so each side divides only its own.
         let order = |&primitive: &usize| (self.plane(primitive).map(|(face, _)| face), primitive);

@@ -1,9 +1,11 @@
 //! Cutting one cell into the connected pieces of each material.
 
+use std::rc::Rc;
+
 use rustc_hash::FxHashMap;
 
 use super::arrangement::{Arrangement, Between, Fragment, MOST_FUNCTIONS, Path};
-use super::beads::LocalSolids;
+use super::beads::{LocalBeads, LocalSolids};
 use super::facet::Facet;
 use super::refinement::{Halved, Linear};
 use super::solids::{Solids, Verdict};
@@ -36,6 +38,14 @@ pub struct CutCell {
     pub facets: Vec<(Facet, [Option<usize>; 2])>,
     /// Whether beads are near it.
     pub is_printed: bool,
+}
+
+/// A cell that nothing cuts but what is at rest, with all that its cut follows from.
+pub struct Resting {
+    functions: Vec<Linear>,
+    signs: Vec<Option<bool>>,
+    beads: LocalBeads,
+    cut: Rc<CutCell>,
 }
 
 /// What does not change from cell to cell.
@@ -74,23 +84,26 @@ impl<'a> Tools<'a> {
     }
 
     /// `functions` are the primitives whose `signs` are in doubt. `walls` has a bit for each face on the
-    /// mesh's boundary.
+    /// mesh's boundary. While something else moves, `resting` keeps the cell's cut from one time to the next.
     pub fn cut(
         &self,
         corners: [Point; 4],
         volume: Option<usize>,
         walls: u8,
-        functions: &[Linear],
-        signs: &[Option<bool>],
-    ) -> CutCell {
-        let (mut functions, mut signs) = (functions.to_vec(), signs.to_vec());
-        let solids = &LocalSolids::new(self.solids, volume, (self.t, &corners[..=self.dim]), &mut functions);
+        (mut functions, mut signs): (Vec<Linear>, Vec<Option<bool>>),
+        resting: &mut Option<Resting>,
+    ) -> Rc<CutCell> {
+        let solids = LocalSolids::new(self.solids, volume, (self.t, &corners[..=self.dim]), &mut functions);
         signs.resize(solids.count(), None);
+        resting.take_if(|it| (&it.functions, &it.signs, &it.beads) != (&functions, &signs, &solids.beads));
+        if let Some(resting) = resting {
+            return resting.cut.clone();
+        }
         let (cell, connected, at_vertices) = Default::default();
         let mut cutting = Cutting {
             tools: self,
             corners,
-            solids,
+            solids: &solids,
             walls,
             cell,
             signs: Vec::new(),
@@ -98,8 +111,14 @@ impl<'a> Tools<'a> {
             at_vertices,
             is_refined: false,
         };
-        cutting.visit(&REFERENCE, &functions, signs, 0);
-        cutting.finish()
+        cutting.visit(&REFERENCE, &functions, signs.clone(), 0);
+        let cut = Rc::new(cutting.finish());
+        // A bead's plane is all in its values at the corners.
+        let moves = |linear: &Linear| self.solids.functions.get(linear.primitive).is_some_and(|it| it.moves);
+        if self.solids.moves && !functions.iter().any(moves) {
+            *resting = Some(Resting { functions, signs, beads: solids.beads, cut: cut.clone() });
+        }
+        cut
     }
 }
 

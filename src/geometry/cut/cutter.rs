@@ -1,6 +1,8 @@
 //! Cutting all cells of a rank, its ghosts included. Every rank cuts a cell alike.
 
-use super::cell::Tools;
+use rustc_hash::FxHashMap;
+
+use super::cell::{Resting, Tools};
 use super::refinement::Linear;
 use super::solids::{Solids, Verdict};
 use super::whole::{Cut, Holding};
@@ -20,6 +22,8 @@ pub struct Cutter {
     groups: Vec<Group>,
     /// For each cell, a bit for each face on the mesh's boundary.
     walls: Vec<u8>,
+    /// By cell, from the last cut.
+    resting: FxHashMap<usize, Resting>,
 }
 
 impl Cutter {
@@ -36,12 +40,15 @@ impl Cutter {
         Self {
             groups: mesh.tiles().map(|(_, cells)| cells).chain(ghosts.chunks(64)).map(group).collect(),
             walls,
+            resting: FxHashMap::default(),
         }
     }
 
-    pub fn cut(&self, mesh: &LocalMesh, solids: &Solids, t: f64) -> Cut {
+    /// The outcome does not depend on earlier cuts, which only save work.
+    pub fn cut(&mut self, mesh: &LocalMesh, solids: &Solids, t: f64) -> Cut {
         let (dim, tools) = (mesh.dim, Tools::new(solids, mesh.dim, t));
         let mut cut = Cut { holdings: vec![Holding::Outside; mesh.cells.len()], cells: Vec::new() };
+        let mut earlier = std::mem::take(&mut self.resting);
         let whole = |material: Option<u16>| material.map_or(Holding::Outside, Holding::Whole);
         // The vertices of a group's doubtful cells, and the place of each among those.
         let (mut vertices, mut places) = (Vec::<u32>::new(), vec![NONE; mesh.points.len()]);
@@ -94,7 +101,16 @@ impl Cutter {
                 cut.holdings[cell] = match last.1 {
                     Verdict::Known(material) => whole(material),
                     Verdict::DependsOn(_) => {
-                        match tools.cut(corners, volume, self.walls[cell], &functions, &signs) {
+                        let mut resting = earlier.remove(&cell);
+                        let found = tools.cut(
+                            corners,
+                            volume,
+                            self.walls[cell],
+                            (functions, signs.clone()),
+                            &mut resting,
+                        );
+                        self.resting.extend(resting.map(|resting| (cell, resting)));
+                        match found {
                             found if found.facets.is_empty() => {
                                 whole(found.pieces.first().map(|piece| piece.material))
                             }

@@ -17,7 +17,7 @@ const BEND: f64 = 0.04;
 const EDGES: [[usize; 2]; 6] = [[0, 1], [0, 2], [1, 2], [0, 3], [1, 3], [2, 3]];
 
 /// A primitive on one simplex.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub struct Linear {
     pub primitive: usize,
     /// At the corners: the primitive's own values, and those that the cell is cut by.

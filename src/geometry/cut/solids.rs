@@ -52,6 +52,7 @@ pub struct Function {
     rounding: f64,
     pub is_plane: bool,
     pub is_shape: bool,
+    pub moves: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -85,7 +86,7 @@ impl Solids {
             Primitive { expr: Expr::constant(-1.0), is_plane: false, is_shape: false },
         );
         let function = Function::new(number, &everywhere, size);
-        solids.functions.push(Function { rounding: FIELD_ROUNDING * size.width, ..function });
+        solids.functions.push(Function { rounding: FIELD_ROUNDING * size.width, moves: true, ..function });
         Self { front: Some(number), moves: true, ..solids }
     }
 
@@ -206,7 +207,14 @@ impl Function {
         // An STL file has about seven digits.
         let reach = size.bounds.as_flattened().iter().fold(0.0, |most, x| x.abs().max(most));
         let rounding = (reach * if is_shape { 2e-7 } else { 1e-14 }).min(1e-3 * size.width);
-        Self { number, source: Source::Formula(Tape::compile(&outputs)), rounding, is_plane, is_shape }
+        Self {
+            number,
+            source: Source::Formula(Tape::compile(&outputs)),
+            rounding,
+            is_plane,
+            is_shape,
+            moves: expr.depends_on(Var::T),
+        }
     }
 
     /// Whether it is negative throughout a box, if it has one sign there and a little beyond.

@@ -1,5 +1,7 @@
 //! A rank's cells as they are cut at one time. A cell that nothing cuts is one piece, or none.
 
+use std::rc::Rc;
+
 use super::cell::CutCell;
 use super::facet::{Facet, FacetRule};
 use crate::element::{Point, Rule, barycentric, combine, volume};
@@ -14,7 +16,7 @@ pub enum Holding {
 
 pub struct Cut {
     pub(super) holdings: Vec<Holding>,
-    pub(super) cells: Vec<CutCell>,
+    pub(super) cells: Vec<Rc<CutCell>>,
 }
 
 /// A rule of one degree for whole cells and for pieces.

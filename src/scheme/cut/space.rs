@@ -133,10 +133,9 @@ impl CutSpace {
             let simplices = |part: u32| {
                 parts.pieces(part, 1).filter_map(move |piece| cut.simplices(list[part as usize].cell, piece))
             };
-            let effort = |&part: &u32| {
-                list[part as usize].in_band.then(|| simplices(part).map(<[_]>::len).sum::<usize>())
-            };
-            volume.sort_by_cached_key(effort);
+            let mut band: Vec<u32> = volume.extract_if(.., |part| list[*part as usize].in_band).collect();
+            band.sort_by_cached_key(|&part| simplices(part).map(<[_]>::len).sum::<usize>());
+            volume.append(&mut band);
         }
         for link in links.into_iter().filter(|[(near, _), _]| (*near as usize) < parts.own) {
             ghost_faces[parts.list[link[0].0 as usize].material as usize].push(link);

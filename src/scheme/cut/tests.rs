@@ -123,6 +123,28 @@ fn a_ball_has_its_volume_and_area_on_a_coarse_mesh() {
     }
 }
 
+#[test]
+fn cells_that_are_cut_as_before_give_the_bits_of_fresh_ones() {
+    let domain = "domain.level_set=difference(ball(x - 0.5, y - 0.5, 0.43), ball(x - t, y - 0.3, 0.2))";
+    let fixture = Fixture::new(
+        2,
+        12,
+        &format!("{domain}; surfaces.all={{transfer=3, ambient=0}}; materials.skin.region=y - t"),
+    );
+    let (fresh, mut later) = (prepare(&fixture), CutFem::new(&fixture.case, fixture.background.size));
+    for clock in [fixture.clock.then(0.9, 0.1), fixture.clock] {
+        later.mark(&World::alone(), &fixture.spaces, clock);
+        later.prepare(&World::alone(), &fixture.spaces, clock).unwrap();
+    }
+    let [before, u, _] = draw(&fixture, &fresh);
+    let [fresh_system, system] = [&fresh, &later].map(|scheme| assemble(&fixture, scheme, &before, &u));
+    assert!(system.rhs == fresh_system.rhs && system.matrix.values == fresh_system.matrix.values);
+    let cut = |level: usize, cell: u32| fresh.space.cut(level).facets(cell);
+    let cells = (0..fixture.spaces.mesh.own_cells as u32).filter(|&cell| !cut(0, cell).is_empty());
+    let (kept, others): (Vec<_>, Vec<_>) = cells.partition(|&cell| std::ptr::eq(cut(0, cell), cut(1, cell)));
+    assert!(kept.len() > 20 && others.len() > 20, "{} and {}", kept.len(), others.len());
+}
+
 /// The equations by the stencil path, which must have run, with all their entries; and how many rows its band has.
 fn by_stencil(fixture: &Fixture, scheme: &CutFem, before: &[f64], iterate: &[f64]) -> (System, usize) {
     let Equations::Stencil(mut equations) = equations(fixture, scheme, fixture.clock, before, &[iterate])

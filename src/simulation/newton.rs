@@ -99,7 +99,6 @@ impl Newton<'_> {
                 ))
             })?;
             effort.newton += 1;
-
             // If the residual goes on falling quadratically, the next iterate may be the last.
             let goes_on = norm * (norm / earlier).powi(2).max(forcing) > self.tolerance * first;
             (now, earlier) = (self.search((&unknowns, system, norm), &update, goes_on, &mut obstacle)?, norm);
@@ -138,8 +137,8 @@ impl Newton<'_> {
         }
     }
 
-    /// Goes `from` an iterate, which has this `system` and `norm`, along `update` until the residual's component along it has
-    /// fallen enough, and no further than the whole of it. What keeps it from going on is put in `obstacle`.
+    /// Goes `from` an iterate, which has this `system` and `norm`, along `update` until the residual has fallen
+    /// enough, and no further than the whole of it. What keeps it from going on is put in `obstacle`.
     fn search(
         &mut self,
         (from, system, norm): (&[f64], Equations, f64),

@@ -75,8 +75,6 @@ impl<'a> SlabSolver<'a> {
         let mut is_unchecked =
             case.time.steady && (matches!(scheme, Scheme::Cut(_)) || !case.phi().varies_in_space());
         let (mesh, started) = ((&subdomain.spaces, grid), Instant::now());
-        // A geometry that moves has a new stencil, and the two should not be in memory together.
-        self.spare.take_if(|_| case.moves());
         let known = world.agree(scheme.known_terms(world, mesh, *clock, start))?;
         *assembly += started.elapsed().as_secs_f64();
         let mut assemble = |iterate: &[f64], wants_matrix: bool, earlier: Option<Equations>| {
@@ -101,9 +99,12 @@ impl<'a> SlabSolver<'a> {
             dim: case.dim,
             spare: &mut self.spare,
         };
-        match scheme.follows_iterate().then(|| self.time.constant(start)) {
+        let effort = match scheme.follows_iterate().then(|| self.time.constant(start)) {
             Some(origin) if case.nonlinearity().is_some() => newton.solve(&origin, unknowns),
             origin => newton.solve_linear(origin.as_deref(), unknowns),
-        }
+        };
+        // A domain that moves has another stencil in the next slab.
+        self.spare.take_if(|_| case.moves());
+        effort
     }
 }

@@ -40,7 +40,7 @@ pub struct CutCell {
     pub is_printed: bool,
 }
 
-/// A cell that nothing cuts but what is at rest, with all that its cut follows from.
+/// A cell that only things at rest cut, with all that its cut follows from.
 pub struct Resting {
     functions: Vec<Linear>,
     signs: Vec<Option<bool>>,

@@ -130,40 +130,43 @@ impl DomainRule {
     ) -> Result<()> {
         let (sets, mut work) = (solution.sets, Work::default());
         work.nodal.iter_mut().for_each(|nodal| nodal.resize(MAX_NODES, Lanes::ZERO));
-        let (mut whole, mut cuts) = (sets.inner(), Vec::new());
-        match &self.band {
-            BandRule::Masked(tables) => {
-                visit_cells::<D>(tables, true, solution, &sets.band, wanted, &mut work, visit)?
+        let needs_inside = !wanted.spares_u || wanted.source.is_some();
+        let (mut whole, mut band, mut cuts) = (Vec::new(), Vec::new(), Vec::new());
+        for cells in sets.runs() {
+            for cell in solution.fields.sweep(solution.spaces, cells) {
+                if sets.cells[cell as usize].is_band() { &mut band } else { &mut whole }.push(cell);
             }
-            BandRule::Clipped(clipping) => {
-                let (mut queues, mut keep) =
-                    (Queues::new(D + 2, Cut::default()), |inside, batch: &_| cuts.push((inside, *batch)));
-                let mut queue = |cell: u32, piece: u16, phi: [f64; 4]| match kept_first(D, |i| phi[i] < 0.0) {
-                    (_, 0) => {}
-                    (_, inside) if inside > D && clipping.pieces.len() == 1 => whole.push(cell),
-                    (_, inside) if inside > D && wanted.spares_u && wanted.source.is_none() => {}
-                    (order, inside) => {
-                        let cut = Cut {
-                            cell,
-                            piece,
-                            order: order.map(|i| i as u8),
-                            phi: order.map(|i| phi[i % 4]),
+            match &self.band {
+                BandRule::Masked(tables) => {
+                    visit_cells::<D>(tables, true, solution, &band, wanted, &mut work, visit)?
+                }
+                BandRule::Clipped(clipping) => {
+                    let (mut queues, mut keep) =
+                        (Queues::new(D + 2, Cut::default()), |inside, batch: &_| cuts.push((inside, *batch)));
+                    let mut queue =
+                        |cell: u32, piece: u16, phi: [f64; 4]| match kept_first(D, |i| phi[i] < 0.0) {
+                            (_, 0) => {}
+                            (_, inside) if inside > D && clipping.pieces.len() == 1 => whole.push(cell),
+                            (_, inside) if inside > D && !needs_inside => {}
+                            (order, inside) => {
+                                let (phi, order) = (order.map(|i| phi[i % 4]), order.map(|i| i as u8));
+                                queues.push(inside, Cut { cell, piece, order, phi }, &mut keep);
+                            }
                         };
-                        queues.push(inside, cut, &mut keep);
+                    band.iter().for_each(|&cell| clipping.split::<D>(solution, cell, &mut queue));
+                    queues.finish(keep);
+                    for (inside, batch) in cuts.drain(..) {
+                        clip_pieces::<D>(clipping, solution, inside, &batch, wanted, &mut work);
+                        visit(&work.points)?;
                     }
-                };
-                sets.band.iter().for_each(|&cell| clipping.split::<D>(solution, cell, &mut queue));
-                queues.finish(keep);
-                for (inside, batch) in &cuts {
-                    clip_pieces::<D>(clipping, solution, *inside, batch, wanted, &mut work);
-                    visit(&work.points)?;
                 }
             }
+            if needs_inside {
+                visit_cells::<D>(&self.whole, false, solution, &whole, wanted, &mut work, visit)?;
+            }
+            [&mut whole, &mut band].into_iter().for_each(Vec::clear);
         }
-        if wanted.spares_u && wanted.source.is_none() {
-            return Ok(());
-        }
-        visit_cells::<D>(&self.whole, false, solution, &whole, wanted, &mut work, visit)
+        Ok(())
     }
 }
 

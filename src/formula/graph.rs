@@ -46,10 +46,12 @@ impl Graph {
         let outputs = &self.outputs[..count];
         let needed = outputs.iter().max().map_or(0, |&last| last as usize + 1);
         values.resize(needed.max(values.len()), T::default());
+        let values = &mut values[..];
         for (i, (op, args)) in self.steps[..needed].iter().enumerate() {
+            let argument = |k: usize| values[args[k] as usize];
             values[i] = match op {
                 Op::Variable(var) => variable(*var),
-                _ => apply(op, args.map(|arg| values[arg as usize])),
+                _ => apply(op, [argument(0), argument(1), argument(2), argument(3)]),
             };
         }
         outputs.iter().map(|&step| values[step as usize])

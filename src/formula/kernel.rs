@@ -94,7 +94,11 @@ wide! {
                     lanes[count..count.next_multiple_of(LANES)].fill(input[n - 1]);
                 }
             }
-            run_block(program, uniforms, registers, count.div_ceil(LANES).min(CHUNKS));
+            match count.div_ceil(LANES) {
+                // Compiled apart, so that its loops are unrolled.
+                CHUNKS.. => run_block(program, uniforms, registers, CHUNKS),
+                chunks => run_block(program, uniforms, registers, chunks),
+            }
             for (j, &register) in outputs.iter().enumerate() {
                 copy(&mut out[j * n + start..][..count], &registers[register as usize].0[..count]);
             }

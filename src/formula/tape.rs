@@ -158,7 +158,13 @@ impl Tape {
         let given = [[lower[0], upper[0]], [lower[1], upper[1]], [lower[2], upper[2]], times];
         let range_of = |var: Var| given.get(var as usize).copied().unwrap_or_else(|| ranges::widest(var));
         SCRATCH.with_borrow_mut(|scratch| {
-            let mut outputs = self.graph.run(1, range_of, &mut scratch.intervals, interval::apply);
+            let mut outputs = self.graph.run(
+                1,
+                range_of,
+                &mut scratch.intervals,
+                #[inline(always)]
+                |op, arguments| interval::apply(op, arguments),
+            );
             outputs.next().unwrap_or(interval::EVERYTHING)
         })
     }

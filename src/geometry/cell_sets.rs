@@ -129,6 +129,11 @@ impl CellSets {
         self.active.iter().copied().filter(|&cell| !self.cells[cell as usize].is_band()).collect()
     }
 
+    /// The own active cells in runs, whose data fit in a cache while one term after another reads them.
+    pub fn runs(&self) -> impl Iterator<Item = &[u32]> {
+        self.active.chunks(4096)
+    }
+
     pub fn new_cells(&self) -> usize {
         self.band.iter().filter(|&&cell| !self.cells[cell as usize].is_old()).count()
     }

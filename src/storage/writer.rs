@@ -129,6 +129,8 @@ impl<'a> CheckpointWriter<'a> {
             }
             drop(solution);
             file.sync_data().map_err(cannot_write(&name))?;
+            // A run seldom reads its checkpoints, and the next can be written through the same memory.
+            drop_cached_pages(&file);
             history.map_or(Ok(()), |history| history.sync())
         });
         self.pending = Some(path);
@@ -246,11 +248,18 @@ fn open_rows(world: &World, path: &Path) -> Result<File> {
     })?;
     // NFS writes back the whole of a page that it has cached, which would overwrite another node's
     // rows with the zeros that the layout left there. So those pages are dropped first.
-    #[cfg(target_os = "linux")]
     if world.size() > 1 {
-        use std::os::fd::AsRawFd;
-        // SAFETY: the descriptor is open, and the call takes no pointer.
-        unsafe { libc::posix_fadvise(file.as_raw_fd(), 0, 0, libc::POSIX_FADV_DONTNEED) };
+        drop_cached_pages(&file);
     }
     Ok(file)
+}
+
+/// Lets the system forget those pages of a file that are on the disk.
+#[cfg_attr(not(target_os = "linux"), expect(unused_variables))]
+fn drop_cached_pages(file: &File) {
+    #[cfg(target_os = "linux")]
+    // SAFETY: the descriptor is open, and the call takes no pointer.
+    unsafe {
+        libc::posix_fadvise(std::os::fd::AsRawFd::as_raw_fd(file), 0, 0, libc::POSIX_FADV_DONTNEED);
+    }
 }

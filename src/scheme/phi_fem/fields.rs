@@ -2,6 +2,7 @@
 
 use super::usage::Usage;
 use crate::case::{Case, Formula};
+use crate::element::prefetch;
 use crate::error::Result;
 use crate::formula::Var;
 use crate::geometry::CellSets;
@@ -165,6 +166,21 @@ impl Fields {
             .flat_map(entries)
             .zip(values)
             .for_each(|(entry, value)| self.records[entry] = value);
+    }
+
+    /// Goes through some ascending `cells`, and fetches the records of those that come soon. Nodes are numbered by
+    /// their lowest vertex, so the cells of a box, one line each, fetch all that follow its first and last vertex.
+    #[inline(always)]
+    pub fn sweep(&self, spaces: &FunctionSpaces, cells: &[u32]) -> impl Iterator<Item = u32> {
+        const AHEAD: usize = 96;
+        let dim = spaces.mesh.dim;
+        cells.iter().enumerate().map(move |(i, &cell)| {
+            let nodes = spaces.geometry.nodes(*cells.get(i + AHEAD).unwrap_or(&cell));
+            for vertex in [nodes[0], nodes[dim]] {
+                prefetch(&self.records, vertex as usize * self.stride + 8 * (i & (2 * dim - 3)));
+            }
+            cell
+        })
     }
 
     pub fn phi(&self, level: usize) -> Field<'_> {

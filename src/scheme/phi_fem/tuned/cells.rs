@@ -14,7 +14,7 @@ use super::moments::{Pairs, add_linear_mass, add_load, add_mass, to_bernstein};
 use super::nodes::{NODES, Sums, VERTICES, geometry_of, node_between};
 use super::varying::{AtPoints, Band, Quadrature, add_advection, add_band, add_weighted_mass};
 use crate::case::Case;
-use crate::element::{LANES, Lanes, Point, diameter, gather_records, inner, prefetch, volume};
+use crate::element::{LANES, Lanes, Point, diameter, gather_records, inner, volume};
 use crate::scheme::batch::{Batch, Queues};
 use crate::scheme::phi_fem::slab::{Before, Slab};
 use crate::wide::wide;
@@ -60,24 +60,22 @@ impl Tensors {
         }
     }
 
-    /// For cells of N vertices and P nodes. `before` is w_prev, or u⁰ − g in the first slab.
+    /// For `cells` of N vertices and P nodes.
     pub fn add<const N: usize, const P: usize>(
         &self,
         slab: &Slab,
-        before: &[f64],
+        cells: &[u32],
         samples: &mut Samples,
         sums: &mut Sums,
     ) {
+        let (Before::Slab(before) | Before::Initial { excess: before, .. }) = slab.before;
         let mut work = Work::default();
         let mut add = |class: usize, batch: &Batch| {
             add_batch::<N, P>(self, class, slab, before, batch, (&mut work, &mut *samples), sums);
         };
         let (shapes, sets, mut queues) =
             (&slab.spaces.mesh.shapes, slab.sets, Queues::new(2 * self.metrics.len(), 0));
-        let (records, nodes) = (slab.fields.quadruples(), slab.spaces.geometry.cell_nodes.as_chunks::<P>().0);
-        for &cell in &sets.active {
-            // The cell waits for its batch to fill, which is time enough for its data to arrive.
-            nodes[cell as usize].iter().for_each(|&node| prefetch(records, node as usize));
+        for cell in slab.fields.sweep(slab.spaces, cells) {
             queues.push(
                 2 * shapes[cell as usize] as usize + usize::from(sets.cells[cell as usize].is_band()),
                 cell,

@@ -125,6 +125,7 @@ impl Tensors {
     pub fn add<const N: usize, const P: usize>(
         &self,
         slab: &Slab,
+        (ghost_faces, outer_faces): (&[[Face; 2]], &[Face]),
         samples: &mut Samples,
         sums: &mut Sums,
         assembler: &mut Assembler,
@@ -137,17 +138,14 @@ impl Tensors {
             add_ghost_faces::<N, P>(&self.kinds[kind], slab, batch, &mut work, samples, sums, assembler);
         };
         let mut queues = Queues::new(self.kinds.len(), [0; 2]);
-        slab.sets
-            .ghost_faces
-            .iter()
-            .for_each(|&[near, far]| queues.push(kind(near), [near.cell, far.cell], &mut add));
+        ghost_faces.iter().for_each(|&[near, far]| queues.push(kind(near), [near.cell, far.cell], &mut add));
         queues.finish(add);
 
         let mut add = |kind: usize, batch: &Batch| {
             add_outer_faces::<N, P>(&self.kinds[kind], slab, batch, &mut work, samples, assembler)
         };
         let mut queues = Queues::new(self.kinds.len(), 0);
-        slab.sets.outer_faces.iter().for_each(|&face| queues.push(kind(face), face.cell, &mut add));
+        outer_faces.iter().for_each(|&face| queues.push(kind(face), face.cell, &mut add));
         queues.finish(add);
     }
 }

@@ -19,7 +19,7 @@ use std::cell::OnceCell;
 use coefficients::{Coefficients, Samples};
 use nodes::Sums;
 
-use super::slab::{Before, Slab};
+use super::slab::Slab;
 use crate::case::Case;
 use crate::element::{Point, diameter};
 use crate::error::Result;
@@ -62,14 +62,20 @@ impl Tuned {
         let (pairs, is_carried) = (spaces.geometry.len(), self.coefficients.is_carried());
         let skew = vec![0.0; if is_carried { pairs } else { 0 }];
         let mut sums = Sums { entries: vec![0.0; pairs], skew, rhs: vec![0.0; of_node.len()] };
-        let (Before::Slab(before) | Before::Initial { excess: before, .. }) = slab.before;
         let samples = &mut Samples::new(&self.coefficients, slab);
-        if spaces.mesh.dim == 2 {
-            self.cells.add::<3, 6>(slab, before, samples, &mut sums);
-            self.faces.add::<3, 6>(slab, samples, &mut sums, assembler);
-        } else {
-            self.cells.add::<4, 10>(slab, before, samples, &mut sums);
-            self.faces.add::<4, 10>(slab, samples, &mut sums, assembler);
+        let (mut ghost_faces, mut outer_faces) = (&slab.sets.ghost_faces[..], &slab.sets.outer_faces[..]);
+        for cells in slab.sets.runs() {
+            // Faces are listed by their cells, which ascend.
+            let (last, mut faces) = (cells[cells.len() - 1], (ghost_faces, outer_faces));
+            (faces.0, ghost_faces) = faces.0.split_at(faces.0.partition_point(|[near, _]| near.cell <= last));
+            (faces.1, outer_faces) = faces.1.split_at(faces.1.partition_point(|face| face.cell <= last));
+            if spaces.mesh.dim == 2 {
+                self.cells.add::<3, 6>(slab, cells, samples, &mut sums);
+                self.faces.add::<3, 6>(slab, faces, samples, &mut sums, assembler);
+            } else {
+                self.cells.add::<4, 10>(slab, cells, samples, &mut sums);
+                self.faces.add::<4, 10>(slab, faces, samples, &mut sums, assembler);
+            }
         }
         let (graph, links) = (&spaces.graph, links.get_or_init(|| find_links(spaces)));
         for (&node, row) in slab.dofs.nodes.iter().zip(0..) {

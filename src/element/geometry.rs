@@ -1,13 +1,13 @@
 //! The affine map from the reference simplex to a cell.
 
-use super::{Bary, Lanes, Point, combine, cross, dot, inner, minus, norm, scaled};
+use super::{Bary, Lanes, Point, combine, cross, dot, inner, minus, scaled};
 
 /// ∇λ₁ … ∇λ₃ times the determinant of the edges from the first corner, and that determinant. In 2D the
 /// third edge is the unit vector along z.
 #[inline]
 fn cofactors(corners: &[Point]) -> ([Point; 3], f64) {
-    let [a, b, c] =
-        [1, 2, 3].map(|i| corners.get(i).map_or([0.0, 0.0, 1.0], |&corner| minus(corner, corners[0])));
+    let edge = |i: usize| minus(corners[i], corners[0]);
+    let [a, b, c] = [edge(1), edge(2), if corners.len() > 3 { edge(3) } else { [0.0, 0.0, 1.0] }];
     ([cross(b, c), cross(c, a), cross(a, b)], inner(a, cross(b, c)))
 }
 
@@ -19,8 +19,13 @@ pub fn volume(corners: &[Point]) -> f64 {
 
 /// The longest edge.
 pub fn diameter(corners: &[Point]) -> f64 {
-    let pairs = corners.iter().enumerate().flat_map(|(i, a)| corners[..i].iter().map(move |b| (a, b)));
-    pairs.map(|(&a, &b)| norm(minus(a, b))).fold(0.0, f64::max)
+    let mut square = 0.0;
+    for (i, &a) in corners.iter().enumerate() {
+        for &b in &corners[..i] {
+            square = inner(minus(a, b), minus(a, b)).max(square);
+        }
+    }
+    square.sqrt()
 }
 
 /// The coordinates of `point` in a simplex that is not degenerate.

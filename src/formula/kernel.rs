@@ -8,6 +8,7 @@ use std::cell::Cell;
 use super::lookup::{LANES, look_up};
 use super::op::{self, Function, Op};
 use super::{Var, elementary};
+use crate::data::{Profile, Shape};
 use crate::wide::{one_turn_at_a_time, wide};
 
 /// The most points in a block.
@@ -252,15 +253,8 @@ fn run_block(program: &[Instruction], uniforms: &[f64], registers: &mut [Registe
                 Op::Less => each!([a = 0, b = 1], [] => op::truth(a, b, a < b)),
                 Op::LessOrEqual => each!([a = 0, b = 1], [] => op::truth(a, b, a <= b)),
                 Op::Select => each!([c = 0, a = 1, b = 2], [] => op::select(c, a, b)),
-                Op::Shape(shape, profile, _) if instruction.results[1..] == [SINK; 3] => {
-                    one_by_one(instruction, registers, chunks, &|[x, y, z, _]| {
-                        [shape.value(*profile, [x, y, z]), 0.0, 0.0, 0.0]
-                    })
-                }
                 Op::Shape(shape, profile, _) => {
-                    one_by_one(instruction, registers, chunks, &|[x, y, z, _]| {
-                        shape.evaluate(*profile, [x, y, z])
-                    })
+                    evaluate_shape(instruction, registers, chunks, (shape, *profile))
                 }
                 Op::Beads(beads, _) => {
                     one_by_one(instruction, registers, chunks, &|[x, y, z, t]| beads.evaluate([x, y, z], t))
@@ -284,6 +278,26 @@ fn share(register: &Cell<Register>) -> &Shared {
     unsafe { &*std::ptr::from_ref(register).cast::<Shared>() }
 }
 
+#[inline(never)]
+fn evaluate_shape(
+    instruction: &Instruction,
+    registers: &[Cell<Register>],
+    chunks: usize,
+    (shape, profile): (&Shape, Profile),
+) {
+    let axes = [0, 1, 2].map(|c| registers[instruction.inputs[c] as usize].get());
+    let (axes, mut out) =
+        (axes.each_ref().map(|axis| &axis.0[..chunks * LANES]), [Register([0.0; BLOCK]); 4]);
+    if instruction.results[1..] == [SINK; 3] {
+        shape.evaluate_each::<false>(profile, axes, |i, [value, ..]| out[0].0[i] = value);
+    } else {
+        shape.evaluate_each::<true>(profile, axes, |i, values| (0..4).for_each(|j| out[j].0[i] = values[j]));
+    }
+    for (&result, out) in instruction.results.iter().zip(&out).filter(|(result, _)| **result != SINK) {
+        registers[result as usize].set(*out);
+    }
+}
+
 /// Runs an instruction that has no vector form. A point equal to the one before it is not computed
 /// again, which makes the padding of a short block free.
 #[inline(never)]
@@ -300,7 +314,7 @@ fn one_by_one(
         let (inputs, mut outputs) = (inputs.map(|input| input[chunk].get()), [[0.0; LANES]; 4]);
         for lane in 0..LANES {
             let args = [inputs[0][lane], inputs[1][lane], inputs[2][lane], inputs[3][lane]];
-            let bits = Some(bytemuck::cast::<_, [u64; 4]>(args));
+            let bits = Some((args[0].to_bits(), args[1].to_bits(), args[2].to_bits(), args[3].to_bits()));
             if std::mem::replace(&mut last, bits) != bits {
                 values = f(args);
             }

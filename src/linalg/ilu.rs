@@ -45,50 +45,59 @@ impl<const B: usize> Reordered<'_, B> {
 /// The positions of the entries of L and U whose level is at most `fill`. An entry of A has level 0, and
 /// elimination makes one of level p + q + 1 from two of levels p and q. `None` beyond `limit` entries.
 fn pattern<const B: usize>(a: &Reordered<B>, fill: u8, limit: usize) -> Option<[Rows<B>; 2]> {
-    const ABSENT: u8 = u8::MAX;
     let (mut lower, mut upper) = (Rows::default(), Rows::default());
-    // For each row of U, the entries that can still cause fill, with their levels, lowest first.
-    let (mut sources, mut source_start) = (Vec::<(u32, u8)>::new(), vec![0]);
-    let mut levels = vec![ABSENT; a.count()];
-    let mut present = vec![0u64; a.count().div_ceil(64)];
-    let step = u8::from(fill != COMPLETE);
+    // Sets of columns are words of 64 bits. Where nothing is dropped, every entry counts as one of level 0.
+    let (step, depth) = if fill == COMPLETE { (0, 1) } else { (1, usize::from(fill) + 1) };
+    // For each row of U, the entries that can still cause fill, lowest first: their level, their word and its bits.
+    let (mut sources, mut source_start) = (Vec::<(u8, u32, u64)>::new(), vec![0]);
+    // This row's entries by word and level, and by word those that are yet to be listed.
+    let mut by_level = vec![0u64; a.count().div_ceil(64) * depth];
+    let mut waiting = vec![0u64; a.count().div_ceil(64)];
     for i in 0..a.count() {
-        let (mut first, mut last) = (i, i);
+        let (mut word, mut last) = (i / 64, i / 64);
         for j in a.row(i).0 {
-            levels[j] = 0;
-            present[j / 64] |= 1 << (j % 64);
-            (first, last) = (first.min(j), last.max(j));
+            by_level[j / 64 * depth] |= 1 << (j % 64);
+            waiting[j / 64] |= 1 << (j % 64);
+            (word, last) = (word.min(j / 64), last.max(j / 64));
         }
-        let (mut word, upper_start) = (first / 64, upper.columns.len());
-        while word <= last / 64 {
-            if present[word] == 0 {
-                word += 1;
-                continue;
-            }
-            let k = word * 64 + present[word].trailing_zeros() as usize;
-            present[word] &= present[word] - 1;
-            let level = std::mem::replace(&mut levels[k], ABSENT);
-            if k > i {
-                upper.columns.push(k as u32);
-                if level < fill {
-                    sources.push((k as u32, level));
+        let upper_start = upper.columns.len();
+        while word <= last {
+            let mut beyond = 0;
+            while waiting[word] != 0 {
+                let bit = waiting[word] & waiting[word].wrapping_neg();
+                let k = word * 64 + bit.trailing_zeros() as usize;
+                waiting[word] ^= bit;
+                if k > i {
+                    upper.columns.push(k as u32);
+                    beyond |= bit;
+                } else if k < i {
+                    lower.columns.push(k as u32);
+                    let own = by_level[word * depth..].iter().take_while(|&&bits| bits & bit == 0).count();
+                    for &(other, word, bits) in &sources[source_start[k]..source_start[k + 1]] {
+                        let (level, word) = (own + usize::from(other) + step, word as usize);
+                        if level >= depth {
+                            break;
+                        }
+                        by_level[word * depth + level] |= bits;
+                        waiting[word] |= bits;
+                        last = last.max(word);
+                    }
                 }
-            } else if k < i {
-                lower.columns.push(k as u32);
-                let usable = sources[source_start[k]..source_start[k + 1]].iter();
-                for &(j, other) in usable.take_while(|source| source.1 < fill - level) {
-                    let j = j as usize;
-                    levels[j] = levels[j].min(level + other + step);
-                    present[j / 64] |= 1 << (j % 64);
-                    last = last.max(j);
+            }
+            for (level, bits) in by_level[word * depth..][..depth].iter_mut().enumerate() {
+                let bits = std::mem::take(bits) & beyond;
+                beyond ^= bits;
+                if bits != 0 && level + step < depth {
+                    sources.push((level as u8, word as u32, bits));
                 }
             }
+            word += 1 + waiting[word + 1..=last].iter().take_while(|&&bits| bits == 0).count();
         }
         if lower.columns.len() + upper.columns.len() > limit {
             return None;
         }
         upper.columns[upper_start..].reverse();
-        sources[source_start[i]..].sort_by_key(|source| source.1);
+        sources[source_start[i]..].sort_by_key(|source| source.0);
         source_start.push(sources.len());
         lower.end_row();
         upper.end_row();
@@ -235,5 +244,39 @@ impl<const B: usize> Ilu<B> {
     /// Replaces b by the solution of (D + L)(I + U) x = b.
     pub fn solve(&self, b: &mut [f64]) {
         substitute(self, cast_slice_mut(b));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_pattern_has_the_entries_whose_level_is_at_most_the_fill() {
+        const N: usize = 150;
+        let mut random = fastrand::Rng::with_seed(1);
+        let (mut a, mut levels) = (Rows::<1>::default(), vec![[N * N; N]; N]);
+        for (i, levels) in levels.iter_mut().enumerate() {
+            for j in (0..N).filter(|&j| j == i || random.usize(..N) < 2) {
+                levels[j] = 0;
+                a.push(j as u32, &[[1.0]]);
+            }
+            a.end_row();
+        }
+        for (k, i, j) in (0..N).flat_map(|k| (k + 1..N).flat_map(move |i| (k + 1..N).map(move |j| (k, i, j))))
+        {
+            levels[i][j] = levels[i][j].min(levels[i][k] + levels[k][j] + 1);
+        }
+        let order: Vec<u32> = (0..N as u32).collect();
+        for fill in [0, 1, 2, 4, 16, COMPLETE] {
+            let reordered = Reordered { a: &a, order: &order, places: order.clone() };
+            let factors = pattern(&reordered, fill, N * N).unwrap();
+            for (i, levels) in levels.iter().enumerate() {
+                let [lower, upper] =
+                    factors.each_ref().map(|it| &it.columns[it.start[i] as usize..it.start[i + 1] as usize]);
+                let found = lower.iter().chain(upper.iter().rev()).map(|&j| j as usize);
+                assert!(found.eq((0..N).filter(|&j| j != i && levels[j] <= fill.into())), "{fill}, {i}");
+            }
+        }
     }
 }

@@ -208,9 +208,11 @@ impl LocalMesh {
     }
 
     /// In 2D the last is unused.
-    #[inline]
+    #[inline(always)]
     pub fn corners(&self, cell: usize) -> [Point; 4] {
-        self.cells[cell].map(|v| self.points.get(v as usize).copied().unwrap_or_default())
+        let ([a, b, c, d], at) =
+            (self.cells[cell], |v: u32| self.points.get(v as usize).unwrap_or(&[0.0; 3]));
+        [*at(a), *at(b), *at(c), *at(d)]
     }
 
     /// The face of cell `across` that it shares with `cell`.

@@ -60,6 +60,8 @@ pub struct CheckpointWriter<'a> {
     case_text: String,
     /// Entries in a row of each of the [`columns`]; 0 if this run does not write it.
     widths: Vec<usize>,
+    /// Whether `u` is a second name for `w`.
+    is_w_the_temperature: bool,
     keep: Option<usize>,
     /// Rank 0's, which is synced with each checkpoint.
     history: Option<Arc<History>>,
@@ -92,6 +94,7 @@ impl<'a> CheckpointWriter<'a> {
             directory: directory.into(),
             case_text,
             widths,
+            is_w_the_temperature: case.method.formulation == Formulation::Cut,
             keep: case.checkpoint.keep,
             history,
             pending: None,
@@ -117,15 +120,15 @@ impl<'a> CheckpointWriter<'a> {
             laid_out.map_err(|e| cannot_write(&path)(cause_of(e))).inspect_err(|_| drop(remove(&partial)))
         })?;
         let before = |i: usize| shares[..world.rank()].iter().map(|share| share[i][1]).sum::<u64>();
-        let addresses: Vec<u64> =
-            addresses.iter().enumerate().map(|(i, address)| address + before(i)).collect();
+        let addresses: Vec<(usize, u64)> =
+            addresses.into_iter().map(|(i, address)| (i, address + before(i))).collect();
 
         let file = open_rows(world, &partial);
         let (history, name) = (self.history.clone(), path.clone());
         self.writing = BackgroundTask::start(move || {
             let file = file?;
-            for (bytes, address) in columns(&solution).into_iter().zip(addresses) {
-                file.write_all_at(bytes, address).map_err(cannot_write(&name))?;
+            for (column, address) in addresses {
+                file.write_all_at(columns(&solution)[column], address).map_err(cannot_write(&name))?;
             }
             drop(solution);
             file.sync_data().map_err(cannot_write(&name))?;
@@ -163,13 +166,13 @@ impl<'a> CheckpointWriter<'a> {
         self.world.agree(self.publishing.wait())
     }
 
-    /// Writes all of the file but the rows of the solution. Returns the address of each column.
+    /// Writes all of the file but the rows of the solution. Returns each column that is to be written, with its address.
     fn lay_out(
         &self,
         path: &Path,
         record: &RunRecord,
         shares: &[[[u64; 2]; DATASETS.len()]],
-    ) -> hdf5::Result<Vec<u64>> {
+    ) -> hdf5::Result<Vec<(usize, u64)>> {
         // HDF5 has checksummed its metadata since format 1.8. Without blocks, it leaves no unchecked gaps.
         let mut access = file_access();
         access.fapl().libver_bounds(LibraryVersion::V18, LibraryVersion::V18);
@@ -195,7 +198,10 @@ impl<'a> CheckpointWriter<'a> {
         let mut addresses = Vec::new();
         for (i, (&width, (name, is_integer))) in self.widths.iter().zip(DATASETS).enumerate() {
             if width == 0 {
-                addresses.push(0);
+                continue;
+            }
+            if name == "u" && self.is_w_the_temperature {
+                file.link_hard("w", name)?;
                 continue;
             }
             let checksum = joined_checksum(shares.iter().map(|share| share[i].into()));
@@ -204,7 +210,7 @@ impl<'a> CheckpointWriter<'a> {
             let dataset =
                 if is_integer { reserve::<u64> } else { reserve::<f64> }(&file, name, shape, checksum)?;
             // An empty dataset has no address, and nothing is written to it.
-            addresses.push(dataset.offset().unwrap_or(0));
+            addresses.extend(dataset.offset().map(|address| (i, address)));
         }
         file.close().map(|()| addresses)
     }

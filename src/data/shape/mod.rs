@@ -132,22 +132,50 @@ impl Shape {
 
     /// The function and its gradient.
     pub fn evaluate(&self, profile: Profile, point: [f64; 3]) -> [f64; 4] {
-        self.sample::<true>(profile, point.into())
+        self.sample::<true>(profile, point.into(), self.cube(point.into()))
     }
 
     /// The same function, sooner.
     pub fn value(&self, profile: Profile, point: [f64; 3]) -> f64 {
-        self.sample::<false>(profile, point.into())[0]
+        self.sample::<false>(profile, point.into(), self.cube(point.into()))[0]
     }
 
-    fn sample<const GRADIENT: bool>(&self, profile: Profile, point: Point) -> [f64; 4] {
+    /// The same at the points with these coordinates, and with `GRADIENT` its gradient. `take` gets each
+    /// with its point's number.
+    #[inline]
+    pub fn evaluate_each<const GRADIENT: bool>(
+        &self,
+        profile: Profile,
+        [x, y, z]: [&[f64]; 3],
+        mut take: impl FnMut(usize, [f64; 4]),
+    ) {
+        const AT_ONCE: usize = 32;
+        let (point, mut values) = (|i: usize| Point::new(x[i], y[i], z[i]), [0.0; 4]);
+        for first in (0..x.len()).step_by(AT_ONCE) {
+            // The cubes lie all over the memory. Found together, they arrive together.
+            let (mut cubes, some) = ([None; AT_ONCE], first..x.len().min(first + AT_ONCE));
+            for (cube, i) in cubes.iter_mut().zip(some.clone()) {
+                *cube = self.cube(point(i)).inspect(|cube| cube.prefetch());
+            }
+            for (cube, i) in cubes.into_iter().zip(some) {
+                // A short block is padded with its last point.
+                if i == 0 || [x, y, z].iter().any(|axis| axis[i].to_bits() != axis[i - 1].to_bits()) {
+                    values = self.sample::<GRADIENT>(profile, point(i), cube);
+                }
+                take(i, values);
+            }
+        }
+    }
+
+    /// `cube` is that of the point.
+    #[inline(always)]
+    fn sample<const GRADIENT: bool>(&self, profile: Profile, point: Point, cube: Option<&Cube>) -> [f64; 4] {
         if !point.length_squared().is_finite() {
             return [f64::NAN; 4];
         }
-        if let Some(sign) = (profile == Profile::Sign).then(|| self.evident_sign(point)).flatten() {
+        if let Some(sign) = (profile == Profile::Sign).then(|| self.evident_sign(point, cube)).flatten() {
             return [sign, 0.0, 0.0, 0.0];
         }
-        let cube = self.cube(point);
         let is_deep = |cube: &Cube| {
             let reach = cube.distance + 16.0 * self.tolerance + self.depth;
             reach <= 0.0 && point.distance_squared(cube.centre) <= reach * reach
@@ -161,8 +189,9 @@ impl Shape {
     }
 
     /// The sign at a point that is far from the surface, for the size of its cube.
-    fn evident_sign(&self, point: Point) -> Option<f64> {
-        let Some(cube) = self.cube(point) else { return Some(1.0) };
+    #[inline]
+    fn evident_sign(&self, point: Point, cube: Option<&Cube>) -> Option<f64> {
+        let Some(cube) = cube else { return Some(1.0) };
         let reach = cube.distance.abs() - 16.0 * self.tolerance;
         (reach > 0.0 && point.distance_squared(cube.centre) < reach * reach).then(|| cube.distance.signum())
     }
@@ -180,6 +209,7 @@ impl Shape {
     }
 
     /// A profile and its derivative at a signed distance.
+    #[inline]
     fn apply(&self, profile: Profile, distance: f64) -> [f64; 2] {
         match profile {
             Profile::Distance => [distance, 1.0],
@@ -198,7 +228,7 @@ impl Shape {
         [self.depth * (6.0 * s + 2.0 / s - 17.0 / 3.0), 6.0 - 2.0 / (s * s)]
     }
 
-    #[inline]
+    #[inline(always)]
     fn cube(&self, point: Point) -> Option<&Cube> {
         self.voxels.cube(point, &self.surface, &|centre, cube| self.distance_from::<false>(centre, cube).0)
     }

@@ -10,6 +10,7 @@ use glam::{IVec3, Vec3};
 
 use super::tree::Tree;
 use super::triangle::{Point, Triangle};
+use crate::element::prefetch;
 
 /// About how many bricks there are, and the most along one side. The grid reaches one beyond the shape.
 const BRICKS: f64 = 512.0;
@@ -78,7 +79,7 @@ impl Voxels {
 
     /// The cube that holds `point`, if any does. `search` gives the signed distance from `surface` at a point,
     /// perhaps of a cube.
-    #[inline]
+    #[inline(always)]
     pub fn cube(
         &self,
         point: Point,
@@ -109,6 +110,13 @@ impl Voxels {
 }
 
 impl Cube {
+    /// Asks for its nearest triangles to be brought into the cache.
+    #[inline(always)]
+    pub fn prefetch(&self) {
+        prefetch(&self.triangles, 0);
+        prefetch(&self.triangles, 3);
+    }
+
     /// Its triangles, from among those of a cube `within` which it lies.
     fn candidates(&self, surface: &Tree, within: Option<&Cube>, width: f64, slack: f64) -> Vec<Candidate> {
         let (centre, most) = (self.centre, MOST_TRIANGLES[usize::from(within.is_some())]);

@@ -107,8 +107,8 @@ impl Arrangement<'_> {
         given: Path,
         facets: &mut Vec<(Piece, Path, usize)>,
     ) -> Vec<Fragment> {
-        let (mut pending, mut fragments) = (vec![(*corners, start)], Vec::new());
-        while let Some((corners, path)) = pending.pop() {
+        let (mut next, mut pending, mut fragments) = (Some((*corners, start)), Vec::new(), Vec::new());
+        while let Some((corners, path)) = next.take().or_else(|| pending.pop()) {
             let primitive = match self.judge(path) {
                 Verdict::DependsOn(primitive) => primitive,
                 Verdict::Known(material) => {
@@ -119,21 +119,21 @@ impl Arrangement<'_> {
             let function =
                 self.functions.iter().position(|f| f.primitive == primitive).expect("it cuts the simplex");
             if let Some(negative) = given.sign(function) {
-                pending.push((corners, path.with(function, negative)));
+                next = Some((corners, path.with(function, negative)));
                 continue;
             }
-            let values = corners.map(|at| value_at(&self.functions[function].values[..=self.dim], &at));
+            let value = |i: usize| value_at(&self.functions[function].values[..=self.dim], &corners[i]);
+            let values = [value(0), value(1), value(2), value(3)];
             for negative in [true, false] {
                 let (order, kept) = kept_first(dim, |i| (values[i] < 0.0) == negative);
                 if kept == 0 {
                     continue;
                 }
-                let sorted = order.map(|i| corners[i]);
-                let clipped = Clipped::new(dim, kept, &sorted, &order.map(|i| values[i]));
+                let (sorted, values) = (pick(&corners, order), pick(&values, order));
+                let clipped = Clipped::new(dim, kept, &sorted, &values);
                 // A corner on the zero set repeats itself, and flattens some simplices.
                 let proper = |on_zero_set: bool| {
-                    let simplices =
-                        clipped.simplices(on_zero_set).map(|simplex| simplex.map(|corner| *corner));
+                    let simplices = clipped.simplices(on_zero_set).map(|[a, b, c, d]| [*a, *b, *c, *d]);
                     let count = dim + usize::from(!on_zero_set);
                     simplices.filter(move |corners| (1..count).all(|i| !corners[..i].contains(&corners[i])))
                 };
@@ -145,6 +145,11 @@ impl Arrangement<'_> {
         }
         fragments
     }
+}
+
+#[inline(always)]
+fn pick<T: Copy>(all: &[T; 4], [a, b, c, d]: [usize; 4]) -> [T; 4] {
+    [all[a], all[b], all[c], all[d]]
 }
 
 /// A value that is only what is left of cancelling terms is 0, so that planes through one line leave no sliver.

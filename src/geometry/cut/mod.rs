@@ -10,6 +10,7 @@ mod beads;
 mod cell;
 mod cutter;
 mod facet;
+mod recent;
 mod refinement;
 mod solids;
 mod whole;

@@ -1,7 +1,9 @@
 //! The domain and the materials' regions, as combinations of primitives.
 
+use std::cell::RefCell;
 use std::rc::Rc;
 
+use super::recent::RecentJets;
 use crate::case::{Case, Region};
 use crate::element::{Point, norm};
 use crate::formula::{Csg, Expr, Primitive, Tape, Var};
@@ -48,6 +50,8 @@ pub struct Function {
     /// Its place among the primitives.
     pub number: usize,
     source: Source,
+    /// If it is a shape or a field.
+    recent: Option<RefCell<RecentJets>>,
     /// A point nearer than this to the zero set is on it.
     rounding: f64,
     pub is_plane: bool,
@@ -91,7 +95,8 @@ impl Solids {
     }
 
     pub fn follow(&mut self, field: Rc<dyn Field>) {
-        self.functions[self.front.expect("the case has a free boundary")].source = Source::Field(field);
+        let function = &mut self.functions[self.front.expect("the case has a free boundary")];
+        (function.source, function.recent) = (Source::Field(field), Some(RecentJets::new().into()));
     }
 
     fn of(case: &Case, size: Size, domain: Expr) -> Self {
@@ -210,6 +215,7 @@ impl Function {
         Self {
             number,
             source: Source::Formula(Tape::compile(&outputs)),
+            recent: is_shape.then(|| RecentJets::new().into()),
             rounding,
             is_plane,
             is_shape,
@@ -232,6 +238,13 @@ impl Function {
 
     /// The values are finite, and exactly 0 within rounding of the zero set.
     pub fn jets(&self, t: f64, points: &[Point]) -> Vec<Jet> {
+        match &self.recent {
+            Some(recent) => recent.borrow_mut().at(t, points, |points| self.evaluate(t, points)),
+            None => self.evaluate(t, points),
+        }
+    }
+
+    fn evaluate(&self, t: f64, points: &[Point]) -> Vec<Jet> {
         let tidy = |jet @ Jet { value, gradient, .. }: Jet| {
             let value = match value {
                 _ if value.is_nan() => HUGE,

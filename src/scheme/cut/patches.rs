@@ -39,9 +39,6 @@ pub struct Patches {
     pub lengths: [Lanes; 2],
 }
 
-/// The parts on a facet's sides, its points, its corners and its primitive.
-type Found = ([u32; 2], Vec<SurfacePoint>, [Point; 3], Option<usize>);
-
 impl Patches {
     #[inline(always)]
     pub fn normal<const D: usize>(&self, p: usize) -> [Lanes; D] {
@@ -57,28 +54,47 @@ impl Patches {
         [0, 1, 2].map(|c| self.places[c * self.weights.len() + p].0[lane])
     }
 
-    fn new(kind: Kind, material: u16, facets: &[Found]) -> Self {
-        let (count, indices) = (facets[0].1.len(), Batch::new(&[0, 1, 2, 3, 4, 5, 6, 7][..facets.len()]));
-        let scalar = |value: &dyn Fn(&SurfacePoint) -> f64| -> Vec<Lanes> {
-            (0..count).map(|p| Lanes(indices.items.map(|i| value(&facets[i].1[p])))).collect()
-        };
-        let vector = |value: fn(&SurfacePoint) -> Point| {
-            (0..3).flat_map(|c| scalar(&|point| value(point)[c])).collect()
-        };
-        let mut weights = scalar(&|point| point.weight);
-        weights.iter_mut().for_each(|weights| weights.0[facets.len()..].fill(0.0));
+    /// With no facets yet. Each will have `count` points.
+    fn new(kind: Kind, material: u16, count: usize) -> Self {
+        let zeros = |axes: usize| vec![Lanes::ZERO; axes * count];
         Self {
             kind,
             material,
-            parts: indices.map(|i| facets[i].0),
-            corners: facets.iter().map(|facet| facet.2).collect(),
-            primitives: facets.iter().map(|facet| facet.3).collect(),
-            places: vector(|point| point.place),
-            weights,
-            normals: vector(|point| point.normal),
-            true_normals: vector(|point| point.true_normal),
-            speeds: scalar(&|point| point.speed),
+            parts: Batch { items: Default::default(), count: 0 },
+            corners: Vec::with_capacity(LANES),
+            primitives: Vec::with_capacity(LANES),
+            places: zeros(3),
+            weights: zeros(1),
+            normals: zeros(3),
+            true_normals: zeros(3),
+            speeds: zeros(1),
             lengths: [Lanes::ONE; 2],
+        }
+    }
+
+    /// Puts a facet, with the `parts` on its sides and its `points`, in the next lane.
+    fn push(&mut self, facet: &Facet, parts: [u32; 2], points: impl Iterator<Item = SurfacePoint>) {
+        let (lane, count) = (self.parts.count, self.weights.len());
+        self.parts.items[lane..].fill(parts);
+        self.parts.count += 1;
+        self.corners.push(facet.corners);
+        self.primitives.push(facet.primitive);
+        for (p, point) in points.enumerate() {
+            (self.weights[p].0[lane], self.speeds[p].0[lane]) = (point.weight, point.speed);
+            for c in 0..3 {
+                self.places[c * count + p].0[lane] = point.place[c];
+                self.normals[c * count + p].0[lane] = point.normal[c];
+                self.true_normals[c * count + p].0[lane] = point.true_normal[c];
+            }
+        }
+    }
+
+    /// Repeats the last facet in the spare lanes, without its weights.
+    fn pad(&mut self) {
+        let Self { parts: Batch { count, .. }, places, normals, true_normals, speeds, .. } = self;
+        for Lanes(values) in [places, normals, true_normals, speeds].into_iter().flatten() {
+            let last = values[*count - 1];
+            values[*count..].fill(last);
         }
     }
 }
@@ -96,7 +112,7 @@ impl PatchFinder<'_> {
     /// Of the own cells, at a level whose time is `t`.
     pub fn patches(&self, level: usize, t: f64) -> Vec<Patches> {
         let Self { mesh, parts, rule, .. } = *self;
-        let (cut, mut found) = (parts.cut(level), BTreeMap::<(Kind, u16), Vec<_>>::new());
+        let (cut, mut found) = (parts.cut(level), BTreeMap::<(Kind, u16), Vec<Patches>>::new());
         // `sides` are the parts behind the facet and in front. Without a `kind` the facet is of the cut.
         let mut add = |facet: &Facet, mut sides: [Option<u32>; 2], kind: Option<Kind>| {
             let material =
@@ -106,13 +122,13 @@ impl PatchFinder<'_> {
             let Some(behind) = sides[0] else { return };
             let kind =
                 kind.unwrap_or(sides[1].map_or(Kind::Surface, |_| Kind::Interface(material(sides[1]))));
-            let points = (0..rule.len()).map(|p| self.weigh(rule.point(facet, p), is_reversed)).collect();
-            found.entry((kind, material(sides[0]))).or_default().push((
-                [behind, sides[1].unwrap_or(behind)],
-                points,
-                facet.corners,
-                facet.primitive,
-            ));
+            let batches = found.entry((kind, material(sides[0]))).or_default();
+            if batches.last().is_none_or(|last| last.parts.count == LANES) {
+                batches.push(Patches::new(kind, material(sides[0]), rule.len()));
+            }
+            let points = (0..rule.len()).map(|p| self.weigh(rule.point(facet, p), is_reversed));
+            let patches = batches.last_mut().expect("one has room");
+            patches.push(facet, [behind, sides[1].unwrap_or(behind)], points);
         };
 
         let own = parts.list[..parts.own].chunk_by(|a, b| a.cell == b.cell).map(|parts| parts[0].cell);
@@ -156,9 +172,8 @@ impl PatchFinder<'_> {
                 },
             );
         }
-        let groups =
-            found.iter().flat_map(|(key, facets)| facets.chunks(LANES).map(move |facets| (key, facets)));
-        groups.map(|(&(kind, material), facets)| Patches::new(kind, material, facets)).collect()
+        found.values_mut().filter_map(|batches| batches.last_mut()).for_each(Patches::pad);
+        found.into_values().flatten().collect()
     }
 
     /// The unit normal of a cell's face.

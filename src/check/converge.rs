@@ -29,7 +29,7 @@ impl Study {
     /// *Collective.*
     pub fn new(world: &World, job: Job) -> Result<Self> {
         let (mut case, background) = load_case(world, &job.case, &job.overrides)?;
-        let (_, findings) = formulation::settle(&mut case, background.size, None)?;
+        let (_, findings) = formulation::settle(world, &mut case, background.size, None)?;
         let coarsest_steps = Schedule::new(&Preflight::with(&case, background.size, findings), None)?.steps;
         let coarsest_cells = background.size.cells as u64;
         Ok(Self { coarsest_steps, coarsest_cells, job, case, levels: Vec::new() })

@@ -32,7 +32,7 @@ pub struct Check {
 impl Check {
     pub fn execute(self) -> Result<()> {
         let (mut case, background) = load_case(&World::alone(), &self.case.case, &self.case.overrides)?;
-        let (reason, _) = formulation::settle(&mut case, background.size, None)?;
+        let (reason, _) = formulation::settle(&World::alone(), &mut case, background.size, None)?;
         let mut preview = Preview::new(&case, &background)?;
         if let Some(free) = free_space().filter(|&free| preview.disk > free) {
             preview.warnings.push(format!(

@@ -151,24 +151,41 @@ wide! {
                     sum = along.mul_add(4.0, values[i] * at[i].mul_add(2.0, -Lanes::ONE)).mul_add(at[i], sum);
                 }
             }
-            _ => {
-                let mut factors = [[Lanes::ONE; 4]; 5];
-                for j in 0..basis.degree {
-                    for i in 0..4 {
-                        factors[j + 1][i] =
-                            factors[j][i] * (at[i] * basis.degree as f64 - j as f64) * RECIPROCALS[j];
-                    }
-                }
-                for (&[a, b, c, d], value) in basis.nodes.iter().zip(values) {
-                    one_turn_at_a_time();
-                    let product = (factors[a as usize][0] * factors[b as usize][1])
-                        * (factors[c as usize][2] * factors[d as usize][3]);
-                    sum = value.mul_add(product, sum);
-                }
-            }
+            3 => sum = interpolate_nested::<3>(basis.dim, values, at),
+            _ => sum = interpolate_nested::<4>(basis.dim, values, at),
         }
         sum
     }
+}
+
+/// For degree M, with the factors that nodes share taken out of their sum. It meets the nodes in the order in which
+/// [`Lagrange::new`] makes them.
+#[inline(always)]
+fn interpolate_nested<const M: usize>(dim: usize, values: &[Lanes], at: &[Lanes; 4]) -> Lanes {
+    let mut factors = [[Lanes::ONE; 4]; 5];
+    for j in 0..M {
+        for i in 0..4 {
+            let line = at[i].mul_add(M as f64 * RECIPROCALS[j], (-(j as f64) * RECIPROCALS[j]).into());
+            factors[j + 1][i] = factors[j][i] * line;
+        }
+    }
+    let (mut sum, mut next) = (Lanes::ZERO, dim + 1);
+    for a3 in 0..if dim == 3 { M + 1 } else { 1 } {
+        let mut layer = Lanes::ZERO;
+        for a2 in 0..M + 1 - a3 {
+            let mut line = Lanes::ZERO;
+            for a1 in 0..M + 1 - a3 - a2 {
+                one_turn_at_a_time();
+                let a0 = M - a1 - a2 - a3;
+                let vertex = [a0, a1, a2, a3].iter().position(|&a| a == M);
+                line = (values[vertex.unwrap_or(next)] * factors[a0][0]).mul_add(factors[a1][1], line);
+                next += usize::from(vertex.is_none());
+            }
+            layer = line.mul_add(factors[a2][2], layer);
+        }
+        sum = layer.mul_add(factors[a3][3], sum);
+    }
+    sum
 }
 
 #[cfg(test)]

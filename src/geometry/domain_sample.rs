@@ -4,6 +4,7 @@
 use super::level_set::LevelSet;
 use crate::element::{Point, minus, norm, scaled};
 use crate::mesh::Size;
+use crate::parallel::World;
 
 pub struct DomainSample {
     pub time: f64,
@@ -75,6 +76,27 @@ impl DomainSample {
             inside: within.iter().map(middle).collect(),
             boundary: segments.into_iter().map(|[inner, _]| inner).collect(),
         }
+    }
+
+    /// One for each time and detail that is `wanted`, on every rank. The ranks share the work. *Collective.*
+    pub fn several(
+        world: &World,
+        size: Size,
+        level_set: &dyn LevelSet,
+        wanted: &[(f64, usize)],
+    ) -> Vec<Self> {
+        let work = |wanted: &[(f64, usize)]| wanted.iter().map(|(_, detail)| detail).sum::<usize>();
+        let take = |(i, &(time, detail)): (usize, &(f64, usize))| {
+            let taker = work(&wanted[..i]) * world.size() / work(wanted);
+            (time, (taker == world.rank()).then(|| Self::new(size, level_set, time, detail)))
+        };
+        let taken: Vec<_> = wanted.iter().enumerate().map(take).collect();
+        let share = |(time, taken): (f64, Option<Self>)| {
+            let volume = world.sum(taken.as_ref().map_or(0.0, |it| it.volume));
+            let (inside, boundary) = taken.map(|it| (it.inside, it.boundary)).unwrap_or_default();
+            Self { time, volume, inside: world.gather_all(&inside), boundary: world.gather_all(&boundary) }
+        };
+        taken.into_iter().map(share).collect()
     }
 
     /// ∇φ at each boundary point, by differences over a small part of a cell.

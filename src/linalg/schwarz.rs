@@ -29,8 +29,13 @@ fn overlapping_block<const B: usize>(world: &World, a: &Matrix<B>, layers: usize
     let mut numbering = GhostNumbering::new(world, a.rows());
     a.ghosts.iter().for_each(|&name| _ = numbering.index(name));
     let mut block = Rows::with_capacity(a.width(), a.local.columns.len() / a.rows().max(1) + 2);
+    let mut border = a.border.iter().enumerate().peekable();
     for i in 0..a.rows() {
-        a.row(i).for_each(|(j, value)| block.push(j as u32, value));
+        let remote = border.next_if(|(_, row)| **row as usize == i).map(|(k, _)| a.remote.row(k));
+        for (columns, values) in [a.local.row(i), remote.unwrap_or_default()] {
+            block.columns.extend_from_slice(columns);
+            block.values.extend_from_slice(values.as_flattened().as_flattened());
+        }
         block.end_row();
     }
     let mut halo = a.halo.clone();
@@ -44,7 +49,7 @@ fn overlapping_block<const B: usize>(world: &World, a: &Matrix<B>, layers: usize
         let newest = if layer == 1 { a.halo.clone() } else { numbering.halo_from(world, known) };
         let words = exchange(world, newest.shared(), newest.ghosts(), pack);
         let mut entries = decode::<B>(&words, &mut numbering);
-        entries.sort_by_key(|entry| entry.0);
+        entries.sort_by_key(|entry| (entry.0, entry.1));
         for row in entries.chunk_by(|a, b| a.0 == b.0) {
             let inside = row.iter().filter(|entry| layer < layers || (entry.1 as usize) < wanted);
             inside.for_each(|(_, j, value)| block.push(*j, value));

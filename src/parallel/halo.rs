@@ -110,8 +110,10 @@ fn transfer<T: Pod>(
     meanwhile: impl FnOnce(&[T]),
     merge: impl Fn(T, T) -> T,
 ) {
-    let pack =
-        |i: u32, buffer: &mut Vec<T>| buffer.extend(values[i as usize * width..][..width].iter().copied());
+    let pack = |i: u32, buffer: &mut Vec<T>| match width {
+        1 => buffer.push(values[i as usize]),
+        _ => buffer.extend_from_slice(&values[i as usize * width..][..width]),
+    };
     let received = carry(world, from, to, width, pack, || meanwhile(values));
     for (&i, entry) in to.iter().flat_map(|(_, list)| list).zip(received.chunks_exact(width)) {
         for (old, &new) in values[i as usize * width..][..width].iter_mut().zip(entry) {

@@ -8,12 +8,18 @@ use crate::element::Point;
 use crate::error::{Error, Result};
 use crate::formula::{Csg, Var};
 use crate::mesh::Size;
+use crate::parallel::World;
 use crate::scheme::RESOLVED_PECLET;
 
 /// Sets the case's formulation and whether it stabilises advection, and returns the reason for the first with what
-/// its preflight has found. A run that is `resumed` keeps its formulation.
-pub fn settle(case: &mut Case, size: Size, resumed: Option<Formulation>) -> Result<(String, Findings)> {
-    let preflight = Preflight::new(case, size);
+/// its preflight has found. A run that is `resumed` keeps its formulation. *Collective.*
+pub fn settle(
+    world: &World,
+    case: &mut Case,
+    size: Size,
+    resumed: Option<Formulation>,
+) -> Result<(String, Findings)> {
+    let preflight = Preflight::shared(world, case, size);
     let (formulation, reason) = choose(&preflight, resumed)?;
     let is_swept = preflight.greatest_peclet() > RESOLVED_PECLET * case.method.degree as f64;
     let findings = preflight.into_findings();

@@ -72,11 +72,14 @@ fn travel(beam: &Beam, [from, to]: [f64; 2]) -> f64 {
 
 impl<'a> Preflight<'a> {
     pub fn new(case: &'a Case, size: Size) -> Self {
-        let level_set = FormulaLevelSet::new(case);
-        let times = [0.0, case.time.end].into_iter().chain(spread(case.time.end, 5));
-        let samples = times
-            .map(|t| DomainSample::new(size, &level_set, t, if t == 0.0 { 1024 } else { 256 }))
-            .collect();
+        Self::shared(&World::alone(), case, size)
+    }
+
+    /// The same, with the work shared among the ranks. *Collective.*
+    pub fn shared(world: &World, case: &'a Case, size: Size) -> Self {
+        let later = [case.time.end].into_iter().chain(spread(case.time.end, 5)).map(|t| (t, 256));
+        let wanted: Vec<_> = [(0.0, 1024)].into_iter().chain(later).collect();
+        let samples = DomainSample::several(world, size, &FormulaLevelSet::new(case), &wanted);
         Self::with(case, size, Findings { samples, speeds: OnceCell::new() })
     }
 

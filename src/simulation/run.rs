@@ -52,6 +52,7 @@ pub fn run(world: &World, job: &Job, observer: &mut dyn FnMut(Event)) -> Result<
         _ => (None, None),
     };
     let (reason, findings) = formulation::settle(
+        world,
         &mut case,
         background.size,
         earlier.as_ref().map(|record| record.summary.formulation),

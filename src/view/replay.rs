@@ -26,6 +26,7 @@ impl<'a> Replay<'a> {
         case.problem.source.expr = Expr::constant(0.0);
         recording.newest.iter().for_each(|record| case.keep_default_degree(&record.identity));
         formulation::settle(
+            &World::alone(),
             &mut case,
             background.size,
             recording.summary.as_ref().map(|summary| summary.formulation),

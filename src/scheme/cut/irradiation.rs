@@ -97,6 +97,7 @@ wide! {
         let geometry = leaves.map(|leaf| space.parts.list[leaf.part as usize].cell).geometry::<D>(&spaces.mesh);
         let (measures, mut corners) = (Lanes::from_fn(|lane| leaves.items[lane].measure), [[Lanes::ZERO; 3]; 4]);
         for i in 0..quadrature.count {
+            one_turn_at_a_time();
             for c in 0..D {
                 corners[i][c] = Lanes::from_fn(|lane| leaves.items[lane].corners[i][c]);
             }

@@ -17,7 +17,7 @@ use crate::case::Case;
 use crate::element::{LANES, Lanes, Point, diameter, gather_records, inner, volume};
 use crate::scheme::batch::{Batch, Queues};
 use crate::scheme::phi_fem::slab::{Before, Slab};
-use crate::wide::wide;
+use crate::wide::{one_turn_at_a_time, wide};
 
 /// ∇λᵢ·∇λⱼ.
 type Metric = [[f64; VERTICES]; VERTICES];
@@ -116,6 +116,7 @@ impl Work {
         };
         let phi = &self.fields[1];
         for i in 0..N {
+            one_turn_at_a_time();
             for k in 0..N {
                 let mut slope = Lanes::ZERO;
                 for l in 0..N {

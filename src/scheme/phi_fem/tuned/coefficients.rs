@@ -7,6 +7,7 @@ use crate::mesh::Size;
 use crate::scheme::batch::Batch;
 use crate::scheme::phi_fem::slab::Slab;
 use crate::scheme::sampler::{Sampler, Sign};
+use crate::wide::one_turn_at_a_time;
 
 pub struct Coefficients {
     /// κ, if it is constant; C; and hC.
@@ -77,6 +78,7 @@ impl<'a> Samples<'a> {
             let first =
                 Lanes::from_fn(|lane| mesh.points[mesh.cells[cells.items[lane] as usize][0] as usize][c]);
             for (place, offset) in places.iter_mut().zip(offsets) {
+                one_turn_at_a_time();
                 *place = first + offset[c];
             }
         }

@@ -103,10 +103,15 @@ fn add_matrix<const N: usize>(sums: &Pairs, degree: usize, scale: f64, out: &mut
 wide! {
     /// Adds `scale` · ∫ a λᵢλⱼ / |K| to `out`.
     pub fn add_linear_mass<const N: usize>(a: &Pairs, scale: f64, out: &mut Pairs) {
-        let mut sums = *a;
+        let mut sums = [Lanes::ZERO; NODES];
         for i in 0..N {
+            sums[i] = a[i];
             for j in 0..N {
-                sums[i] += a[node_between(N, i, j)];
+                let at = node_between(N, i, j);
+                sums[i] += a[at];
+                if j < i {
+                    sums[at] = a[at];
+                }
             }
         }
         add_matrix::<N>(&sums, 2, scale, out);

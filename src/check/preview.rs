@@ -133,7 +133,11 @@ impl Preview {
     fn count_checkpoints(&mut self, case: &Case, nodes: f64) {
         let written = if case.checkpoint.every == 0 { 0 } else { self.steps.div_ceil(case.checkpoint.every) };
         self.checkpoints = written.min(case.checkpoint.keep.map_or(u64::MAX, |keep| keep as u64));
-        let row = 8 * (case.method.degree + case.dim + 3);
+        // φ and w; u, unless it is w; and the thermal cycle.
+        let fields = 2
+            + usize::from(case.method.formulation == Formulation::PhiFem)
+            + 2 * usize::from(case.output.isotherm.is_some());
+        let row = 8 * (case.method.degree + case.dim + fields);
         self.disk =
             self.checkpoints as f64 * (nodes * row as f64 + case.text.len() as f64 + CHECKPOINT_OVERHEAD);
     }

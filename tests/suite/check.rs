@@ -34,6 +34,24 @@ fn the_figures_are_those_of_the_run() {
 }
 
 #[test]
+fn the_disk_is_foreseen_with_cut_cells_and_a_thermal_cycle() {
+    let sandbox = with_small_case();
+    let plain = [
+        "method.formulation=cut",
+        "mesh.cells=[150,100]",
+        "time.steps=2",
+        "time.end=0.1",
+        "output.isotherm=0.1",
+    ];
+    for (name, case) in [("plain", &plain[..4]), ("cycle", &plain[..])] {
+        let preview = check(&sandbox, "small.toml", case).expect(0, &[]);
+        sandbox.run(1, "small.toml", name, case);
+        let bytes: u64 = sandbox.checkpoints(name).iter().map(|path| fs::metadata(path).unwrap().len()).sum();
+        assert_close(1e3 * figure(&preview, "disk"), bytes as f64, 0.1);
+    }
+}
+
+#[test]
 fn the_remedy_for_a_fast_boundary_works() {
     let sandbox = with_small_case();
     let mut case = vec!["domain.level_set=(x - t)^2 + y^2 - 1", "time.steps=2"];

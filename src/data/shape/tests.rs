@@ -77,7 +77,7 @@ fn check(triangles: &[Triangle], exact: impl Fn(Point) -> f64, tolerance: f64, n
     let (shape, warnings) = Shape::from_stl(&binary(triangles)).unwrap();
     assert_eq!(warnings.len(), named.len(), "{warnings:?}");
     assert!(warnings.iter().zip(named).all(|(warning, part)| warning.contains(part)), "{warnings:?}");
-    let mut rng = Rng::with_seed(1);
+    let (mut rng, mut axes) = (Rng::with_seed(1), [const { Vec::new() }; 3]);
     for i in 0..4000 {
         // Half of the points lie on a lattice, and so in the planes of faces and on their edges.
         let p = point_of(|_| if i % 2 == 0 { rng.f64() * 4.0 - 2.0 } else { f64::from(rng.i8(-8..9)) / 4.0 });
@@ -90,7 +90,17 @@ fn check(triangles: &[Triangle], exact: impl Fn(Point) -> f64, tolerance: f64, n
         assert_eq!(shape.value(Profile::Distance, p.into()), distance);
         assert_eq!(shape.value(Profile::Sign, p.into()).partial_cmp(&0.0), distance.partial_cmp(&0.0));
         assert!((distance - exact(p)).abs() <= tolerance, "at {}: {distance}, not {}", place(p), exact(p));
+        (0..3).filter(|_| i < 100).for_each(|c| axes[c].extend(std::iter::repeat_n(p[c], 1 + i % 3)));
     }
+    let mut taken = 0;
+    shape.evaluate_each::<true>(Profile::Flattened, axes.each_ref().map(Vec::as_slice), |i, values| {
+        assert_eq!(
+            (i, values),
+            (taken, shape.evaluate(Profile::Flattened, axes.each_ref().map(|axis| axis[i])))
+        );
+        taken += 1;
+    });
+    assert_eq!(taken, axes[0].len());
     shape
 }
 

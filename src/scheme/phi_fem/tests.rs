@@ -115,7 +115,7 @@ fn a_solution_that_the_spaces_hold_leaves_no_residual() {
 fn the_tuned_terms_equal_the_general_ones() {
     let problem = "problem={source='sin(3*x + y) + t', initial='5 + x*y', boundary=2, capacity=1.7}";
     let varying = "exp(x*y - t) + if(y > 0.52, 1, 0)";
-    for (dim, depth, conductivity, velocity) in [
+    let cases = [
         (2, "0", "0.6", "[0, 0]"),
         (2, "0", varying, "[0, 0]"),
         (3, "(z - 0.45)^2", "0.6", "[0, 0, 0]"),
@@ -124,15 +124,18 @@ fn the_tuned_terms_equal_the_general_ones() {
         (2, "0", varying, "['sin(3*y)', 't - x']"),
         (3, "(z - 0.45)^2", "0.6", "['0.5 - y', 'x*z', 0.3]"),
         (3, "(z - 0.45)^2", "2 + sin(4*z + x)*y", "[0, 'cos(x)', 't']"),
-    ] {
+    ];
+    let fine = [(18, cases[2])];
+    for (cells, (dim, depth, conductivity, velocity)) in cases.map(|case| (7, case)).into_iter().chain(fine) {
         let problem = format!("{problem}; problem.conductivity={conductivity}; problem.velocity={velocity}");
         let phi =
             format!("domain.level_set=(x - 0.4 - 0.5*t)^2 + (y - 0.5)^2 + {depth} - 0.13 + 0.01*sin(9*x)");
         let fixture =
-            Fixture::new(dim, 7, &format!("{phi}; {problem}; method.gamma=2; walls.xmax={{flux='y'}}"));
+            Fixture::new(dim, cells, &format!("{phi}; {problem}; method.gamma=2; walls.xmax={{flux='y'}}"));
         let (first, before) = (Clock::default().then(0.25, 0.25), fixture.nodal(|x| 1.0 + x[0] * x[1]));
         for (clock, quench) in [(first, false), (first, true), (fixture.clock, false)] {
             let mut scheme = prepare(&fixture, clock, quench);
+            assert_eq!(scheme.sets.runs().count() > 1, cells > 7, "the fine mesh takes several runs");
             let tuned = assemble(&fixture, &scheme, clock, &before);
             assert!(scheme.tuned.take().is_some(), "the tuned terms did not run");
             let general = assemble(&fixture, &scheme, clock, &before);

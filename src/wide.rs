@@ -1,4 +1,5 @@
-//! AVX-512 for the few kernels that arithmetic bounds. `multiversion` would leave Skylake and Cascade Lake without it.
+//! What kernels ask of the processor: AVX-512 where arithmetic bounds them, and prefetching where memory does.
+//! `multiversion` would leave Skylake and Cascade Lake without the first.
 
 /// Defines a function with a version for AVX-512, one for AVX2 and one for any processor.
 macro_rules! wide {
@@ -34,5 +35,16 @@ pub(crate) fn one_turn_at_a_time() {
     // SAFETY: it has no instruction.
     unsafe {
         std::arch::asm!("", options(nomem, nostack, preserves_flags));
+    }
+}
+
+/// Asks the processor to bring `values[index]` into its cache.
+#[inline(always)]
+pub(crate) fn prefetch<T>(values: &[T], index: usize) {
+    let _address = values.as_ptr().wrapping_add(index);
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch is a hint that cannot fault at any address, and every x86-64 processor has it.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_address.cast());
     }
 }

@@ -134,17 +134,6 @@ impl Lanes {
     }
 }
 
-/// Asks the processor to bring `values[index]` into its cache.
-#[inline(always)]
-pub fn prefetch<T>(values: &[T], index: usize) {
-    let _address = values.as_ptr().wrapping_add(index);
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: a prefetch is a hint that cannot fault at any address, and every x86-64 processor has it.
-    unsafe {
-        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_address.cast());
-    }
-}
-
 /// Gathers a record of four values at each of N nodes in each lane: `out[v][j]` gets value v at node j.
 pub fn gather_records<const N: usize, const M: usize>(
     records: &[[f64; 4]],

@@ -10,7 +10,7 @@ mod time;
 
 pub use geometry::{Geometry, barycentric, diameter, gradient, volume};
 pub use lagrange::{Factors, Lagrange, MAX_NODES, interpolate};
-pub use lanes::{LANES, Lanes, contract, dot, gather_records, outer, prefetch};
+pub use lanes::{LANES, Lanes, contract, dot, gather_records, outer};
 pub use quadrature::Rule;
 pub use simplex::{Bary, Point, area, axis_orders, combine, cross, inner, minus, norm, scaled};
 pub use tabulation::{Derivatives, Jet, Tabulation};

@@ -158,6 +158,7 @@ impl Tape {
         let given = [[lower[0], upper[0]], [lower[1], upper[1]], [lower[2], upper[2]], times];
         let range_of = |var: Var| given.get(var as usize).copied().unwrap_or_else(|| ranges::widest(var));
         SCRATCH.with_borrow_mut(|scratch| {
+            #[expect(clippy::redundant_closure, reason = "the function itself would be called, not inlined")]
             let mut outputs = self.graph.run(
                 1,
                 range_of,

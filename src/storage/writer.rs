@@ -60,8 +60,6 @@ pub struct CheckpointWriter<'a> {
     case_text: String,
     /// Entries in a row of each of the [`columns`]; 0 if this run does not write it.
     widths: Vec<usize>,
-    /// Whether `u` is a second name for `w`.
-    is_w_the_temperature: bool,
     keep: Option<usize>,
     /// Rank 0's, which is synced with each checkpoint.
     history: Option<Arc<History>>,
@@ -94,7 +92,6 @@ impl<'a> CheckpointWriter<'a> {
             directory: directory.into(),
             case_text,
             widths,
-            is_w_the_temperature: case.method.formulation == Formulation::Cut,
             keep: case.checkpoint.keep,
             history,
             pending: None,
@@ -115,8 +112,9 @@ impl<'a> CheckpointWriter<'a> {
         let shares = world.gather_all(&[
             columns(&solution).map(|bytes| [crc32fast::hash(bytes).into(), bytes.len() as u64])
         ]);
+        let u_is_w = !world.any(cast_slice::<_, u64>(&solution.u) != cast_slice::<_, u64>(&solution.w));
         let addresses = world.on_root(|| {
-            let laid_out = self.lay_out(&partial, record, &shares);
+            let laid_out = self.lay_out(&partial, record, &shares, u_is_w);
             laid_out.map_err(|e| cannot_write(&path)(cause_of(e))).inspect_err(|_| drop(remove(&partial)))
         })?;
         let before = |i: usize| shares[..world.rank()].iter().map(|share| share[i][1]).sum::<u64>();
@@ -172,6 +170,7 @@ impl<'a> CheckpointWriter<'a> {
         path: &Path,
         record: &RunRecord,
         shares: &[[[u64; 2]; DATASETS.len()]],
+        u_is_w: bool,
     ) -> hdf5::Result<Vec<(usize, u64)>> {
         // HDF5 has checksummed its metadata since format 1.8. Without blocks, it leaves no unchecked gaps.
         let mut access = file_access();
@@ -200,7 +199,7 @@ impl<'a> CheckpointWriter<'a> {
             if width == 0 {
                 continue;
             }
-            if name == "u" && self.is_w_the_temperature {
+            if name == "u" && u_is_w {
                 file.link_hard("w", name)?;
                 continue;
             }

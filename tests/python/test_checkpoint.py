@@ -44,13 +44,13 @@ def test_layout_checksums_and_values(tmp_path: Path, degree: int) -> None:
 
 
 def test_cut_cells_store_the_temperature_once_under_both_names(tmp_path: Path) -> None:
-    assert run_disk(tmp_path, "--set", "method.formulation=cut", ranks=2).returncode == 0
+    linear = ["--set=method.formulation=cut", "--set=problem.exact=x + 2*y", "--set=problem.boundary=x + 2*y"]
+    assert run_disk(tmp_path, *linear, "--set=domain.level_set=x^2 + y^2 - 1", ranks=2).returncode == 0
     with h5py.File(tmp_path / LAST) as file:
         assert file["u"] == file["w"]
         (x, y), u, inside = file["points"][:].T, file["u"][:], file["phi"][:] < 0
         assert zlib.crc32(u.tobytes()) == file["u"].attrs["crc32"]
-    exact = ((x - np.cos(np.pi / 8)) ** 2 + y**2 - 1) * np.sin(x) * np.sin(y)
-    np.testing.assert_allclose(u[inside], exact[inside], atol=5e-3)
+    np.testing.assert_allclose(u[inside], (x + 2 * y)[inside], atol=1e-3)
 
 
 def test_the_example_in_the_manual_runs(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> None:

@@ -10,7 +10,7 @@ use glam::{IVec3, Vec3};
 
 use super::tree::Tree;
 use super::triangle::{Point, Triangle};
-use crate::element::prefetch;
+use crate::wide::prefetch;
 
 /// About how many bricks there are, and the most along one side. The grid reaches one beyond the shape.
 const BRICKS: f64 = 512.0;

@@ -1,48 +1,47 @@
 //! A costly primitive's latest values. The cells around an edge all ask about its middle, and about the nodes
 //! that their facets have on it.
 
-use std::hash::BuildHasher;
-
-use rustc_hash::FxBuildHasher;
-
-use super::solids::Jet;
 use crate::element::Point;
 
-const SLOTS: usize = 4096;
+const SLOT_BITS: u32 = 12;
 
 /// The bits of a place and a time.
 type Key = [u64; 4];
 
-/// Each place has one slot, from which a later one may push it.
-pub struct RecentJets(Vec<Option<(Key, Jet)>>);
+/// Round coordinates differ only in their highest bits, which a product alone would not spread.
+fn slot(key: Key) -> usize {
+    let mix =
+        |hash: u64, &word: &u64| ((hash ^ word) ^ (hash ^ word) >> 32).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    (key.iter().fold(0, mix) >> (64 - SLOT_BITS)) as usize
+}
 
-impl RecentJets {
+/// Each place has one slot, from which a later one may push it.
+pub struct Recent<T>(Vec<Option<(Key, T)>>);
+
+impl<T: Copy + Default> Recent<T> {
     pub fn new() -> Self {
-        Self(vec![None; SLOTS])
+        Self(vec![None; 1 << SLOT_BITS])
     }
 
-    /// The jets at `points`. `evaluate` gives those that are not at hand.
-    pub fn at(&mut self, t: f64, points: &[Point], evaluate: impl FnOnce(&[Point]) -> Vec<Jet>) -> Vec<Jet> {
+    /// The values at `points`. `evaluate` gives those that are not at hand.
+    pub fn at(&mut self, t: f64, points: &[Point], evaluate: impl FnOnce(&[Point]) -> Vec<T>) -> Vec<T> {
         let key = |&[x, y, z]: &Point| -> Key { [x.to_bits(), y.to_bits(), z.to_bits(), t.to_bits()] };
-        let slot = |[x, y, z, _]: Key| {
-            FxBuildHasher.hash_one((x, y.rotate_left(21), z.rotate_left(42))) as usize % SLOTS
-        };
-        let (mut jets, mut missing) = (vec![Jet::default(); points.len()], Vec::with_capacity(points.len()));
+        let (mut values, mut missing) = (vec![T::default(); points.len()], Vec::with_capacity(points.len()));
         for (i, key) in points.iter().map(key).enumerate() {
             match &self.0[slot(key)] {
-                Some((known, jet)) if *known == key => jets[i] = *jet,
+                Some((known, value)) if *known == key => values[i] = *value,
                 _ => missing.push(i),
             }
         }
         if !missing.is_empty() {
-            for (&i, jet) in
+            for (&i, value) in
                 missing.iter().zip(evaluate(&missing.iter().map(|&i| points[i]).collect::<Vec<_>>()))
             {
                 let key = key(&points[i]);
-                (jets[i], self.0[slot(key)]) = (jet, Some((key, jet)));
+                (values[i], self.0[slot(key)]) = (value, Some((key, value)));
             }
         }
-        jets
+        values
     }
 }
 
@@ -51,19 +50,17 @@ mod tests {
     use super::*;
 
     #[test]
-    fn gives_each_place_and_time_its_own_jet_and_evaluates_few_twice() {
-        let (mut recent, mut random, mut evaluated) = (RecentJets::new(), fastrand::Rng::with_seed(1), 0);
+    fn gives_each_place_and_time_its_own_value_and_evaluates_few_twice() {
+        let (mut recent, mut random, mut evaluated) = (Recent::new(), fastrand::Rng::with_seed(1), 0);
         for round in 0..2000 {
             let t = f64::from(round / 1000);
             let points: Vec<Point> =
                 (0..6).map(|_| [(); 3].map(|()| f64::from(random.u8(..8)) / 8.0)).collect();
-            let jets = recent.at(t, &points, |points| {
+            let values = recent.at(t, &points, |points| {
                 evaluated += points.len();
-                points.iter().map(|&gradient| Jet { value: t, gradient, rate: 0.0 }).collect()
+                points.iter().map(|&point| (t, point)).collect()
             });
-            assert!(
-                jets.iter().map(|jet| (jet.value, jet.gradient)).eq(points.iter().map(|&point| (t, point)))
-            );
+            assert!(values.into_iter().eq(points.iter().map(|&point| (t, point))));
         }
         assert!(evaluated < 2400, "{evaluated} of 12000");
     }

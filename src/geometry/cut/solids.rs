@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use super::recent::RecentJets;
+use super::recent::Recent;
 use crate::case::{Case, Region};
 use crate::element::{Point, norm};
 use crate::formula::{Csg, Expr, Primitive, Tape, Var};
@@ -51,7 +51,7 @@ pub struct Function {
     pub number: usize,
     source: Source,
     /// If it is a shape or a field.
-    recent: Option<RefCell<RecentJets>>,
+    recent: Option<RefCell<Recent<Jet>>>,
     /// A point nearer than this to the zero set is on it.
     rounding: f64,
     pub is_plane: bool,
@@ -96,7 +96,7 @@ impl Solids {
 
     pub fn follow(&mut self, field: Rc<dyn Field>) {
         let function = &mut self.functions[self.front.expect("the case has a free boundary")];
-        (function.source, function.recent) = (Source::Field(field), Some(RecentJets::new().into()));
+        (function.source, function.recent) = (Source::Field(field), Some(Recent::new().into()));
     }
 
     fn of(case: &Case, size: Size, domain: Expr) -> Self {
@@ -215,7 +215,7 @@ impl Function {
         Self {
             number,
             source: Source::Formula(Tape::compile(&outputs)),
-            recent: is_shape.then(|| RecentJets::new().into()),
+            recent: is_shape.then(|| Recent::new().into()),
             rounding,
             is_plane,
             is_shape,

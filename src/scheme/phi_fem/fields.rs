@@ -2,7 +2,6 @@
 
 use super::usage::Usage;
 use crate::case::{Case, Formula};
-use crate::element::prefetch;
 use crate::error::Result;
 use crate::formula::Var;
 use crate::geometry::CellSets;
@@ -11,6 +10,7 @@ use crate::parallel::World;
 use crate::scheme::field::Field;
 use crate::scheme::sampler::{Sampler, chunks};
 use crate::scheme::spaces::{FunctionSpaces, data_degree};
+use crate::wide::prefetch;
 
 /// The formulas behind [`Fields`], grouped so that those on the same nodes share their work.
 pub struct FieldSamplers {

@@ -63,6 +63,7 @@ impl<'a> PhiSolution<'a> {
         let constant = self.fields.constant_lift.unwrap_or(0.0);
         for node in self.fields.unknowns_in_use.nodes() {
             let same = self.spaces.vertex_nodes[node as usize];
+            self.spaces.vertex_nodes.get(node as usize + 32).inspect(|&&later| phi.prefetch(later));
             let (phi, lift) = if same != NONE {
                 (phi.at(same), lift.map_or(constant, |lift| lift.at(same)))
             } else {

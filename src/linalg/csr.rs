@@ -4,6 +4,7 @@ use bytemuck::cast_slice;
 use multiversion::multiversion;
 
 use super::block::{Block, Node};
+use crate::wide::prefetch;
 
 /// The arrays of a sparse matrix, open to change.
 #[derive(Clone, Debug)]
@@ -92,6 +93,9 @@ impl<const B: usize> Csr<B> {
         let mut sums = [[0.0; B]; B];
         assert!(x.len() >= self.width);
         let blocks = self.values.as_ptr().cast::<Block<B>>();
+        if B == 1 {
+            prefetch(&self.values, self.start[i] as usize + 256);
+        }
         for k in self.start[i] as usize..self.start[i + 1] as usize {
             // SAFETY: `new` checked that no row start exceeds the number of columns, that each column has
             // a block, and that each is below `width`; the arrays cannot change afterwards.

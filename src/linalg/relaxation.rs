@@ -17,7 +17,7 @@ use super::stencil::{Stencil, StencilMatrix};
 use super::strips::{SPAN, STRIP, Strips};
 use crate::element::{LANES, Lanes, MAX_BLOCK};
 use crate::parallel::World;
-use crate::wide::wide;
+use crate::wide::{prefetch, wide};
 
 /// Smaller values, beside a largest of 1, become 0 before they become subnormal and slow.
 const NEGLIGIBLE: f32 = 1e-20;
@@ -310,6 +310,13 @@ wide! {
         let ([start, now], stride, mut moved) = (vectors, old.len() / B, [0.0f32; STRIP]);
         for i in strips.clone() {
             let (pivots, weight) = (&pivots[i * (B * B + 1)..][..=B * B], &weights.0[usize::from(weights.1[i])]);
+            for k in 0..=B * B {
+                prefetch(pivots, 8 * (B * B + 1) + k);
+            }
+            for g in 0..B {
+                prefetch(start, g * stride + i + 16);
+                prefetch(old, g * stride + i + 16);
+            }
             let (radii, mut rest, mut gaps) = (pivots[B * B].0, [[0.0; STRIP]; B], [[0.0; STRIP]; B]);
             for g in 0..B {
                 let (now, pulls) = (now[g * stride + i].0, pulls.0[g * pulls.1 + i - strips.start].0);

@@ -1,5 +1,7 @@
 //! A view of nodal values.
 
+use crate::wide::prefetch;
+
 /// One value for each node of a space, which may lie between others.
 #[derive(Clone, Copy)]
 pub struct Field<'a> {
@@ -16,6 +18,12 @@ impl<'a> Field<'a> {
     #[inline(always)]
     pub fn at(self, node: u32) -> f64 {
         self.values[node as usize * self.stride]
+    }
+
+    /// Asks for the value at a node, which need not exist, to be brought into the cache.
+    #[inline(always)]
+    pub fn prefetch(self, node: u32) {
+        prefetch(self.values, node as usize * self.stride);
     }
 }
 

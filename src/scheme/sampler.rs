@@ -9,7 +9,7 @@ use crate::element::{LANES, Lanes, Point};
 use crate::error::{Error, Result, describe, rounded};
 use crate::formula::{Inputs, Tape, Var};
 use crate::mesh::Size;
-use crate::wide::wide;
+use crate::wide::{prefetch, wide};
 
 /// How many nodes are evaluated at once: few enough to stay in the first-level cache.
 const CHUNK: usize = 512;
@@ -247,6 +247,7 @@ pub fn chunks(
     let (mut axes, mut values) = ([[0.0; CHUNK]; 3], Vec::new());
     for nodes in nodes.chunks(CHUNK) {
         for (i, &node) in (0..CHUNK).zip(nodes) {
+            prefetch(points, node as usize + 128);
             [axes[0][i], axes[1][i], axes[2][i]] = points[node as usize];
         }
         visit(&mut Chunk { nodes, axes: &axes, values: &mut values })?;

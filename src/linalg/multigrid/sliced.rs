@@ -9,6 +9,7 @@ use std::array::from_fn;
 use multiversion::multiversion;
 
 use crate::linalg::csr::Rows;
+use crate::wide::prefetch;
 
 pub const LANES: usize = 8;
 
@@ -93,6 +94,7 @@ fn multiply<F: FnMut(usize, Lanes)>(a: &Sliced, x: &[f32], mut take: F) {
         };
 
         for (firsts, values) in firsts.0.iter().zip(values.0) {
+            prefetch(values, 64);
             add(&mut sums[0], firsts[0], &values[0]);
             add(&mut sums[1], firsts[1], &values[1]);
         }

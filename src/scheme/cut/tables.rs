@@ -14,7 +14,7 @@ use crate::scheme::budget::Budget;
 use crate::scheme::form::ElementMatrix;
 use crate::scheme::law::Law;
 use crate::scheme::sampler::Sites;
-use crate::wide::wide;
+use crate::wide::{prefetch, wide};
 
 /// How many batches are sampled at once.
 pub const BATCHES: usize = 16;
@@ -198,6 +198,9 @@ wide! {
             }
             nodal[0] = Lanes::ZERO;
             for p in batch * count..(batch + 1) * count {
+                for a in 0..N {
+                    prefetch(&shapes[p], 8 * N + a);
+                }
                 u[p] = combination(&shapes[p], nodal) + first;
             }
         }

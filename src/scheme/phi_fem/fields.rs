@@ -111,6 +111,7 @@ impl Fields {
                 // The last slab's end is this one's start.
                 for (&start, &end) in places[0].iter().zip(&places[last]) {
                     chunk.nodes.iter().for_each(|&node| {
+                        prefetch(records, (node as usize + 128) * stride);
                         records[node as usize * stride + start] = records[node as usize * stride + end]
                     });
                 }
@@ -176,6 +177,7 @@ impl Fields {
         let dim = spaces.mesh.dim;
         cells.iter().enumerate().map(move |(i, &cell)| {
             let nodes = spaces.geometry.nodes(*cells.get(i + AHEAD).unwrap_or(&cell));
+            prefetch(nodes, AHEAD * nodes.len());
             for vertex in [nodes[0], nodes[dim]] {
                 prefetch(&self.records, vertex as usize * self.stride + 8 * (i & (2 * dim - 3)));
             }

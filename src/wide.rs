@@ -38,7 +38,8 @@ pub(crate) fn one_turn_at_a_time() {
     }
 }
 
-/// Asks the processor to bring `values[index]` into its cache.
+/// Asks the processor to bring `values[index]` into its cache. The index may lie beyond the end: loops ask for what is
+/// a few kilobytes ahead, where a profile shows that the processor does not fetch it by itself.
 #[inline(always)]
 pub(crate) fn prefetch<T>(values: &[T], index: usize) {
     let _address = values.as_ptr().wrapping_add(index);

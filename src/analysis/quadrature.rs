@@ -16,6 +16,7 @@ use crate::error::Result;
 use crate::geometry::{Clipped, CutRule, Piece, kept_first, subdivide};
 use crate::scheme::phi_fem::{Tabulations, ansatz};
 use crate::scheme::{Batch, BoundaryPoint, Points, Queues, Value, Visit, batches};
+use crate::wide::prefetch;
 
 /// What an integrand needs beside u.
 #[derive(Clone, Copy, Default)]
@@ -149,6 +150,9 @@ impl DomainRule {
                             (_, inside) if inside > D && clipping.pieces.len() == 1 => whole.push(cell),
                             (_, inside) if inside > D && !needs_inside => {}
                             (order, inside) => {
+                                prefetch(&solution.spaces.mesh.cells, cell as usize);
+                                prefetch(&solution.spaces.mesh.volumes, cell as usize);
+                                prefetch(solution.spaces.unknowns.space.nodes(cell), 0);
                                 let (phi, order) = (order.map(|i| phi[i % 4]), order.map(|i| i as u8));
                                 queues.push(inside, Cut { cell, piece, order, phi }, &mut keep);
                             }

@@ -4,6 +4,7 @@ use super::level_set::LevelSet;
 use super::marking::Occupancy;
 use crate::mesh::{LocalMesh, NO_CONDITION, NONE, WallFace, face_vertices};
 use crate::parallel::World;
+use crate::wide::prefetch;
 
 /// The bits of a vertex: whether φ < 0 at t₁, at t₀, and where the slab before began.
 const END: u8 = 1;
@@ -162,6 +163,7 @@ impl CellSets {
             // A bit for each cell of the run, so that the loop has no branch.
             let (mut active, mut band, mut before) = (0u32, 0u32, 0u32);
             for (bit, (cell, mark)) in cells.iter().zip(sets).enumerate() {
+                prefetch(cell, 1024);
                 let bits = [cell[0], cell[1], cell[2], cell[last]].map(|v| inside[v as usize].into());
                 before |= u32::from(mark.is_active()) << bit;
                 *mark = Mark::new(Occupancy::of_vertices(bits));
@@ -196,7 +198,14 @@ impl CellSets {
         self.ghost_faces.clear();
         self.outer_faces.clear();
         // Around a cell that is not in the band, every neighbour is active.
-        for &cell in &self.band {
+        for (i, &cell) in self.band.iter().enumerate() {
+            if let Some(&[soon, .., later]) = self.band.get(i + 16..i + 32) {
+                prefetch(&mesh.neighbours, later as usize);
+                for across in mesh.neighbours[soon as usize] {
+                    prefetch(&mesh.neighbours, across as usize);
+                    prefetch(&mesh.cells, across as usize);
+                }
+            }
             for (&across, face) in mesh.neighbours[cell as usize][..=mesh.dim].iter().zip(0u8..) {
                 let here = Face { cell, face };
                 if across == NONE || !self.cells[across as usize].is_active() {

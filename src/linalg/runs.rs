@@ -8,7 +8,7 @@ use std::ops::{Add, Mul, Range, Sub};
 use super::strips::STRIP;
 use crate::element::LANES;
 use crate::mesh::Adjacency;
-use crate::wide::{one_turn_at_a_time, wide};
+use crate::wide::{one_turn_at_a_time, prefetch, wide};
 
 /// Weights that differ by this share are the same, and one below this share of its row's largest is 0.
 const SAME: f64 = 1e-12;
@@ -200,6 +200,7 @@ fn multiply_uniform<T: Number, const W: usize, const N: usize>(
     }
     for at in 0..y.len() {
         one_turn_at_a_time();
+        prefetch(taps[N - 1].0, at + 24);
         let (centre, mut sums) = (centres[at], [T::default(); W]);
         for (others, weight) in taps {
             let others = others[at];

@@ -6,6 +6,7 @@ use super::spaces::FunctionSpaces;
 use crate::element::{LANES, MAX_BLOCK};
 use crate::linalg::{SHIFT, Sparse, System};
 use crate::mesh::Adjacency;
+use crate::wide::prefetch;
 
 /// What a term's heat is booked to.
 #[derive(Clone, Copy, Debug, Default)]
@@ -149,6 +150,14 @@ impl Assembler {
     pub fn add_entry(&mut self, row: u32, column: u32, value: f64) {
         let at = self.find(row, column);
         self.values[at] += value;
+    }
+
+    /// Asks for a row, of blocks of one entry, to be brought into the cache.
+    #[inline(always)]
+    pub fn prefetch(&self, row: u32) {
+        let start = self.pattern.starts[row as usize] as usize;
+        prefetch(&self.pattern.entries, start + 8);
+        (0..3).for_each(|line| prefetch(&self.values, start + 8 * line));
     }
 
     /// A row's columns, values and right-hand side, for blocks of one entry.

@@ -4,6 +4,7 @@ use super::spaces::FunctionSpaces;
 use crate::geometry::{CellSets, Face};
 use crate::mesh::{Adjacency, Grid, NONE};
 use crate::parallel::Halo;
+use crate::wide::prefetch;
 
 /// How many columns of a pattern assembly compares at once. It pads the pattern by as many.
 pub const WINDOW: usize = 16;
@@ -82,7 +83,12 @@ impl DofMap {
                 .map(move |&j| self.of_node[space.nodes(side.cell)[j] as usize])
         };
         let mut pairs = Vec::new();
-        for &[near, far] in &sets.ghost_faces {
+        for (i, &[near, far]) in sets.ghost_faces.iter().enumerate() {
+            sets.ghost_faces
+                .get(i + 32)
+                .into_iter()
+                .flatten()
+                .for_each(|later| prefetch(space.nodes(later.cell), 0));
             off(near).for_each(|a| off(far).for_each(|b| pairs.extend([(a, b), (b, a)])));
         }
         let across = Adjacency::group(self.nodes.len(), pairs.iter().copied());

@@ -4,6 +4,7 @@ use crate::analysis::{PhiSolution, Solution};
 use crate::case::{Case, MeshSource};
 use crate::element::Point;
 use crate::error::{describe, rounded};
+use crate::wide::prefetch;
 
 /// The boundary should cross no more cells than this in a slab.
 pub const MOST_CELLS_CROSSED: f64 = 2.0;
@@ -25,7 +26,11 @@ impl CutCellCounts {
         };
         let (dim, phi_start, phi_end) = (spaces.mesh.dim, fields.phi(0), fields.phi(fields.levels - 1));
         let mut counts = Self { cut: 0, fast: 0, inside: sets.active.len() - sets.band.len() };
-        for &cell in &sets.band {
+        for (i, &cell) in sets.band.iter().enumerate() {
+            if let Some(&[soon, .., later]) = sets.band.get(i + 16..i + 32) {
+                prefetch(spaces.geometry.nodes(later), 0);
+                spaces.geometry.nodes(soon)[..=dim].iter().for_each(|&node| phi_end.prefetch(node));
+            }
             counts.inside += usize::from(sets.cells[cell as usize].ends_inside());
             if sets.cells[cell as usize].ends_cut() {
                 // φ changes by `high - low` across the cell, and in the slab by `change` at all its vertices together.

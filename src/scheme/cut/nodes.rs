@@ -9,6 +9,7 @@ use crate::error::Result;
 use crate::linalg::Strips;
 use crate::scheme::batch::batches;
 use crate::scheme::sampler::{Sampler, Sites};
+use crate::wide::prefetch;
 
 /// Few enough to stay in the first-level cache.
 const CHUNK: usize = 32 * LANES;
@@ -88,7 +89,10 @@ impl Span<'_> {
         out.resize(self.len(), Lanes::ZERO);
         let (own, spare) = cast_slice_mut(out).split_at_mut(self.dofs().len());
         match consecutive(self.dofs()) {
-            Some(range) => own.copy_from_slice(&values[range]),
+            Some(range) => {
+                range.clone().step_by(LANES).for_each(|dof| prefetch(values, dof + CHUNK));
+                own.copy_from_slice(&values[range])
+            }
             None => own.iter_mut().zip(self.dofs()).for_each(|(out, &dof)| *out = values[dof as usize]),
         }
         spare.fill(own[own.len() - 1]);
@@ -100,6 +104,7 @@ impl Span<'_> {
         let new: &[f64] = cast_slice(new);
         match consecutive(self.dofs()) {
             Some(range) => {
+                range.clone().step_by(LANES).for_each(|dof| prefetch(values, dof + CHUNK));
                 values[range].iter_mut().zip(new).for_each(|(value, &new)| *value = merge(*value, new))
             }
             None => {

@@ -17,7 +17,7 @@ use crate::case::Case;
 use crate::element::{LANES, Lanes, Point, diameter, gather_records, inner, volume};
 use crate::scheme::batch::{Batch, Queues};
 use crate::scheme::phi_fem::slab::{Before, Slab};
-use crate::wide::{one_turn_at_a_time, wide};
+use crate::wide::{one_turn_at_a_time, prefetch, wide};
 
 /// ∇λᵢ·∇λⱼ.
 type Metric = [[f64; VERTICES]; VERTICES];
@@ -212,6 +212,12 @@ wide! {
         let records = slab.fields.quadruples();
         let (nodes, vertices) =
             (batch.nodes::<P>(&slab.spaces.geometry), batch.nodes::<N>(&slab.spaces.unknowns.space));
+        for lane in 0..LANES {
+            prefetch(vertices[lane], 128 * N);
+            for vertex in [0, N - 1] {
+                prefetch(&sums.entries, nodes[lane][vertex] as usize + 64);
+            }
+        }
         gather_records(records, &nodes, &mut work.fields);
         for field in &mut work.fields {
             to_bernstein::<N>(field);

@@ -175,6 +175,14 @@ wide! {
         let (near_cells, far_cells) = (batch.map(|pair| pair[0]), batch.map(|pair| pair[1]));
         let (near, far) =
             (near_cells.nodes::<P>(&slab.spaces.geometry), far_cells.nodes::<P>(&slab.spaces.geometry));
+        let space = &slab.spaces.unknowns.space;
+        let mut opposites = [[0; 2]; LANES];
+        for (lane, (near, far)) in near_cells.nodes::<N>(space).into_iter().zip(far_cells.nodes::<N>(space)).enumerate() {
+            let (a, b) = (near[kind.near[N - 1]], far[kind.far[N - 1]]);
+            opposites[lane] = [slab.dofs.of_node[a as usize], slab.dofs.of_node[b as usize]];
+            assembler.prefetch(opposites[lane][0]);
+            assembler.prefetch(opposites[lane][1]);
+        }
         // The far cell's nodes off the face: its last vertex, and those between that and the others.
         let far_node = |i: usize| kind.far[if i == 0 { N - 1 } else { node_between(N, i - 1, N - 1) }];
         for a in 0..P {
@@ -208,11 +216,8 @@ wide! {
             add(&far, far_node(i), &products[N][if i == 0 { N } else { i - 1 }]);
         }
         // The two opposite vertices share no edge.
-        let (opposite, space) = (products[N][N - 1] * slab.step, &slab.spaces.unknowns.space);
-        let (near, far) = (near_cells.nodes::<N>(space), far_cells.nodes::<N>(space));
-        for lane in 0..batch.count.min(LANES) {
-            let (a, b) = (near[lane][kind.near[N - 1]], far[lane][kind.far[N - 1]]);
-            let (a, b) = (slab.dofs.of_node[a as usize], slab.dofs.of_node[b as usize]);
+        let opposite = products[N][N - 1] * slab.step;
+        for (lane, [a, b]) in opposites.into_iter().enumerate().take(batch.count) {
             assembler.add_entry(a, b, opposite.0[lane]);
             assembler.add_entry(b, a, opposite.0[lane]);
         }

@@ -19,6 +19,7 @@ fn any_number_of_ranks_agrees_with_one() {
 }
 
 /// So many ranks share the partitioning, and gather the coarse levels twice.
+#[cfg(feature = "hypre")]
 #[test]
 fn many_ranks_agree_with_one() {
     let study = Study::of_file("cases/disk.toml");

@@ -49,3 +49,11 @@ pub(crate) fn prefetch<T>(values: &[T], index: usize) {
         std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_address.cast());
     }
 }
+
+/// The items that a loop at `index` will meet soon and later. It prefetches the record of the second, and what the
+/// record of the first refers to.
+#[inline(always)]
+pub(crate) fn coming<T: Copy>(items: &[T], index: usize) -> Option<[T; 2]> {
+    const AHEAD: usize = 16;
+    items.get(index + 2 * AHEAD).map(|&later| [items[index + AHEAD], later])
+}

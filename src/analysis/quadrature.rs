@@ -142,23 +142,7 @@ impl DomainRule {
                     visit_cells::<D>(tables, true, solution, &band, wanted, &mut work, visit)?
                 }
                 BandRule::Clipped(clipping) => {
-                    let (mut queues, mut keep) =
-                        (Queues::new(D + 2, Cut::default()), |inside, batch: &_| cuts.push((inside, *batch)));
-                    let mut queue =
-                        |cell: u32, piece: u16, phi: [f64; 4]| match kept_first(D, |i| phi[i] < 0.0) {
-                            (_, 0) => {}
-                            (_, inside) if inside > D && clipping.pieces.len() == 1 => whole.push(cell),
-                            (_, inside) if inside > D && !needs_inside => {}
-                            (order, inside) => {
-                                prefetch(&solution.spaces.mesh.cells, cell as usize);
-                                prefetch(&solution.spaces.mesh.volumes, cell as usize);
-                                prefetch(solution.spaces.unknowns.space.nodes(cell), 0);
-                                let (phi, order) = (order.map(|i| phi[i % 4]), order.map(|i| i as u8));
-                                queues.push(inside, Cut { cell, piece, order, phi }, &mut keep);
-                            }
-                        };
-                    band.iter().for_each(|&cell| clipping.split::<D>(solution, cell, &mut queue));
-                    queues.finish(keep);
+                    clipping.sort::<D>(solution, &band, needs_inside, &mut whole, &mut cuts);
                     for (inside, batch) in cuts.drain(..) {
                         clip_pieces::<D>(clipping, solution, inside, &batch, wanted, &mut work);
                         visit(&work.points)?;
@@ -175,6 +159,34 @@ impl DomainRule {
 }
 
 impl Clipping {
+    /// Adds the pieces of the `band` to `cuts`, in batches by how many of their corners are inside. A cell that is one
+    /// piece, and all inside, goes to `whole`.
+    fn sort<const D: usize>(
+        &self,
+        solution: &PhiSolution,
+        band: &[u32],
+        needs_inside: bool,
+        whole: &mut Vec<u32>,
+        cuts: &mut Vec<(usize, Batch<Cut>)>,
+    ) {
+        let (spaces, mut queues) = (solution.spaces, Queues::new(D + 2, Cut::default()));
+        let mut keep = |inside, batch: &_| cuts.push((inside, *batch));
+        let mut queue = |cell: u32, piece: u16, phi: [f64; 4]| match kept_first(D, |i| phi[i] < 0.0) {
+            (_, 0) => {}
+            (_, inside) if inside > D && self.pieces.len() == 1 => whole.push(cell),
+            (_, inside) if inside > D && !needs_inside => {}
+            (order, inside) => {
+                prefetch(&spaces.mesh.cells, cell as usize);
+                prefetch(&spaces.mesh.volumes, cell as usize);
+                prefetch(spaces.unknowns.space.nodes(cell), 0);
+                let (phi, order) = (order.map(|i| phi[i % 4]), order.map(|i| i as u8));
+                queues.push(inside, Cut { cell, piece, order, phi }, &mut keep);
+            }
+        };
+        band.iter().for_each(|&cell| self.split::<D>(solution, cell, &mut queue));
+        queues.finish(keep);
+    }
+
     /// Gives `queue` each piece of a cell, with φ at its corners. With several pieces, the boundary can
     /// show between vertices that are all on one side.
     #[inline(always)]

@@ -8,7 +8,8 @@ use crate::error::Result;
 use crate::mesh::Background;
 use crate::parallel::{World, memory_of_all_nodes};
 use crate::simulation::resolution::{CutCellCounts, open_wall};
-use crate::simulation::{Discretisation, Preflight, Schedule, hints, spread};
+use crate::simulation::{Discretisation, Findings, Preflight, Schedule, hints, spread};
+use crate::storage::bytes_per_node;
 
 const MOST_SAMPLES: u64 = 9;
 /// The samples together may take this many cells times nodes in a cell, which is a few seconds.
@@ -46,9 +47,9 @@ pub struct Preview {
 
 impl Preview {
     /// Fails for what a run would refuse as bad input, but for a mesh too large for this machine.
-    pub fn new(case: &Case, background: &Background) -> Result<Self> {
+    pub fn new(case: &Case, background: &Background, findings: Findings) -> Result<Self> {
         let (world, size) = (World::alone(), background.size);
-        let preflight = Preflight::new(case, size);
+        let preflight = Preflight::with(case, size, findings);
         let schedule = Schedule::new(&preflight, None)?;
         let mut preview = Self {
             steps: schedule.steps,
@@ -133,13 +134,8 @@ impl Preview {
     fn count_checkpoints(&mut self, case: &Case, nodes: f64) {
         let written = if case.checkpoint.every == 0 { 0 } else { self.steps.div_ceil(case.checkpoint.every) };
         self.checkpoints = written.min(case.checkpoint.keep.map_or(u64::MAX, |keep| keep as u64));
-        // φ and w; u, unless it is w; and the thermal cycle.
-        let fields = 2
-            + usize::from(case.method.formulation == Formulation::PhiFem)
-            + 2 * usize::from(case.output.isotherm.is_some());
-        let row = 8 * (case.method.degree + case.dim + fields);
-        self.disk =
-            self.checkpoints as f64 * (nodes * row as f64 + case.text.len() as f64 + CHECKPOINT_OVERHEAD);
+        let each = nodes * bytes_per_node(case) as f64 + case.text.len() as f64 + CHECKPOINT_OVERHEAD;
+        self.disk = self.checkpoints as f64 * each;
     }
 
     fn time_the_boundary(&mut self, preflight: &Preflight, schedule: Schedule, too_fast: bool) {

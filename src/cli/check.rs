@@ -32,8 +32,8 @@ pub struct Check {
 impl Check {
     pub fn execute(self) -> Result<()> {
         let (mut case, background) = load_case(&World::alone(), &self.case.case, &self.case.overrides)?;
-        let (reason, _) = formulation::settle(&World::alone(), &mut case, background.size, None)?;
-        let mut preview = Preview::new(&case, &background)?;
+        let (reason, findings) = formulation::settle(&World::alone(), &mut case, background.size, None)?;
+        let mut preview = Preview::new(&case, &background, findings)?;
         if let Some(free) = free_space().filter(|&free| preview.disk > free) {
             preview.warnings.push(format!(
                 "the checkpoints need about {}, and this directory has {} free. Set checkpoint.every or \

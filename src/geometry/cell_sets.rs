@@ -4,7 +4,7 @@ use super::level_set::LevelSet;
 use super::marking::Occupancy;
 use crate::mesh::{LocalMesh, NO_CONDITION, NONE, WallFace, face_vertices};
 use crate::parallel::World;
-use crate::wide::prefetch;
+use crate::wide::{coming, prefetch};
 
 /// The bits of a vertex: whether φ < 0 at t₁, at t₀, and where the slab before began.
 const END: u8 = 1;
@@ -199,7 +199,7 @@ impl CellSets {
         self.outer_faces.clear();
         // Around a cell that is not in the band, every neighbour is active.
         for (i, &cell) in self.band.iter().enumerate() {
-            if let Some(&[soon, .., later]) = self.band.get(i + 16..i + 32) {
+            if let Some([soon, later]) = coming(&self.band, i) {
                 prefetch(&mesh.neighbours, later as usize);
                 for across in mesh.neighbours[soon as usize] {
                     prefetch(&mesh.neighbours, across as usize);

@@ -6,6 +6,7 @@ use crate::element::{Point, minus, norm, scaled};
 use crate::mesh::Size;
 use crate::parallel::World;
 
+#[derive(Clone)]
 pub struct DomainSample {
     pub time: f64,
     /// An estimate.

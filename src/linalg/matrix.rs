@@ -122,10 +122,16 @@ impl<const B: usize> Matrix<B> {
         rows.flat_map(|(k, &i)| entries(self.remote.row(k)).map(move |(j, value)| (i as usize, j, value)))
     }
 
+    /// The columns and the blocks of row i: those of the owned nodes, and those of the ghosts.
+    pub fn row_parts(&self, i: usize) -> [(&[u32], &[Block<B>]); 2] {
+        let remote = self.border.binary_search(&(i as u32)).map(|k| self.remote.row(k));
+        [self.local.row(i), remote.unwrap_or_default()]
+    }
+
     /// The column and the block of each entry of row i.
     pub fn row(&self, i: usize) -> impl Iterator<Item = (usize, &Block<B>)> {
-        let remote = self.border.binary_search(&(i as u32)).map(|k| self.remote.row(k));
-        entries(self.local.row(i)).chain(entries(remote.unwrap_or_default()))
+        let [local, remote] = self.row_parts(i);
+        entries(local).chain(entries(remote))
     }
 
     /// The row, the column and the block of every entry.

@@ -29,10 +29,8 @@ fn overlapping_block<const B: usize>(world: &World, a: &Matrix<B>, layers: usize
     let mut numbering = GhostNumbering::new(world, a.rows());
     a.ghosts.iter().for_each(|&name| _ = numbering.index(name));
     let mut block = Rows::with_capacity(a.width(), a.local.columns.len() / a.rows().max(1) + 2);
-    let mut border = a.border.iter().enumerate().peekable();
     for i in 0..a.rows() {
-        let remote = border.next_if(|(_, row)| **row as usize == i).map(|(k, _)| a.remote.row(k));
-        for (columns, values) in [a.local.row(i), remote.unwrap_or_default()] {
+        for (columns, values) in a.row_parts(i) {
             block.columns.extend_from_slice(columns);
             block.values.extend_from_slice(values.as_flattened().as_flattened());
         }

@@ -175,11 +175,13 @@ impl<'a> Discretisation<'a> {
         }
         (rows.phi, rows.u) = match self.solution(w) {
             Solution::PhiFem(solution) => {
-                self.phi_and_u(world, &solution)[..owned.len()].iter().map(|&[phi, u]| (phi, u)).unzip()
+                let both = self.phi_and_u(world, &solution);
+                let (phi, u) = both[..owned.len()].iter().map(|&[phi, u]| (phi, u)).unzip();
+                (phi, Some(u))
             }
             Solution::Cut(_) => {
                 let places: Vec<_> = owned.iter().map(|&node| shared.space.points[node as usize]).collect();
-                (self.phi(&places), rows.w.clone())
+                (self.phi(&places), None)
             }
         };
         rows

@@ -19,7 +19,7 @@ pub fn settle(
     size: Size,
     resumed: Option<Formulation>,
 ) -> Result<(String, Findings)> {
-    let preflight = Preflight::shared(world, case, size);
+    let preflight = Preflight::new(world, case, size);
     let (formulation, reason) = choose(&preflight, resumed)?;
     let is_swept = preflight.greatest_peclet() > RESOLVED_PECLET * case.method.degree as f64;
     let findings = preflight.into_findings();

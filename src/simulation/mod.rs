@@ -35,7 +35,7 @@ pub use discretisation::Discretisation;
 pub use free_boundary::FreeBoundary;
 pub use job::Job;
 pub use load::{load, load_case};
-pub use preflight::Preflight;
+pub use preflight::{Findings, Preflight};
 pub use run::{Ending, run};
 pub use schedule::{Schedule, spread};
 pub use state::{Nodal, State};

@@ -31,6 +31,7 @@ pub struct Preflight<'a> {
 }
 
 /// What a preflight has learnt of the domain, which holds in either formulation.
+#[derive(Clone)]
 pub struct Findings {
     samples: Vec<DomainSample>,
     speeds: OnceCell<Speeds>,
@@ -71,12 +72,8 @@ fn travel(beam: &Beam, [from, to]: [f64; 2]) -> f64 {
 }
 
 impl<'a> Preflight<'a> {
-    pub fn new(case: &'a Case, size: Size) -> Self {
-        Self::shared(&World::alone(), case, size)
-    }
-
-    /// The same, with the work shared among the ranks. *Collective.*
-    pub fn shared(world: &World, case: &'a Case, size: Size) -> Self {
+    /// The ranks share the work. *Collective.*
+    pub fn new(world: &World, case: &'a Case, size: Size) -> Self {
         let later = [case.time.end].into_iter().chain(spread(case.time.end, 5)).map(|t| (t, 256));
         let wanted: Vec<_> = [(0.0, 1024)].into_iter().chain(later).collect();
         let samples = DomainSample::several(world, size, &FormulaLevelSet::new(case), &wanted);

@@ -4,7 +4,7 @@ use crate::analysis::{PhiSolution, Solution};
 use crate::case::{Case, MeshSource};
 use crate::element::Point;
 use crate::error::{describe, rounded};
-use crate::wide::prefetch;
+use crate::wide::{coming, prefetch};
 
 /// The boundary should cross no more cells than this in a slab.
 pub const MOST_CELLS_CROSSED: f64 = 2.0;
@@ -27,7 +27,7 @@ impl CutCellCounts {
         let (dim, phi_start, phi_end) = (spaces.mesh.dim, fields.phi(0), fields.phi(fields.levels - 1));
         let mut counts = Self { cut: 0, fast: 0, inside: sets.active.len() - sets.band.len() };
         for (i, &cell) in sets.band.iter().enumerate() {
-            if let Some(&[soon, .., later]) = sets.band.get(i + 16..i + 32) {
+            if let Some([soon, later]) = coming(&sets.band, i) {
                 prefetch(spaces.geometry.nodes(later), 0);
                 spaces.geometry.nodes(soon)[..=dim].iter().for_each(|&node| phi_end.prefetch(node));
             }

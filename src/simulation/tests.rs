@@ -19,7 +19,7 @@ time = { end = 1, steps = 40 }
 "#;
 
 fn start<'a>(world: &'a World, case: &'a Case, background: &'a Background) -> (Simulation<'a>, State) {
-    let preflight = Preflight::new(case, background.size);
+    let preflight = Preflight::new(world, case, background.size);
     Simulation::new(world, &preflight, background, Schedule::new(&preflight, None).unwrap(), None).unwrap()
 }
 

@@ -53,14 +53,20 @@ pub struct NodalSolution {
     /// n × dimension.
     pub points: Vec<f64>,
     pub w: Vec<f64>,
-    /// The temperature, where φ < 0.
-    pub u: Vec<f64>,
+    /// The temperature, where φ < 0. If that is `w`, every rank leaves it out.
+    pub u: Option<Vec<f64>>,
     pub phi: Vec<f64>,
     pub pieces: PieceRows,
     /// The blocks of a free boundary's field, and the values at their nodes.
     pub front: (Vec<u64>, Vec<f64>),
     /// With `output.isotherm`: at each node, the peak temperature and the cooling rate.
     pub cycles: [Vec<f64>; 2],
+}
+
+impl NodalSolution {
+    pub fn temperatures(&self) -> &[f64] {
+        self.u.as_ref().unwrap_or(&self.w)
+    }
 }
 
 /// The entries in a row of [`PieceRows::cells`].
@@ -239,7 +245,7 @@ impl CheckpointFile {
             nodes: self.column(world, "nodes")?,
             points: self.column(world, "points")?,
             w: self.column(world, "w")?,
-            u: self.column(world, "u")?,
+            u: Some(self.column(world, "u")?),
             phi: self.column(world, "phi")?,
             pieces: PieceRows {
                 cells: self.column(world, "piece_cells")?,
@@ -312,7 +318,7 @@ impl Checkpoint {
 
     /// The temperature at each node. It has a meaning only where [`Self::phi`] is negative.
     pub fn u(&self) -> &[f64] {
-        &self.solution.u
+        self.solution.temperatures()
     }
 
     /// The level set at each node: negative inside the domain.

@@ -28,4 +28,4 @@ pub use layout::list_checkpoints;
 pub use pace::{Breach, Pace};
 pub use recording::Recording;
 pub use summary::{Errors, HotRegion, Memory, RunningSums, Seconds, Status, Summary};
-pub use writer::{CheckpointWriter, cause_of};
+pub use writer::{CheckpointWriter, bytes_per_node, cause_of};

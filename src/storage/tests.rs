@@ -16,7 +16,7 @@ fn solution(rows: u64) -> NodalSolution {
         nodes,
         points: column(2, 1.0),
         w: column(1, 2.0),
-        u: column(1, 3.0),
+        u: Some(column(1, 3.0)),
         phi: column(1, -4.0),
         pieces: PieceRows { cells: (0..rows / 2 * 5).collect(), values: vec![0.5; (rows / 2 * 9) as usize] },
         ..NodalSolution::default()

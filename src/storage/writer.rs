@@ -33,9 +33,36 @@ use crate::parallel::World;
 fn columns(solution: &NodalSolution) -> [&[u8]; DATASETS.len()] {
     let NodalSolution { nodes, points, w, u, phi, pieces, front, cycles: [peak, cooling] } = solution;
     let [nodes, cells, blocks] = [nodes, &pieces.cells, &front.0].map(|numbers| cast_slice(numbers));
-    let [points, w, u, phi, pieces, front, peak, cooling] =
-        [points, w, u, phi, &pieces.values, &front.1, peak, cooling].map(|values| cast_slice(values));
+    let [points, w, phi, pieces, front, peak, cooling] =
+        [points, w, phi, &pieces.values, &front.1, peak, cooling].map(|values| cast_slice(values));
+    let u = cast_slice(u.as_deref().unwrap_or_default());
     [nodes, points, w, u, phi, cells, pieces, blocks, front, peak, cooling]
+}
+
+/// The entries in a row of each of [`DATASETS`]; 0 if a run of `case` does not write it.
+fn widths(case: &Case) -> Vec<usize> {
+    let (degree, dim) = (case.method.degree, case.dim);
+    let pairs = [
+        (case.method.formulation == Formulation::Cut, [PIECE_KEY, 3 + Lagrange::new(dim, degree).len()]),
+        (case.has_front(), [3, Front::row_width(dim)]),
+        (case.output.isotherm.is_some(), [1, 1]),
+    ];
+    let pairs = pairs.into_iter().flat_map(|(is_written, widths)| if is_written { widths } else { [0; 2] });
+    [degree, dim, 1, 1, 1].into_iter().chain(pairs).collect()
+}
+
+/// What each node adds to a checkpoint of `case`.
+pub fn bytes_per_node(case: &Case) -> usize {
+    let is_nodal = |name: &str| match name {
+        "u" => case.method.formulation != Formulation::Cut,
+        _ => !name.starts_with("piece_") && !name.starts_with("front_"),
+    };
+    DATASETS
+        .iter()
+        .zip(widths(case))
+        .filter(|((name, _), _)| is_nodal(name))
+        .map(|(_, width)| 8 * width)
+        .sum()
 }
 
 /// Work for the disk, on a thread of its own.
@@ -58,7 +85,6 @@ pub struct CheckpointWriter<'a> {
     world: &'a World,
     directory: PathBuf,
     case_text: String,
-    /// Entries in a row of each of the [`columns`]; 0 if this run does not write it.
     widths: Vec<usize>,
     keep: Option<usize>,
     /// Rank 0's, which is synced with each checkpoint.
@@ -78,20 +104,11 @@ impl<'a> CheckpointWriter<'a> {
         case_text: String,
         history: Option<Arc<History>>,
     ) -> Self {
-        let (degree, dim) = (case.method.degree, case.dim);
-        let pairs = [
-            (case.method.formulation == Formulation::Cut, [PIECE_KEY, 3 + Lagrange::new(dim, degree).len()]),
-            (case.has_front(), [3, Front::row_width(dim)]),
-            (case.output.isotherm.is_some(), [1, 1]),
-        ];
-        let pairs =
-            pairs.into_iter().flat_map(|(is_written, widths)| if is_written { widths } else { [0; 2] });
-        let widths = [degree, dim, 1, 1, 1].into_iter().chain(pairs).collect();
         Self {
             world,
             directory: directory.into(),
             case_text,
-            widths,
+            widths: widths(case),
             keep: case.checkpoint.keep,
             history,
             pending: None,
@@ -112,9 +129,8 @@ impl<'a> CheckpointWriter<'a> {
         let shares = world.gather_all(&[
             columns(&solution).map(|bytes| [crc32fast::hash(bytes).into(), bytes.len() as u64])
         ]);
-        let u_is_w = !world.any(cast_slice::<_, u64>(&solution.u) != cast_slice::<_, u64>(&solution.w));
         let addresses = world.on_root(|| {
-            let laid_out = self.lay_out(&partial, record, &shares, u_is_w);
+            let laid_out = self.lay_out(&partial, record, &shares, solution.u.is_none());
             laid_out.map_err(|e| cannot_write(&path)(cause_of(e))).inspect_err(|_| drop(remove(&partial)))
         })?;
         let before = |i: usize| shares[..world.rank()].iter().map(|share| share[i][1]).sum::<u64>();

@@ -9,13 +9,14 @@ use crate::geometry::Front;
 use crate::mesh::{Background, Clock};
 use crate::parallel::World;
 use crate::scheme::Scheme;
-use crate::simulation::{Discretisation, FreeBoundary, Nodal, Preflight, State, formulation, load};
+use crate::simulation::{Discretisation, Findings, FreeBoundary, Nodal, Preflight, State, formulation, load};
 use crate::storage::{CheckpointFile, Recording, RunRecord};
 
 pub struct Replay<'a> {
     recording: &'a Recording,
     pub case: Case,
     background: Background,
+    findings: Findings,
 }
 
 impl<'a> Replay<'a> {
@@ -25,14 +26,14 @@ impl<'a> Replay<'a> {
         // The source has done its work, and can be the dearest of the formulas.
         case.problem.source.expr = Expr::constant(0.0);
         recording.newest.iter().for_each(|record| case.keep_default_degree(&record.identity));
-        formulation::settle(
+        let (_, findings) = formulation::settle(
             &World::alone(),
             &mut case,
             background.size,
             recording.summary.as_ref().map(|summary| summary.formulation),
         )?;
         case.method.is_swept = false;
-        let replay = Self { recording, case, background };
+        let replay = Self { recording, case, background, findings };
         recording.newest.iter().try_for_each(|record| replay.check_identity(record))?;
         Ok(replay)
     }
@@ -59,7 +60,8 @@ impl<'a> Replay<'a> {
         mut visit: impl FnMut(&Snapshot) -> Result<()>,
     ) -> Result<()> {
         let (case, size, checkpoints) = (&self.case, self.background.size, &self.recording.checkpoints);
-        let mut here = Discretisation::new(&World::alone(), &Preflight::new(case, size), &self.background);
+        let preflight = Preflight::with(case, size, self.findings.clone());
+        let mut here = Discretisation::new(&World::alone(), &preflight, &self.background);
         let first = FreeBoundary::of(&World::alone(), case, &self.background, &mut here)?
             .map(|boundary| boundary.initial);
         for &slab in slabs {
@@ -108,9 +110,9 @@ impl<'a> Replay<'a> {
 
         let shares = file.rank_offsets.windows(2).zip(0..);
         let writers = shares.flat_map(|(rows, rank)| (rows[0]..rows[1]).map(move |_| f64::from(rank)));
-        let tolerance = 1e-9 * stored.u.iter().fold(0.0, |most, u| u.abs().max(most));
-        let [ranks, stored_u, state] =
-            [writers.collect(), stored.u.clone(), stored.w.clone()].map(|column| {
+        let tolerance = 1e-9 * stored.temperatures().iter().fold(0.0, |most, u| u.abs().max(most));
+        let [ranks, stored_u, state] = [writers.collect(), stored.temperatures().to_vec(), stored.w.clone()]
+            .map(|column| {
                 State::scattered(clock, file.degree, &stored, column)
                     .on(&world, &here.subdomain.layout)
                     .into_owned()

@@ -89,10 +89,7 @@ impl Span<'_> {
         out.resize(self.len(), Lanes::ZERO);
         let (own, spare) = cast_slice_mut(out).split_at_mut(self.dofs().len());
         match consecutive(self.dofs()) {
-            Some(range) => {
-                range.clone().step_by(LANES).for_each(|dof| prefetch(values, dof + CHUNK));
-                own.copy_from_slice(&values[range])
-            }
+            Some(range) => own.copy_from_slice(&values[prefetching(values, range)]),
             None => own.iter_mut().zip(self.dofs()).for_each(|(out, &dof)| *out = values[dof as usize]),
         }
         spare.fill(own[own.len() - 1]);
@@ -104,7 +101,7 @@ impl Span<'_> {
         let new: &[f64] = cast_slice(new);
         match consecutive(self.dofs()) {
             Some(range) => {
-                range.clone().step_by(LANES).for_each(|dof| prefetch(values, dof + CHUNK));
+                let range = prefetching(values, range);
                 values[range].iter_mut().zip(new).for_each(|(value, &new)| *value = merge(*value, new))
             }
             None => {
@@ -121,6 +118,13 @@ impl Span<'_> {
 fn consecutive(dofs: &[u32]) -> Option<Range<usize>> {
     let range = dofs[0] as usize..dofs[dofs.len() - 1] as usize + 1;
     (range.len() == dofs.len()).then_some(range)
+}
+
+/// Returns `range`, having asked for the same part of the next chunk.
+#[inline(always)]
+fn prefetching(values: &[f64], range: Range<usize>) -> Range<usize> {
+    range.clone().step_by(LANES).for_each(|dof| prefetch(values, dof + CHUNK));
+    range
 }
 
 /// A formula's values on a span, and the temperatures that they are for.

@@ -134,7 +134,7 @@ impl<'a> Solution<'a> {
             }
             Self::Cut(solution) => {
                 for piece in 0..solution.cut().materials(cell).count() {
-                    for simplex in solution.cut().simplices(cell, piece).unwrap_or(&[corners]) {
+                    for simplex in solution.cut().simplices(&solution.spaces.mesh, cell, piece) {
                         let simplex =
                             simplex.map(|place| barycentric(&corners[..=dim], place).unwrap_or_default());
                         for part in pieces {

@@ -4,7 +4,7 @@ use super::{Bary, Lanes, Point, combine, cross, dot, inner, minus, scaled};
 
 /// ∇λ₁ … ∇λ₃ times the determinant of the edges from the first corner, and that determinant. In 2D the
 /// third edge is the unit vector along z.
-#[inline]
+#[inline(always)]
 fn cofactors(corners: &[Point]) -> ([Point; 3], f64) {
     let edge = |i: usize| minus(corners[i], corners[0]);
     let [a, b, c] = [edge(1), edge(2), if corners.len() > 3 { edge(3) } else { [0.0, 0.0, 1.0] }];

@@ -37,29 +37,50 @@ pub fn subdivide(dim: usize, n: usize) -> Vec<Piece> {
 ///
 /// The part is a product of two simplices, with a grid of corners: in each row an inside corner, then
 /// where its edges to the outside corners cross zero.
-pub struct Clipped<'a, T> {
-    corners: &'a [[T; 4]; 4],
-    crossings: [[T; 4]; 4],
+pub struct Clipped<'a, C> {
+    corners: &'a [C; 4],
+    crossings: [C; 4],
     inside: usize,
     outside: usize,
 }
 
-impl<'a, T> Clipped<'a, T>
+impl<'a, T> Clipped<'a, [T; 4]>
 where
     T: Copy + From<f64> + Add<Output = T> + Sub<Output = T> + Mul<Output = T> + Div<Output = T>,
 {
     /// The first `inside` of the `corners`, at least one, are those that are kept.
     #[inline(always)]
     pub fn new(dim: usize, inside: usize, corners: &'a [[T; 4]; 4], values: &[T; 4]) -> Self {
-        let (mut crossings, outside) = ([[T::from(0.0); 4]; 4], dim + 1 - inside);
+        Self::by_crossings(
+            dim,
+            inside,
+            corners,
+            #[inline(always)]
+            |i, o| {
+                // A value of 0 gives that corner exactly.
+                let (s, mut crossing) = (values[i] / (values[i] - values[o]), corners[i]);
+                for c in 0..4 {
+                    crossing[c] = (T::from(1.0) - s) * corners[i][c] + s * corners[o][c];
+                }
+                crossing
+            },
+        )
+    }
+}
+
+impl<'a, C: Copy> Clipped<'a, C> {
+    /// The same for corners of any kind, given the `crossing` between one that is inside and one that is not.
+    #[inline(always)]
+    pub fn by_crossings(
+        dim: usize,
+        inside: usize,
+        corners: &'a [C; 4],
+        mut crossing: impl FnMut(usize, usize) -> C,
+    ) -> Self {
+        let (mut crossings, outside) = ([corners[0]; 4], dim + 1 - inside);
         for i in 0..inside {
             for o in inside..=dim {
-                // A value of 0 gives that corner exactly.
-                let s = values[i] / (values[i] - values[o]);
-                for c in 0..4 {
-                    crossings[i * outside + o - inside][c] =
-                        (T::from(1.0) - s) * corners[i][c] + s * corners[o][c];
-                }
+                crossings[i * outside + o - inside] = crossing(i, o);
             }
         }
         Self { corners, crossings, inside, outside }
@@ -67,12 +88,11 @@ where
 
     /// The simplices of the part or, with `on_zero_set`, those of the zero set, which have d corners.
     #[inline(always)]
-    pub fn simplices(&self, on_zero_set: bool) -> impl Iterator<Item = [&[T; 4]; 4]> {
-        let corner = |(row, column): (usize, usize)| match column {
-            0 => &self.corners[row],
-            _ => &self.crossings[row * self.outside + column - 1],
-        };
-        staircases(self.inside, on_zero_set.into(), self.outside).map(move |path| path.map(corner))
+    pub fn simplices(&self, on_zero_set: bool) -> impl Iterator<Item = [&C; 4]> {
+        let corner =
+            |at: u8| if at < 4 { &self.corners[at as usize] } else { &self.crossings[at as usize % 4] };
+        let (count, paths) = &STAIRCASES[self.inside - 1][self.outside][usize::from(on_zero_set)];
+        paths[..*count].iter().map(move |&[a, b, c, d]| [corner(a), corner(b), corner(c), corner(d)])
     }
 }
 
@@ -105,19 +125,37 @@ pub fn clip(
     }
 }
 
+/// How many simplices there are, and their corners: those that are inside, and from 4 on the crossings.
+type Staircases = (usize, [[u8; 4]; 3]);
+
+/// By the corners inside less one, the corners outside, and the first column.
+static STAIRCASES: [[[Staircases; 2]; 4]; 4] = {
+    let (mut all, mut i) = ([[[(0, [[0; 4]; 3]); 2]; 4]; 4], 0);
+    while i < 32 {
+        let (rows, last, first) = (1 + i / 8, i / 2 % 4, i % 2);
+        if rows + last <= 4 && first <= last {
+            all[rows - 1][last][first] = staircases(rows, first, last);
+        }
+        i += 1;
+    }
+    all
+};
+
 /// The paths of steps down and right through a grid, from `(0, first)` to `(rows - 1, last)`. Each is a
 /// simplex, and together they fill the product.
-#[inline(always)]
-fn staircases(rows: usize, first: usize, last: usize) -> impl Iterator<Item = [(usize, usize); 4]> {
-    let steps = (rows - 1 + last).saturating_sub(first);
-    let choices =
-        (0..u32::from(first <= last) << steps).filter(move |downs| downs.count_ones() as usize == rows - 1);
-    choices.map(move |downs| {
-        [0, 1, 2, 3].map(|step: usize| {
+const fn staircases(rows: usize, first: usize, last: usize) -> Staircases {
+    let (steps, mut downs, mut count, mut paths) = (rows - 1 + last - first, 0u32, 0, [[0; 4]; 3]);
+    while downs < 1 << steps {
+        let mut step = 0;
+        while step < 4 && downs.count_ones() as usize == rows - 1 {
             let row = (downs & ((1 << step) - 1)).count_ones() as usize;
-            (row, first + step.min(steps) - row)
-        })
-    })
+            let column = first + if step < steps { step } else { steps } - row;
+            paths[count][step] = if column == 0 { row } else { 4 + row * last + column - 1 } as u8;
+            step += 1;
+        }
+        (count, downs) = (count + step / 4, downs + 1);
+    }
+    (count, paths)
 }
 
 #[cfg(test)]

@@ -32,7 +32,7 @@ impl Bending {
     pub fn at(&self, facet: &Facet, at: &Bary) -> [Point; 2] {
         let basis = self.0.iter().find(|basis| basis.len() == facet.nodes().len()).unwrap_or(&self.0[0]);
         let mut nodal = [[[0.0; MAX_NODES]; 3]; 2];
-        for (j, node) in facet.nodes().enumerate() {
+        for (j, node) in facet.nodes().cycle().take(basis.len()).enumerate() {
             (0..6).for_each(|i| nodal[i / 3][i % 3][j] = node[i / 3][i % 3]);
         }
         nodal.each_ref().map(|field| field.each_ref().map(|values| basis.interpolate(values, at)))
@@ -43,7 +43,7 @@ impl Bending {
         let (dim, corners) = (mesh.dim, mesh.corners(cell as usize));
         let near = NEAR * norm(minus(corners[1], corners[0]));
         let on_facet = |(facet, _): &(Facet, _)| {
-            let own = &facet.corners()[..dim];
+            let own = &facet.corners[..dim];
             let is_beside = |c: usize| {
                 own.iter().all(|x| x[c] > point[c] + near) || own.iter().all(|x| x[c] < point[c] - near)
             };

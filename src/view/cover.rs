@@ -33,7 +33,7 @@ pub fn fingerprint(solution: &CutSolution) -> u64 {
         (cell, mesh.cell_key(cell)).hash(&mut hasher);
         cut.materials(cell).for_each(|material| material.hash(&mut hasher));
         for (facet, sides) in cut.facets(cell) {
-            (facet.corners().map(|corner| corner.map(f64::to_bits)), sides).hash(&mut hasher);
+            (facet.corners.map(|corner| corner.map(f64::to_bits)), sides).hash(&mut hasher);
         }
     }
     hasher.finish()
@@ -45,7 +45,7 @@ impl Cover {
         let (dim, mut holders) = (mesh.dim, vec![None; lattice.len()]);
         for &cell in &solution.space.sets.active {
             for piece in 0..cut.materials(cell).count() {
-                for simplex in cut.simplices(cell, piece).unwrap_or(&[mesh.corners(cell as usize)]) {
+                for simplex in cut.simplices(mesh, cell, piece) {
                     lattice.within(&simplex[..=dim], |index, _| holders[index] = Some((cell, piece)));
                 }
             }
@@ -126,13 +126,13 @@ impl Cover {
 fn outline(lattice: &Lattice, surfaces: &[Surface], bending: &Bending) -> Vec<u16> {
     let mut ends = Vec::new();
     for Surface { facet, .. } in surfaces {
-        let [from, to, _] = facet.corners().map(|corner| lattice.position(corner));
+        let [from, to, _] = facet.corners.map(|corner| lattice.position(corner));
         let parts =
             if facet.nodes().len() > 2 { (norm(minus(to, from)) / 4.0).ceil().max(1.0) as u32 } else { 1 };
         for share in (0..parts).flat_map(|part| [part, part + 1]).map(|end| f64::from(end) / f64::from(parts))
         {
             let at = [1.0 - share, share, 0.0, 0.0];
-            let point = combine(&[1.0; 4], &[combine(&at, &facet.corners()), bending.at(facet, &at)[0]]);
+            let point = combine(&[1.0; 4], &[combine(&at, &facet.corners), bending.at(facet, &at)[0]]);
             let position = lattice.position(point);
             ends.extend(
                 [0, 1].map(|c| (65535.0 * position[c] / (lattice.counts[c] - 1) as f64).round() as u16),

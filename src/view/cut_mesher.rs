@@ -86,7 +86,7 @@ pub fn domain(snapshot: &Snapshot, solution: &CutSolution, parts: u8) -> (Vec<Sa
             *known.entry(point.map(f64::to_bits)).or_insert_with(|| bending.shift(mesh, cut, cell, point))
         };
         for (piece, material) in cut.materials(cell).enumerate() {
-            for simplex in cut.simplices(cell, piece).unwrap_or(&[mesh.corners(cell as usize)]) {
+            for simplex in cut.simplices(mesh, cell, piece) {
                 let simplex = &simplex[..=dim];
                 let places = mesher.add(simplex, (cell, piece, material), |point| u(cell, piece, point));
                 if cut.whole(cell).is_none() {

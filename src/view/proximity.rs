@@ -37,7 +37,7 @@ impl Nearest {
 
 impl Flat {
     fn new(dim: usize, surface: &Surface, lattice: &Lattice) -> Self {
-        let corners = surface.facet.corners().map(|corner| lattice.position(corner));
+        let corners = surface.facet.corners.map(|corner| lattice.position(corner));
         let along = minus(corners[1], corners[0]);
         let area = cross(along, if dim == 2 { [0.0, 0.0, 1.0] } else { minus(corners[2], corners[0]) });
         Self { corners, normal: scaled(1.0 / norm(area).max(f64::MIN_POSITIVE), area) }

@@ -6,10 +6,15 @@
 use super::beads::LocalSolids;
 use super::refinement::Linear;
 use super::solids::Verdict;
-use crate::geometry::clip::{Clipped, Piece, kept_first};
+use crate::element::{Bary, Point, combine};
+use crate::geometry::clip::{Clipped, REFERENCE, kept_first};
+use crate::mesh::NONE;
 
 /// The most functions that can cut one simplex.
 pub const MOST_FUNCTIONS: usize = 64;
+
+/// The numbers of a simplex's vertices. Those beyond its dimension are unused. The whole has the first four.
+pub type Corners = [u32; 4];
 
 /// A bit for each function whose sign is known, and for each that is negative.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -32,129 +37,241 @@ impl Path {
     }
 }
 
+/// What lies at the end of a path.
+#[derive(Clone, Copy)]
+pub struct Part {
+    pub path: Path,
+    pub material: Option<u16>,
+    /// The function that splits it further, if any; and the parts on its negative and positive side, once they are met.
+    split_by: Option<usize>,
+    sides: [u32; 2],
+    /// The number that the cell gives it.
+    pub region: Option<u32>,
+}
+
 /// A simplex, of any dimension, that lies in one part.
 #[derive(Clone, Copy)]
 pub struct Fragment {
-    pub corners: Piece,
-    pub path: Path,
-    pub material: Option<u16>,
+    pub corners: Corners,
+    pub part: usize,
 }
 
 /// A simplex of the zero set of `function`, with the part on its negative side and that on its positive.
 pub struct Between {
     pub function: usize,
-    pub sides: [Fragment; 2],
+    pub corners: Corners,
+    pub sides: [usize; 2],
+}
+
+/// A corner of the whole, or where a function crosses the edge between two earlier vertices.
+struct Vertex {
+    at: Bary,
+    /// The edge's end on the positive side, and the function.
+    crossed: (u32, usize),
+    /// The crossings of the edges from a vertex on the negative side form a list: its head, and the one after this.
+    first: u32,
+    next: u32,
+}
+
+/// Buffers for one arrangement after another.
+#[derive(Default)]
+pub struct Work {
+    vertices: Vec<Vertex>,
+    parts: Vec<Part>,
+    pending: Vec<Fragment>,
+    /// Simplices of zero sets, each in the part that it splits.
+    facets: Vec<Fragment>,
 }
 
 pub struct Arrangement<'a> {
-    pub solids: &'a LocalSolids<'a>,
-    pub dim: usize,
-    pub functions: &'a [Linear],
+    solids: &'a LocalSolids<'a>,
+    dim: usize,
+    functions: &'a [Linear],
     /// Of all primitives. Those of `functions` follow the last path asked about.
-    pub signs: &'a mut [Option<bool>],
-    /// What the last few paths have led to.
-    pub verdicts: [Option<(Path, Verdict)>; 8],
+    signs: &'a mut [Option<bool>],
+    work: &'a mut Work,
 }
 
-impl Arrangement<'_> {
-    /// Sets `signs` to those of a part.
-    pub fn follow(&mut self, path: Path) {
+impl<'a> Arrangement<'a> {
+    pub fn new(
+        (solids, dim): (&'a LocalSolids<'a>, usize),
+        functions: &'a [Linear],
+        signs: &'a mut [Option<bool>],
+        work: &'a mut Work,
+    ) -> Self {
+        work.vertices.clear();
+        work.vertices.extend(REFERENCE.map(|at| Vertex { at, crossed: (NONE, 0), first: NONE, next: NONE }));
+        work.parts.clear();
+        let mut this = Self { solids, dim, functions, signs, work };
+        this.add_part(Path::default());
+        this
+    }
+
+    pub fn part(&mut self, part: usize) -> &mut Part {
+        &mut self.work.parts[part]
+    }
+
+    /// Where a vertex is, if the whole has its corners at `places`.
+    #[inline]
+    pub fn place(&self, vertex: u32, places: &[Point; 4]) -> Point {
+        combine(&self.work.vertices[vertex as usize].at, places)
+    }
+
+    /// How many vertices there are so far.
+    pub fn vertices(&self) -> u32 {
+        self.work.vertices.len() as u32
+    }
+
+    /// The signs of all primitives at the end of a path.
+    pub fn follow(&mut self, path: Path) -> &[Option<bool>] {
         for (i, function) in self.functions.iter().enumerate() {
             self.signs[function.primitive] = path.sign(i);
         }
         self.solids.settle(self.signs);
+        self.signs
     }
 
-    fn judge(&mut self, path: Path) -> Verdict {
-        if let Some((_, verdict)) = self.verdicts.iter().flatten().find(|(known, _)| *known == path) {
-            return *verdict;
+    fn add_part(&mut self, path: Path) -> u32 {
+        let (material, split_by) = match self.solids.judge(self.follow(path)) {
+            Verdict::Known(material) => (material, None),
+            Verdict::DependsOn(primitive) => {
+                let function = self.functions.iter().position(|function| function.primitive == primitive);
+                (None, Some(function.expect("it cuts the simplex")))
+            }
+        };
+        self.work.parts.push(Part { path, material, split_by, sides: [NONE; 2], region: None });
+        self.work.parts.len() as u32 - 1
+    }
+
+    /// The part on one side of the `function` that splits `part`.
+    #[inline]
+    fn side(&mut self, part: usize, function: usize, negative: bool) -> usize {
+        let side = usize::from(!negative);
+        if self.work.parts[part].sides[side] == NONE {
+            self.work.parts[part].sides[side] =
+                self.add_part(self.work.parts[part].path.with(function, negative));
         }
-        self.follow(path);
-        let verdict = self.solids.judge(self.signs);
-        self.verdicts.rotate_right(1);
-        self.verdicts[0] = Some((path, verdict));
-        verdict
+        self.work.parts[part].sides[side] as usize
     }
 
-    /// The fragments of the whole simplex, and the facets between its parts.
-    pub fn cut(&mut self, whole: &Piece) -> (Vec<Fragment>, Vec<Between>) {
-        let (mut facets, mut between, none) = (Vec::new(), Vec::new(), Path::default());
-        let fragments = self.descend(self.dim, whole, none, none, &mut facets);
-        for (corners, path, function) in facets {
-            for behind in
-                self.descend(self.dim - 1, &corners, path.with(function, true), none, &mut Vec::new())
-            {
-                let start = path.with(function, false);
-                let ahead = self.descend(self.dim - 1, &behind.corners, start, behind.path, &mut Vec::new());
-                between.extend(ahead.into_iter().map(|ahead| Between { function, sides: [behind, ahead] }));
+    /// Makes `fragments` those of the whole simplex, and `between` the facets between its parts.
+    pub fn cut(&mut self, fragments: &mut Vec<Fragment>, between: &mut Vec<Between>) {
+        self.work.facets.clear();
+        self.split(self.dim, [0, 1, 2, 3], fragments);
+        between.clear();
+        let count = fragments.len();
+        for i in 0..self.work.facets.len() {
+            let Fragment { corners, part } = self.work.facets[i];
+            let function = self.work.parts[part].split_by.expect("a facet splits its part");
+            let [behind, ahead] = [true, false].map(|negative| self.side(part, function, negative));
+            self.descend(self.dim - 1, Fragment { corners, part: behind }, Path::default(), fragments);
+            for k in count..fragments.len() {
+                let (Fragment { corners, part: behind }, first) = (fragments[k], fragments.len());
+                let given = self.work.parts[behind].path;
+                self.descend(self.dim - 1, Fragment { corners, part: ahead }, given, fragments);
+                let facet = |Fragment { corners, part }| Between { function, corners, sides: [behind, part] };
+                between.extend(fragments.drain(first..).map(facet));
+            }
+            fragments.truncate(count);
+        }
+    }
+
+    /// Makes `fragments` those of a face or a corner, which has `dim` dimensions.
+    pub fn split(&mut self, dim: usize, corners: Corners, fragments: &mut Vec<Fragment>) {
+        fragments.clear();
+        self.descend(dim, Fragment { corners, part: 0 }, Path::default(), fragments);
+    }
+
+    /// Appends the `fragments` of a simplex that has the signs `given`.
+    fn descend(&mut self, dim: usize, simplex: Fragment, given: Path, fragments: &mut Vec<Fragment>) {
+        let mut next = Some(simplex);
+        while let Some(fragment @ Fragment { corners, part }) =
+            next.take().or_else(|| self.work.pending.pop())
+        {
+            let Some(function) = self.work.parts[part].split_by else {
+                fragments.push(fragment);
+                continue;
+            };
+            let mut values = [0.0; 4];
+            let sign = given.sign(function).or_else(|| {
+                for (value, &vertex) in values.iter_mut().zip(&corners[..=dim]) {
+                    *value = self.value_at(function, vertex);
+                }
+                Some(values[0] < 0.0).filter(|&sign| values[..=dim].iter().all(|&it| (it < 0.0) == sign))
+            });
+            match sign {
+                Some(negative) => {
+                    next = Some(Fragment { corners, part: self.side(part, function, negative) })
+                }
+                None => self.divide(dim, fragment, function, values),
             }
         }
-        (fragments, between)
     }
 
-    /// The fragments of a face or a corner, which has `dim` dimensions.
-    pub fn split(&mut self, dim: usize, corners: &Piece) -> Vec<Fragment> {
-        self.descend(dim, corners, Path::default(), Path::default(), &mut Vec::new())
-    }
-
-    /// Splits a simplex that lies at the end of the path `start`, and has the signs `given` too. Appends
-    /// the facets that this makes, each with the path to it and its function.
-    fn descend(
+    /// Puts what is on either side of a `function`, which has these `values` at the corners, among the pending simplices.
+    fn divide(
         &mut self,
         dim: usize,
-        corners: &Piece,
-        start: Path,
-        given: Path,
-        facets: &mut Vec<(Piece, Path, usize)>,
-    ) -> Vec<Fragment> {
-        let (mut next, mut pending, mut fragments) = (Some((*corners, start)), Vec::new(), Vec::new());
-        while let Some((corners, path)) = next.take().or_else(|| pending.pop()) {
-            let primitive = match self.judge(path) {
-                Verdict::DependsOn(primitive) => primitive,
-                Verdict::Known(material) => {
-                    fragments.push(Fragment { corners, path, material });
-                    continue;
-                }
+        Fragment { corners, part }: Fragment,
+        function: usize,
+        values: [f64; 4],
+    ) {
+        for negative in [true, false] {
+            let (order, kept) = kept_first(dim, |i| (values[i] < 0.0) == negative);
+            let end = |i: usize| (corners[order[i]], values[order[i]]);
+            let sorted = [end(0).0, end(1).0, end(2).0, end(3).0];
+            let crossing = |own: usize, other: usize| match negative {
+                true => self.crossing(function, end(own), end(other)),
+                false => self.crossing(function, end(other), end(own)),
             };
-            let function =
-                self.functions.iter().position(|f| f.primitive == primitive).expect("it cuts the simplex");
-            if let Some(negative) = given.sign(function) {
-                next = Some((corners, path.with(function, negative)));
-                continue;
+            let clipped = Clipped::by_crossings(dim, kept, &sorted, crossing);
+            // A corner on the zero set repeats itself, and flattens some simplices.
+            let proper = |on_zero_set: bool| {
+                let simplices = clipped.simplices(on_zero_set).map(|[a, b, c, d]| [*a, *b, *c, *d]);
+                let count = dim + usize::from(!on_zero_set);
+                simplices.filter(move |corners| (1..count).all(|i| !corners[..i].contains(&corners[i])))
+            };
+            for corners in proper(false) {
+                let part = self.side(part, function, negative);
+                self.work.pending.push(Fragment { corners, part });
             }
-            let value = |i: usize| value_at(&self.functions[function].values[..=self.dim], &corners[i]);
-            let values = [value(0), value(1), value(2), value(3)];
-            for negative in [true, false] {
-                let (order, kept) = kept_first(dim, |i| (values[i] < 0.0) == negative);
-                if kept == 0 {
-                    continue;
-                }
-                let (sorted, values) = (pick(&corners, order), pick(&values, order));
-                let clipped = Clipped::new(dim, kept, &sorted, &values);
-                // A corner on the zero set repeats itself, and flattens some simplices.
-                let proper = |on_zero_set: bool| {
-                    let simplices = clipped.simplices(on_zero_set).map(|[a, b, c, d]| [*a, *b, *c, *d]);
-                    let count = dim + usize::from(!on_zero_set);
-                    simplices.filter(move |corners| (1..count).all(|i| !corners[..i].contains(&corners[i])))
-                };
-                pending.extend(proper(false).map(|corners| (corners, path.with(function, negative))));
-                if negative && dim == self.dim {
-                    facets.extend(proper(true).map(|corners| (corners, path, function)));
-                }
+            if negative && dim == self.dim {
+                self.work.facets.extend(proper(true).map(|corners| Fragment { corners, part }));
             }
         }
-        fragments
     }
-}
 
-#[inline(always)]
-fn pick<T: Copy>(all: &[T; 4], [a, b, c, d]: [usize; 4]) -> [T; 4] {
-    [all[a], all[b], all[c], all[d]]
-}
+    /// The vertex where `function` is 0 between one where it is negative and one where it is not. Each comes with its value.
+    fn crossing(&mut self, function: usize, (from, below): (u32, f64), (to, above): (u32, f64)) -> u32 {
+        let vertices = &mut self.work.vertices;
+        let mut known = vertices[from as usize].first;
+        while let Some(vertex) = vertices.get(known as usize) {
+            if vertex.crossed == (to, function) {
+                return known;
+            }
+            known = vertex.next;
+        }
+        let share = below / (below - above);
+        if share == 1.0 {
+            return to;
+        }
+        let at =
+            combine(&[1.0 - share, share, 0.0, 0.0], &[vertices[from as usize].at, vertices[to as usize].at]);
+        let number = vertices.len() as u32;
+        let next = std::mem::replace(&mut vertices[from as usize].first, number);
+        vertices.push(Vertex { at, crossed: (to, function), first: NONE, next });
+        number
+    }
 
-/// A value that is only what is left of cancelling terms is 0, so that planes through one line leave no sliver.
-fn value_at(values: &[f64], at: &[f64; 4]) -> f64 {
-    let terms = || values.iter().zip(at).map(|(value, weight)| value * weight);
-    let value: f64 = terms().sum();
-    if value.abs() <= 1e-14 * terms().map(f64::abs).sum::<f64>() { 0.0 } else { value }
+    /// A value that is only what is left of cancelling terms is 0, so that planes through one line leave no sliver.
+    #[inline]
+    fn value_at(&self, function: usize, vertex: u32) -> f64 {
+        let values = &self.functions[function].values;
+        values.get(vertex as usize).copied().unwrap_or_else(|| {
+            let at = &self.work.vertices[vertex as usize].at;
+            let terms = || values.iter().zip(at).map(|(value, weight)| value * weight);
+            let value: f64 = terms().sum();
+            if value.abs() <= 1e-14 * terms().map(f64::abs).sum::<f64>() { 0.0 } else { value }
+        })
+    }
 }

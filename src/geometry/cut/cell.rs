@@ -1,333 +1,316 @@
 //! Cutting one cell into the connected pieces of each material.
 
-use std::rc::Rc;
+use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
-use super::arrangement::{Arrangement, Between, Fragment, MOST_FUNCTIONS, Path};
-use super::beads::{LocalBeads, LocalSolids};
+use super::arrangement::{self, Arrangement, Between, Corners, Fragment, MOST_FUNCTIONS};
+use super::beads::LocalSolids;
 use super::facet::Facet;
-use super::refinement::{Halved, Linear};
-use super::solids::{Solids, Verdict};
-use crate::element::{Bary, Lagrange, Point, combine, diameter, gradient, volume};
-use crate::geometry::clip::{Piece, REFERENCE, subdivide};
+use super::refinement::{Halved, Linear, Nested, Refiner};
+use super::solids::Verdict;
+use crate::element::{Point, combine, diameter, gradient, volume};
 use crate::mesh::DisjointSets;
 
-/// How often a triangle and a tetrahedron may be halved.
-const DEEPEST: [usize; 2] = [5, 3];
-/// The same for a tetrahedron that is cut anew in every slab by a shape, whose edges bend at every depth.
-const DEEPEST_FOR_MOVING_SHAPES: usize = 1;
-
 /// A connected part of a cell that one material holds. It may be as thin as a face.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct CellPiece {
     pub material: u16,
-    /// They fill it up to its flat facets.
-    pub simplices: Vec<[Point; 4]>,
-    /// What it has of each face of the cell.
-    pub faces: Vec<(u8, [Point; 3])>,
+    /// A bit for each face of the cell of which it has some.
+    pub touched: u8,
+    simplices: Range<u32>,
+    faces: Range<u32>,
     /// Of the simplices.
     pub volume: f64,
     pub centre: Point,
 }
 
-#[derive(Default)]
 pub struct CutCell {
-    pub pieces: Vec<CellPiece>,
+    pub pieces: Box<[CellPiece]>,
     /// Each with the piece behind it and the piece in front, where there is one.
-    pub facets: Vec<(Facet, [Option<usize>; 2])>,
+    pub facets: Box<[(Facet, [Option<usize>; 2])]>,
+    points: Box<[Point]>,
+    /// Of all pieces in turn, by their points. A simplex of a face has the face's number in its last place.
+    simplices: Box<[Corners]>,
+    faces: Box<[Corners]>,
     /// Whether beads are near it.
     pub is_printed: bool,
 }
 
-/// A cell that only things at rest cut, with all that its cut follows from.
-pub struct Resting {
-    functions: Vec<Linear>,
-    signs: Vec<Option<bool>>,
-    beads: LocalBeads,
-    cut: Rc<CutCell>,
+impl CutCell {
+    /// Those that fill a piece up to its flat facets.
+    #[inline]
+    pub fn simplices(&self, piece: usize) -> impl ExactSizeIterator<Item = [Point; 4]> + Clone {
+        let (&Range { start, end }, point) =
+            (&self.pieces[piece].simplices, |i: u32| self.points[i as usize]);
+        let simplices = self.simplices[start as usize..end as usize].iter();
+        simplices.map(move |&[a, b, c, d]| [point(a), point(b), point(c), point(d)])
+    }
+
+    /// The simplices of what a piece has of a face. In 2D each repeats its last corner.
+    pub fn on_face(&self, piece: usize, face: u8) -> impl Iterator<Item = [Point; 3]> {
+        let (&Range { start, end }, point) = (&self.pieces[piece].faces, |i: u32| self.points[i as usize]);
+        let own = self.faces[start as usize..end as usize].iter().filter(move |it| it[3] == u32::from(face));
+        own.map(move |&[a, b, c, _]| [point(a), point(b), point(c)])
+    }
 }
 
-/// What does not change from cell to cell.
-pub struct Tools<'a> {
-    solids: &'a Solids,
-    dim: usize,
-    t: f64,
-    children: Vec<Piece>,
-    facet_basis: Lagrange,
+/// What is in a cell.
+#[derive(Clone)]
+pub enum Content<C> {
+    Whole(Option<u16>),
+    Cut(C),
 }
 
-/// One cell while it is cut. Its *regions* are the convex parts of the simplices of its nested mesh.
-struct Cutting<'a> {
-    tools: &'a Tools<'a>,
-    corners: [Point; 4],
-    solids: &'a LocalSolids<'a>,
-    walls: u8,
-    /// A piece for each region, with the signs of the primitives there and whether several cut it.
-    cell: CutCell,
-    signs: Vec<(Vec<Option<bool>>, bool)>,
+/// The *regions* of a cell: the convex parts of the simplices of its nested mesh.
+#[derive(Default)]
+struct Regions {
+    materials: Vec<u16>,
     connected: DisjointSets,
-    /// A region of each material at each vertex of the nested mesh.
-    at_vertices: FxHashMap<([u64; 4], u16), usize>,
+    /// If the cell is refined: the signs of the primitives in each, end to end; and those that several cut.
     is_refined: bool,
+    signs: Vec<Option<bool>>,
+    layers: Vec<usize>,
+    /// And one of each material at each vertex of the nested mesh.
+    at_vertices: FxHashMap<([u8; 4], u16), u32>,
+    /// As in a [`CutCell`], but by region.
+    points: Vec<Point>,
+    simplices: Vec<(u32, Corners)>,
+    faces: Vec<(u32, Corners)>,
+    facets: Vec<(Facet, [Option<usize>; 2])>,
 }
 
-impl<'a> Tools<'a> {
-    pub fn new(solids: &'a Solids, dim: usize, t: f64) -> Self {
-        Self {
-            solids,
-            dim,
-            t,
-            children: subdivide(dim, 2),
-            facet_basis: Lagrange::new(dim - 1, solids.degree),
-        }
-    }
+/// Buffers for one cell after another.
+#[derive(Default)]
+pub struct Work {
+    regions: Regions,
+    arrangement: arrangement::Work,
+    functions: Vec<Linear>,
+    fragments: Vec<Fragment>,
+    between: Vec<Between>,
+}
 
-    /// `functions` are the primitives whose `signs` are in doubt. `walls` has a bit for each face on the
-    /// mesh's boundary. While something else moves, `resting` keeps the cell's cut from one time to the next.
-    pub fn cut(
-        &self,
-        corners: [Point; 4],
-        volume: Option<usize>,
-        walls: u8,
-        (mut functions, mut signs): (Vec<Linear>, Vec<Option<bool>>),
-        resting: &mut Option<Resting>,
-    ) -> Rc<CutCell> {
-        let solids = LocalSolids::new(self.solids, volume, (self.t, &corners[..=self.dim]), &mut functions);
-        signs.resize(solids.count(), None);
-        resting.take_if(|it| (&it.functions, &it.signs, &it.beads) != (&functions, &signs, &solids.beads));
-        if let Some(resting) = resting {
-            return resting.cut.clone();
-        }
-        let (cell, connected, at_vertices) = Default::default();
-        let mut cutting = Cutting {
-            tools: self,
-            corners,
-            solids: &solids,
-            walls,
-            cell,
-            signs: Vec::new(),
-            connected,
-            at_vertices,
-            is_refined: false,
-        };
-        cutting.visit(&REFERENCE, &functions, signs.clone(), 0);
-        let cut = Rc::new(cutting.finish());
-        // A bead's plane is all in its values at the corners.
-        let moves = |linear: &Linear| self.solids.functions.get(linear.primitive).is_some_and(|it| it.moves);
-        if self.solids.moves && !functions.iter().any(moves) {
-            *resting = Some(Resting { functions, signs, beads: solids.beads, cut: cut.clone() });
-        }
-        cut
-    }
+/// One cell while it is cut.
+pub struct Cutting<'a> {
+    pub refiner: &'a Refiner<'a>,
+    pub solids: &'a LocalSolids<'a>,
+    /// Of all primitives and planes. Those in doubt for the cell follow the simplex at hand.
+    pub signs: &'a mut [Option<bool>],
+    pub work: &'a mut Work,
 }
 
 impl Cutting<'_> {
-    /// Cuts a simplex of the nested mesh, given by its corners in the cell.
-    fn visit(&mut self, simplex: &Piece, functions: &[Linear], mut signs: Vec<Option<bool>>, depth: usize) {
-        let Tools { solids, dim, t, ref children, .. } = *self.tools;
-        let places = simplex.map(|at| combine(&at, &self.corners));
-        let mut doubtful: Vec<Halved> = Vec::new();
-        // In 3D, not every cell around an edge would know that it lies on a wall.
-        let walls = if dim == 2 { self.walls } else { 0 };
-        let is_on_wall = |edge: [usize; 2]| {
-            (0..=dim).any(|face| walls >> face & 1 == 1 && edge.iter().all(|&end| simplex[end][face] == 0.0))
-        };
-        for linear in functions {
-            let function = solids.functions.get(linear.primitive);
-            let deepest = if function.is_some_and(|function| function.is_shape) && dim == 3 && solids.moves {
-                DEEPEST_FOR_MOVING_SHAPES
-            } else {
-                DEEPEST[dim - 2]
-            };
-            let halved = linear.halve(function, t, &places[..=dim], depth >= deepest, &is_on_wall);
-            signs[linear.primitive] = match halved.bends() {
-                _ if doubtful.len() == MOST_FUNCTIONS => Some(linear.values[0] < 0.0),
+    /// `cell` must have been looked at. The facets are left to be bent.
+    pub fn cut(mut self, cell: &mut Nested) -> Content<CutCell> {
+        if let Verdict::Known(material) = self.judge(cell) {
+            return Content::Whole(material);
+        }
+        self.work.regions.is_refined = cell.functions.iter().any(Halved::bends);
+        self.visit(cell, &cell.places);
+        self.work.regions.finish(self.refiner.dim, self.signs.len(), self.solids.has_beads())
+    }
+
+    /// Sets the signs to those throughout `simplex`, and leaves it only the functions that have none.
+    fn judge(&mut self, simplex: &mut Nested) -> Verdict {
+        let (dim, mut functions, mut kept) = (self.refiner.dim, std::mem::take(&mut simplex.functions), 0);
+        functions.retain(|halved| {
+            let sign = match halved.bends() {
+                _ if kept == MOST_FUNCTIONS => Some(halved.whole.values[0] < 0.0),
                 true => halved.clear_sign(dim),
-                false => self.sign(simplex, &linear.values[..=dim]),
+                false => simplex.sign(dim, &halved.whole),
             };
-            doubtful.extend(signs[linear.primitive].is_none().then_some(halved));
+            (self.signs[halved.whole.primitive], kept) = (sign, kept + usize::from(sign.is_none()));
+            sign.is_none()
+        });
+        simplex.functions = functions;
+        self.solids.settle(self.signs);
+        self.solids.judge(self.signs)
+    }
+
+    /// Cuts a simplex that has just been judged, in the cell with these `corners`.
+    fn visit(&mut self, simplex: &Nested, corners: &[Point; 4]) {
+        if !simplex.functions.iter().any(Halved::bends) {
+            return self.clip(simplex);
         }
-        self.solids.settle(&mut signs);
-        if let Verdict::Known(material) = self.solids.judge(&signs) {
-            if material.is_some() {
-                self.clip(simplex, &places, &[], signs);
+        for mut child in self.refiner.children(simplex, corners) {
+            match self.judge(&mut child) {
+                Verdict::Known(None) => continue,
+                Verdict::Known(_) => child.functions.clear(),
+                Verdict::DependsOn(_) => {}
             }
-        } else if doubtful.iter().any(Halved::bends) {
-            self.is_refined = true;
-            for child in children {
-                let functions: Vec<Linear> = doubtful.iter().map(|halved| halved.on(dim, child)).collect();
-                self.visit(&child.map(|at| combine(&at, simplex)), &functions, signs.clone(), depth + 1);
-            }
-        } else {
-            self.clip(
-                simplex,
-                &places,
-                &doubtful.iter().map(|halved| halved.whole).collect::<Vec<_>>(),
-                signs,
-            );
+            self.visit(&child, corners);
         }
     }
 
-    /// The face of the cell that holds the face of `simplex` opposite its corner `opposite`.
-    fn face_of_cell(&self, simplex: &Piece, opposite: usize) -> Option<usize> {
-        let dim = self.tools.dim;
-        (0..=dim).find(|&face| (0..=dim).all(|i| i == opposite || simplex[i][face] == 0.0))
-    }
+    /// Adds the regions and facets of a simplex on which all functions are linear.
+    fn clip(&mut self, simplex: &Nested) {
+        let (dim, solids, places) = (self.refiner.dim, self.solids, &simplex.places);
+        let Work { regions, arrangement, functions, fragments, between } = &mut *self.work;
+        functions.clear();
+        functions.extend(simplex.functions.iter().map(|halved| halved.whole));
+        let arrangement = &mut Arrangement::new((solids, dim), functions, self.signs, arrangement);
+        let first = regions.points.len() as u32;
+        let on_face =
+            |it: Corners, face: u8| [first + it[0], first + it[1], first + it[dim - 1], face.into()];
 
-    /// Whether a linear function is negative, unless it cuts `simplex`. A zero set along a face cuts the
-    /// simplex on its negative side, but for one along a wall.
-    fn sign(&self, simplex: &Piece, values: &[f64]) -> Option<bool> {
-        let Some(negative) = values.iter().position(|&value| value < 0.0) else { return Some(false) };
-        let on_wall = || self.face_of_cell(simplex, negative).is_some_and(|face| self.walls >> face & 1 == 1);
-        let along_face = values.iter().filter(|&&value| value == 0.0).count() == self.tools.dim;
-        (values.iter().all(|&value| value <= 0.0) && (!along_face || on_wall())).then_some(true)
-    }
-
-    /// Adds the regions and facets of a simplex on which all `functions` are linear.
-    fn clip(
-        &mut self,
-        simplex: &Piece,
-        places: &[Point; 4],
-        functions: &[Linear],
-        mut signs: Vec<Option<bool>>,
-    ) {
-        let Tools { solids, dim, t, ref facet_basis, .. } = *self.tools;
-        let mut arrangement =
-            Arrangement { solids: self.solids, dim, functions, signs: &mut signs, verdicts: [None; _] };
-        let (mut regions, place) = (Vec::new(), |at: Bary| combine(&at, places));
-        let (fragments, between) = arrangement.cut(&REFERENCE);
-        for fragment in fragments {
-            if let Some(region) = self.region(&mut regions, &mut arrangement, &fragment) {
-                self.cell.pieces[region].simplices.push(fragment.corners.map(place));
+        arrangement.cut(fragments, between);
+        for &Fragment { corners: [a, b, c, d], part } in &*fragments {
+            if let Some(region) = regions.of(arrangement, part) {
+                regions.simplices.push((region, [first + a, first + b, first + c, first + d]));
             }
         }
 
-        let mut facets = Vec::new();
-        for Between { function, sides } in between {
-            let corners = [0, 1, dim - 1].map(|i| place(sides[1].corners[i]));
+        for &Between { function, corners, sides } in &*between {
+            let (Linear { primitive, values, .. }, [own, beyond]) =
+                (&functions[function], sides.map(|side| arrangement.part(side).material.unwrap_or(u16::MAX)));
             // Both cells see a bead's plane along their face. The one with the first material has the facet.
-            if let Some(face) = self.solids.flush_with(functions[function].primitive) {
-                let [own, beyond] = sides.map(|side| side.material.unwrap_or(u16::MAX));
-                for side in &sides[..if beyond == u16::MAX { 0 } else { 1 + usize::from(own < beyond) }] {
-                    if let Some(region) = self.region(&mut regions, &mut arrangement, side) {
-                        self.cell.pieces[region].faces.push((face, corners));
-                    }
+            if let Some(face) = solids.flush_with(*primitive) {
+                for &side in &sides[..if beyond == u16::MAX { 0 } else { 1 + usize::from(own < beyond) }] {
+                    let region = regions.of(arrangement, side);
+                    regions.faces.extend(region.map(|region| (region, on_face(corners, face))));
                 }
                 if own >= beyond {
                     continue;
                 }
             }
-            match sides.map(|side| self.region(&mut regions, &mut arrangement, &side)) {
+            match sides.map(|side| regions.of(arrangement, side).map(|region| region as usize)) {
                 [None, None] => {}
-                [Some(a), Some(b)] if sides[0].material == sides[1].material => self.connected.join(a, b),
-                regions => {
-                    let forwards = gradient(&places[..=dim], &functions[function].values);
-                    facets.push((function, Facet::flat(dim, corners, forwards), regions));
+                [Some(a), Some(b)] if own == beyond => regions.connected.join(a, b),
+                sides => {
+                    let corners = [0, 1, dim - 1].map(|i| arrangement.place(corners[i], places));
+                    let mut facet = Facet::flat(dim, corners, gradient(&places[..=dim], values));
+                    if *primitive < self.refiner.solids.functions.len() {
+                        (facet.primitive, facet.reach) = (Some(*primitive), diameter(&places[..=dim]) / 3.0);
+                    }
+                    regions.facets.push((facet, sides));
                 }
             }
         }
-        for (i, linear) in functions.iter().enumerate() {
-            let Some(function) = solids.functions.get(linear.primitive) else { continue };
-            let mut own: Vec<&mut Facet> = facets.iter_mut().filter(|f| f.0 == i).map(|f| &mut f.1).collect();
-            let reach = diameter(&places[..=dim]) / 3.0;
-            Facet::bend(&mut own, function, t, facet_basis, reach);
-        }
-        self.cell.facets.extend(facets.into_iter().map(|(_, facet, regions)| (facet, regions)));
 
-        for corner in 0..=dim {
-            if let Some(face) = self.face_of_cell(simplex, corner) {
-                let corners = [0, 1, 2, 2].map(|i| REFERENCE[i + usize::from(i >= corner)]);
-                let is_beyond = |path: Path| {
-                    let is_flush = |linear: &Linear| self.solids.flush_with(linear.primitive).is_some();
-                    functions.iter().enumerate().any(|(i, it)| is_flush(it) && path.sign(i) == Some(false))
-                };
-                let mut fragments = arrangement.split(dim - 1, &corners);
-                fragments.retain(|fragment| !is_beyond(fragment.path));
-                for fragment in fragments {
-                    if let Some(region) = self.region(&mut regions, &mut arrangement, &fragment) {
-                        let corners = [0, 1, dim - 1].map(|i| place(fragment.corners[i]));
-                        self.cell.pieces[region].faces.push((face as u8, corners));
+        for corner in 0..=dim as u32 {
+            if let Some(face) = simplex.face_of_cell(dim, corner as usize) {
+                arrangement.split(dim - 1, [0, 1, 2, 2].map(|i| i + u32::from(i >= corner)), fragments);
+                for &Fragment { corners, part } in &*fragments {
+                    let path = arrangement.part(part).path;
+                    let is_beyond = |(i, it): (usize, &Linear)| {
+                        path.sign(i) == Some(false) && solids.flush_with(it.primitive).is_some()
+                    };
+                    if !(solids.has_beads() && functions.iter().enumerate().any(is_beyond)) {
+                        let region = regions.of(arrangement, part);
+                        regions.faces.extend(region.map(|region| (region, on_face(corners, face as u8))));
                     }
                 }
             }
-            let vertex = self.is_refined.then(|| arrangement.split(0, &[REFERENCE[corner]; 4]));
-            for Fragment { path, material, .. } in vertex.into_iter().flatten() {
-                if let Some((&(_, region), material)) =
-                    regions.iter().find(|(own, _)| *own == path).zip(material)
-                {
-                    let first = self
-                        .at_vertices
-                        .entry((simplex[corner].map(f64::to_bits), material))
-                        .or_insert(region);
-                    self.connected.join(*first, region);
+            if regions.is_refined {
+                arrangement.split(0, [corner; 4], fragments);
+                if let Some(region) = arrangement.part(fragments[0].part).region {
+                    regions.meet_at(simplex.at[corner as usize], region);
                 }
             }
         }
+        regions.points.extend((0..arrangement.vertices()).map(|vertex| arrangement.place(vertex, places)));
     }
+}
 
-    /// The region that holds `fragment`, which is new unless it is among the simplex's `regions`.
-    fn region(
-        &mut self,
-        regions: &mut Vec<(Path, usize)>,
-        arrangement: &mut Arrangement,
-        fragment: &Fragment,
-    ) -> Option<usize> {
-        let material = fragment.material?;
-        let known = regions.iter().find(|(path, _)| *path == fragment.path).map(|(_, region)| *region);
-        Some(known.unwrap_or_else(|| {
+impl Regions {
+    /// The region that is a `part`, unless that holds no material.
+    #[inline]
+    fn of(&mut self, arrangement: &mut Arrangement, part: usize) -> Option<u32> {
+        let &mut arrangement::Part { path, material, region, .. } = arrangement.part(part);
+        region.or_else(|| {
+            self.materials.push(material?);
+            let region = self.connected.add();
             if self.is_refined {
-                arrangement.follow(fragment.path);
-                self.signs.push((arrangement.signs.to_vec(), fragment.path.len() > 1));
+                self.signs.extend(arrangement.follow(path));
+                self.layers.extend((path.len() > 1).then_some(region));
             }
-            self.cell.pieces.push(CellPiece { material, ..CellPiece::default() });
-            regions.push((fragment.path, self.connected.add()));
-            self.cell.pieces.len() - 1
-        }))
+            Some(*arrangement.part(part).region.insert(region as u32))
+        })
     }
 
-    /// Joins the regions into pieces.
-    fn finish(self) -> CutCell {
-        let Self { cell, signs, mut connected, tools, solids, .. } = self;
-        let CutCell { pieces: regions, mut facets, .. } = cell;
+    /// Joins `region` to the others of its material that hold a vertex of the nested mesh.
+    fn meet_at(&mut self, vertex: [f64; 4], region: u32) {
+        let key = (vertex.map(|share| (128.0 * share) as u8), self.materials[region as usize]);
+        self.connected.join(*self.at_vertices.entry(key).or_insert(region) as usize, region as usize);
+    }
+
+    /// Joins them into pieces, and leaves none.
+    fn finish(&mut self, dim: usize, primitives: usize, is_printed: bool) -> Content<CutCell> {
+        let content = match self.facets.is_empty() {
+            true => Content::Whole(self.materials.first().copied()),
+            false => Content::Cut(self.join(dim, primitives, is_printed)),
+        };
+        let Self { materials, connected, signs, layers, at_vertices, points, simplices, faces, .. } = self;
+        *connected = DisjointSets::default();
+        materials.clear();
+        signs.clear();
+        layers.clear();
+        at_vertices.clear();
+        points.clear();
+        simplices.clear();
+        faces.clear();
+        content
+    }
+
+    fn join(&mut self, dim: usize, primitives: usize, is_printed: bool) -> CutCell {
         // A layer between two primitives passes from one simplex to the next without a vertex.
-        for (a, (own, _)) in signs.iter().enumerate().filter(|(_, (_, is_layer))| *is_layer) {
-            for (b, (other, _)) in signs.iter().enumerate() {
+        for &a in &self.layers {
+            let own = &self.signs[a * primitives..][..primitives];
+            for (b, other) in self.signs.chunks(primitives).enumerate() {
                 let agree =
                     || own.iter().zip(other).all(|(own, other)| own.zip(*other).is_none_or(|(a, b)| a == b));
-                if regions[a].material == regions[b].material && agree() {
-                    connected.join(a, b);
+                if self.materials[a] == self.materials[b] && agree() {
+                    self.connected.join(a, b);
                 }
             }
         }
-        let (piece_of, count) = connected.labels();
-        let mut pieces: Vec<CellPiece> = (0..count).map(|_| CellPiece::default()).collect();
-        for (mut region, &piece) in regions.into_iter().zip(&piece_of) {
-            let piece = &mut pieces[piece as usize];
-            piece.material = region.material;
-            piece.simplices.append(&mut region.simplices);
-            piece.faces.append(&mut region.faces);
+        let (piece_of, count) = std::mem::take(&mut self.connected).labels();
+        let mut pieces = vec![CellPiece::default(); count];
+        piece_of.iter().zip(&self.materials).for_each(|(&piece, &it)| pieces[piece as usize].material = it);
+        for list in [&mut self.simplices, &mut self.faces].into_iter().filter(|_| count > 1) {
+            list.sort_by_key(|(region, _)| piece_of[*region as usize]);
         }
-        for (facet, sides) in &mut facets {
+        for (piece, number) in pieces.iter_mut().zip(0..) {
+            let range = |list: &[(u32, Corners)]| {
+                let first =
+                    |number: u32| list.partition_point(|(it, _)| piece_of[*it as usize] < number) as u32;
+                first(number)..first(number + 1)
+            };
+            (piece.simplices, piece.faces) = (range(&self.simplices), range(&self.faces));
+        }
+        self.faces
+            .iter()
+            .for_each(|(it, face)| pieces[piece_of[*it as usize] as usize].touched |= 1 << face[3]);
+        for (facet, sides) in &mut self.facets {
             *sides = sides.map(|side| side.map(|region| piece_of[region] as usize));
-            sides.iter().flatten().for_each(|&piece| pieces[piece].centre = facet.centre(tools.dim));
+            sides.iter().flatten().for_each(|&piece| pieces[piece].centre = facet.centre(dim));
         }
-        facets.shrink_to_fit();
-        for piece in &mut pieces {
-            piece.simplices.shrink_to_fit();
-            piece.faces.shrink_to_fit();
-            let (mut moment, mut total) = ([0.0; 3], 0.0);
-            for simplex in piece.simplices.iter().map(|simplex| &simplex[..=tools.dim]) {
-                let (size, sum) =
-                    (volume(simplex).max(f64::MIN_POSITIVE.sqrt()), combine(&[1.0; 4], simplex));
-                (moment, total) =
-                    ([0, 1, 2].map(|c| moment[c] + size * sum[c]), total + size * simplex.len() as f64);
-            }
-            if total > 0.0 {
-                (piece.centre, piece.volume) =
-                    (moment.map(|moment| moment / total), total / (tools.dim + 1) as f64);
-            }
+        let corners = |list: &[(u32, Corners)]| list.iter().map(|(_, corners)| *corners).collect();
+        let mut cell = CutCell {
+            pieces: pieces.into(),
+            facets: self.facets.drain(..).collect(),
+            points: self.points[..].into(),
+            simplices: corners(&self.simplices),
+            faces: corners(&self.faces),
+            is_printed,
+        };
+        (0..count).for_each(|piece| cell.weigh(dim, piece));
+        cell
+    }
+}
+
+impl CutCell {
+    /// Gives a piece its volume and its centroid, if it has any simplices.
+    fn weigh(&mut self, dim: usize, piece: usize) {
+        let (mut moment, mut total, ones) = ([0.0; 3], 0.0, [1.0, 1.0, 1.0, (dim - 2) as f64]);
+        for simplex in self.simplices(piece) {
+            let (size, sum) =
+                (volume(&simplex[..=dim]).max(f64::MIN_POSITIVE.sqrt()), combine(&ones, &simplex));
+            (moment, total) = (combine(&[1.0, size, 0.0, 0.0], &[moment, sum]), total + size);
         }
-        CutCell { pieces, facets, is_printed: solids.has_beads() }
+        if total > 0.0 {
+            let piece = &mut self.pieces[piece];
+            (piece.centre, piece.volume) = (moment.map(|moment| moment / (total * (dim + 1) as f64)), total);
+        }
     }
 }

@@ -1,12 +1,16 @@
 //! Cutting all cells of a rank, its ghosts included. Every rank cuts a cell alike.
 
+use std::rc::Rc;
+
 use rustc_hash::FxHashMap;
 
-use super::cell::{Resting, Tools};
-use super::refinement::Linear;
+use super::beads::{LocalBeads, LocalSolids};
+use super::cell::{Content, CutCell, Cutting, Work};
+use super::facet::Facet;
+use super::refinement::{Linear, Nested, Refiner};
 use super::solids::{Solids, Verdict};
 use super::whole::{Cut, Holding};
-use crate::element::{Point, diameter, norm};
+use crate::element::{Lagrange, Point, diameter, norm};
 use crate::mesh::{LocalMesh, NONE, bounding_box};
 use crate::parallel::World;
 
@@ -14,6 +18,21 @@ use crate::parallel::World;
 struct Group {
     cells: Vec<u32>,
     bounds: [Point; 2],
+}
+
+/// All that a cell's cut follows from.
+#[derive(PartialEq)]
+struct Causes {
+    /// The primitives whose `signs` are in doubt.
+    functions: Vec<Linear>,
+    signs: Vec<Option<bool>>,
+}
+
+/// A cell that only things at rest cut. It keeps its cut while something else moves.
+struct Resting {
+    causes: Causes,
+    beads: LocalBeads,
+    content: Content<Rc<CutCell>>,
 }
 
 /// What cutting needs to know about one mesh.
@@ -46,83 +65,165 @@ impl Cutter {
 
     /// The outcome does not depend on earlier cuts, which only save work.
     pub fn cut(&mut self, mesh: &LocalMesh, solids: &Solids, t: f64) -> Cut {
-        let (dim, tools) = (mesh.dim, Tools::new(solids, mesh.dim, t));
-        let mut cut = Cut { holdings: vec![Holding::Outside; mesh.cells.len()], cells: Vec::new() };
-        let mut earlier = std::mem::take(&mut self.resting);
-        let whole = |material: Option<u16>| material.map_or(Holding::Outside, Holding::Whole);
-        // The vertices of a group's doubtful cells, and the place of each among those.
-        let (mut vertices, mut places) = (Vec::<u32>::new(), vec![NONE; mesh.points.len()]);
-        for Group { cells, bounds } in &self.groups {
-            let mut signs: Vec<_> =
-                solids.functions.iter().map(|function| function.is_negative_in(t, *bounds)).collect();
-            let (volume, mut doubtful) = (|cell: &u32| mesh.volume_of(*cell as usize), Vec::<u32>::new());
-            for cells in cells.chunk_by(|a, b| volume(a) == volume(b)) {
-                match solids.judge(&signs, volume(&cells[0])) {
-                    Verdict::Known(material) => {
-                        cells.iter().for_each(|&cell| cut.holdings[cell as usize] = whole(material))
-                    }
-                    Verdict::DependsOn(_) => doubtful.extend(cells),
-                }
-            }
-            vertices.drain(..).for_each(|vertex| places[vertex as usize] = NONE);
-            for &vertex in doubtful.iter().flat_map(|&cell| &mesh.cells[cell as usize][..=dim]) {
-                if places[vertex as usize] == NONE {
-                    places[vertex as usize] = vertices.len() as u32;
-                    vertices.push(vertex);
-                }
-            }
-            let points: Vec<Point> = vertices.iter().map(|&v| mesh.points[v as usize]).collect();
-            let open =
-                (0..signs.len()).filter(|&primitive| signs[primitive].is_none() && !doubtful.is_empty());
-            let jets: Vec<_> =
-                open.map(|primitive| (primitive, solids.functions[primitive].jets(t, &points))).collect();
+        let mut pass = Pass {
+            mesh,
+            walls: &self.walls,
+            refiner: Refiner::new(solids, mesh.dim, t),
+            facet_basis: Lagrange::new(mesh.dim - 1, solids.degree),
+            earlier: std::mem::take(&mut self.resting),
+            resting: &mut self.resting,
+            places: vec![NONE; mesh.points.len()],
+            work: Work::default(),
+            cut: Cut { holdings: vec![Holding::Outside; mesh.cells.len()], cells: Vec::new() },
+        };
+        for group in &self.groups {
+            let doubtful = pass.sift(group);
+            pass.cut(doubtful);
+        }
+        pass.cut
+    }
+}
 
-            // Most cells have the signs of the one before.
-            let mut last = ((signs.clone(), None), solids.judge(&signs, None));
-            for cell in doubtful.into_iter().map(|cell| cell as usize) {
-                let (corners, volume, mut functions) = (mesh.corners(cell), mesh.volume_of(cell), Vec::new());
-                let places = [0, 1, 2, dim].map(|i| places[mesh.cells[cell][i] as usize] as usize);
-                // No point of a simplex is further than this from all its vertices.
-                let reach = 0.7 * diameter(&corners[..=dim]);
-                for (primitive, jets) in &jets {
-                    let (function, jets) = (&solids.functions[*primitive], places.map(|place| jets[place]));
-                    let margin = |gradient| if function.is_plane { 0.0 } else { reach * norm(gradient) };
-                    let is_clear = |sign: f64| jets.iter().all(|jet| sign * jet.value > margin(jet.gradient));
-                    signs[*primitive] = [true, false]
-                        .into_iter()
-                        .find(|&negative| is_clear(if negative { -1.0 } else { 1.0 }));
-                    if signs[*primitive].is_none() {
-                        functions.push(Linear::new(*primitive, function, jets.map(|jet| jet.value)));
-                    }
+/// The cut at one time, while it is made. Primitives are evaluated for a whole group at once.
+struct Pass<'a> {
+    mesh: &'a LocalMesh,
+    walls: &'a [u8],
+    refiner: Refiner<'a>,
+    facet_basis: Lagrange,
+    /// Of the last cut, and of this one.
+    earlier: FxHashMap<usize, Resting>,
+    resting: &'a mut FxHashMap<usize, Resting>,
+    /// For each vertex, its place among those of the group at hand.
+    places: Vec<u32>,
+    work: Work,
+    cut: Cut,
+}
+
+impl Pass<'_> {
+    /// Settles the cells whose content is clear from bounds or from their vertices, and returns the others.
+    fn sift(&mut self, Group { cells, bounds }: &Group) -> Vec<(usize, Causes)> {
+        let (mesh, &Refiner { solids, dim, t, .. }) = (self.mesh, &self.refiner);
+        let mut signs: Vec<_> =
+            solids.functions.iter().map(|function| function.is_negative_in(t, *bounds)).collect();
+        let (volume, mut doubtful) = (|cell: &u32| mesh.volume_of(*cell as usize), Vec::<usize>::new());
+        for cells in cells.chunk_by(|a, b| volume(a) == volume(b)) {
+            let (verdict, cells) =
+                (solids.judge(&signs, volume(&cells[0])), cells.iter().map(|&it| it as usize));
+            match verdict {
+                Verdict::Known(material) => {
+                    cells.for_each(|cell| self.cut.put(cell, Content::Whole(material)))
                 }
-                if (&last.0.0, last.0.1) != (&signs, volume) {
-                    last = ((signs.clone(), volume), solids.judge(&signs, volume));
-                }
-                cut.holdings[cell] = match last.1 {
-                    Verdict::Known(material) => whole(material),
-                    Verdict::DependsOn(_) => {
-                        let mut resting = earlier.remove(&cell);
-                        let found = tools.cut(
-                            corners,
-                            volume,
-                            self.walls[cell],
-                            (functions, signs.clone()),
-                            &mut resting,
-                        );
-                        self.resting.extend(resting.map(|resting| (cell, resting)));
-                        match found {
-                            found if found.facets.is_empty() => {
-                                whole(found.pieces.first().map(|piece| piece.material))
-                            }
-                            found => {
-                                cut.cells.push(found);
-                                Holding::Cut(cut.cells.len() as u32 - 1)
-                            }
-                        }
-                    }
-                };
+                Verdict::DependsOn(_) => doubtful.extend(cells),
             }
         }
-        cut
+        let (corners, points) = self.vertices_of(&doubtful);
+        // Each primitive in doubt, with its value and its steepness at the vertices.
+        let sample = |primitive: usize| {
+            let function = &solids.functions[primitive];
+            let steepness = |gradient| if function.is_plane { 0.0 } else { norm(gradient) };
+            let jets = function.jets(t, &points).into_iter();
+            (primitive, jets.map(|jet| [jet.value, steepness(jet.gradient)]).collect::<Vec<_>>())
+        };
+        let open = (0..signs.len()).filter(|&primitive| signs[primitive].is_none() && !doubtful.is_empty());
+        let open: Vec<_> = open.map(sample).collect();
+
+        // Most cells have the signs of the one before.
+        let (mut verdict, mut last_volume, mut left, mut functions) = (None, None, Vec::new(), Vec::new());
+        for (cell, [a, b, c, d]) in doubtful.into_iter().zip(corners) {
+            // No point of a simplex is further than this from all its vertices.
+            let reach = 0.7 * diameter(&[points[a], points[b], points[c], points[d]][..=dim]);
+            functions.clear();
+            for (primitive, samples) in &open {
+                let samples = [samples[a], samples[b], samples[c], samples[d]];
+                let is_clear = |sign: f64| samples.iter().all(|[value, slope]| sign * value > reach * slope);
+                let sign =
+                    Some(samples[0][0] < 0.0).filter(|&negative| is_clear(if negative { -1.0 } else { 1.0 }));
+                if sign != std::mem::replace(&mut signs[*primitive], sign) {
+                    verdict = None;
+                }
+                if sign.is_none() {
+                    let values = samples.map(|[value, _]| value);
+                    functions.push(Linear::new(*primitive, &solids.functions[*primitive], values));
+                }
+            }
+            let volume = mesh.volume_of(cell);
+            if volume != std::mem::replace(&mut last_volume, volume) {
+                verdict = None;
+            }
+            match *verdict.get_or_insert_with(|| solids.judge(&signs, volume)) {
+                Verdict::Known(material) => self.cut.put(cell, Content::Whole(material)),
+                Verdict::DependsOn(_) => {
+                    left.push((cell, Causes { functions: functions.clone(), signs: signs.clone() }))
+                }
+            }
+        }
+        left
+    }
+
+    /// The corners of each of the `cells`, as places in the list of all their vertices. A triangle repeats its last.
+    fn vertices_of(&mut self, cells: &[usize]) -> (Vec<[usize; 4]>, Vec<Point>) {
+        let (mesh, mut vertices) = (self.mesh, Vec::new());
+        let mut place = |vertex: u32| {
+            let place = &mut self.places[vertex as usize];
+            if *place == NONE {
+                *place = vertices.len() as u32;
+                vertices.push(vertex as usize);
+            }
+            *place as usize
+        };
+        let corners =
+            |cell: [u32; 4]| [place(cell[0]), place(cell[1]), place(cell[2]), place(cell[mesh.dim])];
+        let corners = cells.iter().map(|&cell| mesh.cells[cell]).map(corners).collect();
+        vertices.iter().for_each(|&vertex| self.places[vertex] = NONE);
+        (corners, vertices.into_iter().map(|vertex| mesh.points[vertex]).collect())
+    }
+
+    /// Cuts some cells, but for those that rest.
+    fn cut(&mut self, doubtful: Vec<(usize, Causes)>) {
+        let (mesh, refiner @ &Refiner { solids, dim, t, .. }) = (self.mesh, &self.refiner);
+        let mut cells = Vec::with_capacity(doubtful.len());
+        for (cell, mut causes) in doubtful {
+            let (corners, volume) = (mesh.corners(cell), mesh.volume_of(cell));
+            let local = LocalSolids::new(solids, volume, (t, &corners[..=dim]), &mut causes.functions);
+            causes.signs.resize(local.count(), None);
+            match self.earlier.remove(&cell).filter(|it| it.causes == causes && it.beads == local.beads) {
+                Some(resting) => {
+                    self.cut.put(cell, resting.content.clone());
+                    self.resting.insert(cell, resting);
+                }
+                None => cells.push((
+                    Nested::of_cell(corners, self.walls[cell], &causes.functions),
+                    cell,
+                    causes,
+                    local,
+                )),
+            }
+        }
+        refiner.look(cells.iter_mut().map(|(nested, ..)| nested));
+        let (mut contents, mut signs) = (Vec::with_capacity(cells.len()), Vec::new());
+        for (nested, _, causes, local) in &mut cells {
+            signs.clone_from(&causes.signs);
+            contents.push(
+                Cutting { refiner, solids: local, signs: &mut signs, work: &mut self.work }.cut(nested),
+            );
+        }
+        let facets = contents.iter_mut().flat_map(|content| match content {
+            Content::Cut(cut) => &mut cut.facets[..],
+            Content::Whole(_) => &mut [],
+        });
+        Facet::bend(facets.map(|(facet, _)| facet), solids, t, &self.facet_basis);
+
+        // A bead's plane is all in its values at the corners.
+        let moves = |linear: &Linear| solids.functions.get(linear.primitive).is_some_and(|it| it.moves);
+        for ((_, cell, causes, local), content) in cells.into_iter().zip(contents) {
+            let content = match content {
+                Content::Whole(material) => Content::Whole(material),
+                Content::Cut(cut) => Content::Cut(Rc::new(cut)),
+            };
+            if solids.moves && !causes.functions.iter().any(moves) {
+                self.resting.insert(cell, Resting { causes, beads: local.beads, content: content.clone() });
+            }
+            self.cut.put(cell, content);
+        }
     }
 }

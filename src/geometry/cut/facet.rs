@@ -1,201 +1,173 @@
 //! A facet of the surface: flat as the clipping leaves it, and curved onto the true surface.
 //!
-//! Its Lagrange nodes move along the primitive's gradient onto the zero set. Surface integrals lie on the
-//! curved facet, and the thin layer between the two corrects volume integrals, with signed weights.
+//! Its Lagrange nodes move along the primitive's gradient onto the zero set.
 
-use super::solids::{Function, Jet};
-use crate::element::{Lagrange, Point, Rule, combine, cross, inner, minus, norm, scaled};
+use super::solids::{Function, Jet, Solids};
+use crate::element::{Lagrange, Point, combine, cross, inner, minus, norm, scaled};
+
+const NEWTON_STEPS: usize = 6;
 
 /// A facet at one of its nodes.
 #[derive(Clone, Copy)]
-struct Node {
-    shift: Point,
-    normal: Point,
-    speed: f64,
+pub(super) struct Node {
+    pub shift: Point,
+    pub normal: Point,
+    pub speed: f64,
+}
+
+#[derive(Clone)]
+enum Nodes {
+    /// It is flat, and moves as one.
+    Alike(Node),
+    /// At the corners alone if it is flat.
+    Each(Box<[Node]>),
 }
 
 #[derive(Clone)]
 pub struct Facet {
     /// In the order that makes the area vector point forwards. In 2D the last is unused.
     pub corners: [Point; 3],
-    /// At the corners alone if the facet is flat.
-    nodes: Vec<Node>,
-    /// On whose zero set it lies, if on any.
+    nodes: Nodes,
+    /// On whose zero set it lies, if on any; and how far a node may move towards that.
     pub primitive: Option<usize>,
+    pub(super) reach: f64,
     /// Whether the normal may jump, so that it must not be interpolated.
-    has_edges: bool,
-}
-
-/// A quadrature point on a surface. The normals are unit vectors, and they and the speed point forwards.
-#[derive(Clone, Copy, Default)]
-pub struct SurfacePoint {
-    pub place: Point,
-    pub weight: f64,
-    /// Of the facet, with which the divergence theorem holds; and of the level set, which formulas see.
-    pub normal: Point,
-    pub true_normal: Point,
-    pub speed: f64,
+    pub(super) has_edges: bool,
 }
 
 /// The area vector of the simplex with these edges. In 2D only the first counts.
-fn area_vector(dim: usize, [a, b]: [Point; 2]) -> Point {
+#[inline]
+pub(super) fn area_vector(dim: usize, a: Point, b: Point) -> Point {
     if dim == 2 { [a[1], -a[0], 0.0] } else { scaled(0.5, cross(a, b)) }
 }
 
-fn unit(vector: Point) -> Option<Point> {
-    Some(scaled(1.0 / norm(vector), vector)).filter(|unit| norm(*unit).is_normal())
+#[inline]
+pub(super) fn unit(vector: Point) -> Option<Point> {
+    Some(1.0 / norm(vector)).filter(|scale| scale.is_normal()).map(|scale| scaled(scale, vector))
 }
 
 impl Facet {
     /// A flat facet at rest, whose front is where `forwards` points.
     pub fn flat(dim: usize, mut corners: [Point; 3], forwards: Point) -> Self {
-        let area = area_vector(dim, [1, 2].map(|i| minus(corners[i], corners[0])));
+        let area = area_vector(dim, minus(corners[1], corners[0]), minus(corners[2], corners[0]));
         if inner(area, forwards) < 0.0 {
             corners.swap(0, 1);
         }
         let node = Node { shift: [0.0; 3], normal: unit(forwards).unwrap_or_default(), speed: 0.0 };
-        Self { corners, nodes: vec![node; dim], primitive: None, has_edges: false }
+        Self { corners, nodes: Nodes::Alike(node), primitive: None, reach: 0.0, has_edges: false }
     }
 
     pub fn centre(&self, dim: usize) -> Point {
         combine(&[1.0 / dim as f64; 4], &self.corners[..dim])
     }
 
+    /// Its Lagrange nodes, the corners first. One stands for all if they are alike.
+    #[inline]
+    pub(super) fn all_nodes(&self) -> &[Node] {
+        match &self.nodes {
+            Nodes::Alike(node) => std::slice::from_ref(node),
+            Nodes::Each(nodes) => nodes,
+        }
+    }
+
     /// The normal and the speed at one corner.
     pub fn motion(&self) -> (Point, f64) {
-        (self.nodes[0].normal, self.nodes[0].speed)
+        (self.all_nodes()[0].normal, self.all_nodes()[0].speed)
     }
 
-    /// Of the flat facet. In 2D the last is unused.
-    pub fn corners(&self) -> [Point; 3] {
-        self.corners
+    /// At each of those nodes: the shift onto the true surface, and the normal there.
+    pub fn nodes(&self) -> impl ExactSizeIterator<Item = [Point; 2]> + Clone {
+        self.all_nodes().iter().map(|node| [node.shift, node.normal])
     }
 
-    /// At each Lagrange node, the corners first: the shift onto the true surface, and the normal there.
-    pub fn nodes(&self) -> impl ExactSizeIterator<Item = [Point; 2]> {
-        self.nodes.iter().map(|node| [node.shift, node.normal])
-    }
-
-    /// Bends flat facets of `function`'s zero set onto it, moving no node further than `reach`.
-    pub fn bend(facets: &mut [&mut Facet], function: &Function, t: f64, basis: &Lagrange, reach: f64) {
-        let count = if function.is_plane { basis.dim + 1 } else { basis.len() };
-        let nodes = facets.iter().flat_map(|facet| (0..count).map(move |j| (facet, basis.position(j))));
-        let (starts, flat): (Vec<Point>, Vec<Point>) =
-            nodes.map(|(facet, at)| (combine(&at, &facet.corners), facet.nodes[0].normal)).unzip();
-        let mut jets = function.jets(t, &starts);
-        let normal = |jet: &Jet, flat: Point| unit(jet.gradient).filter(|&normal| inner(normal, flat) > 0.0);
-        let directions: Vec<Point> =
-            jets.iter().zip(&flat).map(|(jet, &flat)| normal(jet, flat).unwrap_or(flat)).collect();
-
-        // Newton's method along each direction.
-        let mut distances = vec![0.0f64; starts.len()];
-        for _ in 0..if function.is_plane { 0 } else { 6 } {
-            let mut largest = 0.0f64;
-            for ((distance, jet), &direction) in distances.iter_mut().zip(&jets).zip(&directions) {
-                let slope = inner(jet.gradient, direction);
-                let next = if slope > 0.0 {
-                    (*distance - jet.value / slope).clamp(-reach, reach)
-                } else {
-                    *distance
-                };
-                largest = largest.max((next - std::mem::replace(distance, next)).abs());
+    /// Bends flat facets onto the zero sets of their primitives, all at once.
+    pub(super) fn bend<'a>(
+        facets: impl Iterator<Item = &'a mut Self>,
+        solids: &Solids,
+        t: f64,
+        basis: &Lagrange,
+    ) {
+        let mut facets: Vec<_> = facets.filter_map(|facet| Some((facet.primitive?, facet))).collect();
+        facets.sort_by_key(|(primitive, _)| *primitive);
+        for alike in facets.chunk_by_mut(|a, b| a.0 == b.0) {
+            let function = &solids.functions[alike[0].0];
+            let count = if function.is_plane { basis.dim + 1 } else { basis.len() };
+            let (positions, mut searches) =
+                ((0..count).map(|j| basis.position(j)).collect::<Vec<_>>(), Vec::new());
+            for (_, facet) in &*alike {
+                let search = |at| Search::new(combine(at, &facet.corners), facet.motion().0, facet.reach);
+                searches.extend(positions.iter().map(search));
             }
-            if largest <= 1e-7 * reach {
+            Search::run(&mut searches, function, t);
+            for ((_, facet), searches) in alike.iter_mut().zip(searches.chunks(count)) {
+                let is_flat =
+                    searches.iter().all(|it| it.distance == 0.0 && inner(it.normal, it.flat) > 1.0 - 1e-12);
+                let searches = &searches[..if is_flat { basis.dim + 1 } else { count }];
+                facet.nodes = match is_flat && searches.iter().all(|it| it.speed == searches[0].speed) {
+                    true => Nodes::Alike(searches[0].node()),
+                    false => Nodes::Each(searches.iter().map(Search::node).collect()),
+                };
+                facet.has_edges = function.is_shape;
+            }
+        }
+    }
+}
+
+/// A node on its way to the zero set, by Newton's method along the normal at its start.
+struct Search {
+    start: Point,
+    /// The flat facet's normal, which stands in for one that is missing or points backwards.
+    flat: Point,
+    reach: f64,
+    direction: Point,
+    distance: f64,
+    /// Where it last looked.
+    normal: Point,
+    speed: f64,
+}
+
+impl Search {
+    fn new(start: Point, flat: Point, reach: f64) -> Self {
+        Self { start, flat, reach, direction: flat, distance: 0.0, normal: flat, speed: 0.0 }
+    }
+
+    /// Each ends by itself, so none depends on the others.
+    fn run(searches: &mut [Self], function: &Function, t: f64) {
+        let mut going: Vec<&mut Self> = searches.iter_mut().collect();
+        for step in 0..=NEWTON_STEPS {
+            let place = |it: &&mut Self| combine(&[1.0, it.distance, 0.0, 0.0], &[it.start, it.direction]);
+            let mut jets = function.jets(t, &going.iter().map(place).collect::<Vec<_>>()).into_iter();
+            going.retain_mut(|search| {
+                let jet = jets.next().expect("each has its jet");
+                search.look(&jet, step == 0);
+                !function.is_plane && step < NEWTON_STEPS && search.advance(&jet)
+            });
+            if going.is_empty() {
                 break;
             }
-            let moved = |i: usize| [0, 1, 2].map(|c| starts[i][c] + distances[i] * directions[i][c]);
-            jets = function.jets(t, &(0..starts.len()).map(moved).collect::<Vec<_>>());
-        }
-
-        for (facet, first) in facets.iter_mut().zip((0..).step_by(count)) {
-            let node = |i: usize| Node {
-                shift: scaled(distances[i], directions[i]),
-                normal: normal(&jets[i], flat[i]).unwrap_or(flat[i]),
-                speed: Some(-jets[i].rate / norm(jets[i].gradient))
-                    .filter(|speed| speed.is_finite())
-                    .unwrap_or(0.0),
-            };
-            (facet.nodes, facet.has_edges) = ((first..first + count).map(node).collect(), function.is_shape);
-            facet.primitive = Some(function.number);
-            let is_flat =
-                |node: &Node| node.shift == [0.0; 3] && inner(node.normal, flat[first]) > 1.0 - 1e-12;
-            if facet.nodes.iter().all(is_flat) {
-                facet.nodes.truncate(basis.dim + 1);
-            }
         }
     }
-}
 
-/// A rule on facets, with their bases at its points.
-pub struct FacetRule {
-    dim: usize,
-    rule: Rule,
-    /// For flat and for curved facets: at each point, each basis function and its two derivatives.
-    bases: [Vec<Vec<[f64; 3]>>; 2],
-    /// Across a layer.
-    across: Rule,
-}
-
-impl FacetRule {
-    /// Exact to `degree` on flat facets, for curved ones of the degree `curving`.
-    pub fn new(dim: usize, degree: usize, curving: usize) -> Self {
-        let rule = Rule::new(dim - 1, degree);
-        let bases = [1, curving].map(|degree| {
-            let basis = Lagrange::new(dim - 1, degree);
-            let jet = |j: usize, at| [&[][..], &[1], &[dim - 1]].map(|axes| basis.derivative(j, at, axes));
-            rule.points.iter().map(|at| (0..basis.len()).map(|j| jet(j, at)).collect()).collect()
-        });
-        Self { dim, rule, bases, across: Rule::new(1, if degree <= 3 { 1 } else { 3 }) }
-    }
-
-    pub fn len(&self) -> usize {
-        self.rule.len()
-    }
-
-    fn basis(&self, facet: &Facet, p: usize) -> &[[f64; 3]] {
-        &self.bases[usize::from(facet.nodes.len() > self.dim)][p]
-    }
-
-    /// At point `p` of the flat facet: the shift, and a function that gives the place and the area vector
-    /// at a share of it.
-    fn path(&self, facet: &Facet, p: usize) -> (Point, impl Fn(f64) -> (Point, Point)) {
-        let (mut shift, dim) = ([[0.0; 3]; 3], self.dim);
-        for (node, jet) in facet.nodes.iter().zip(self.basis(facet, p)) {
-            (0..9).for_each(|i| shift[i / 3][i % 3] += jet[i / 3] * node.shift[i % 3]);
+    fn look(&mut self, jet: &Jet, is_start: bool) {
+        let scale = Some(1.0 / norm(jet.gradient)).filter(|scale| scale.is_normal());
+        let normal = scale.map(|scale| scaled(scale, jet.gradient));
+        self.normal = normal.filter(|&normal| inner(normal, self.flat) > 0.0).unwrap_or(self.flat);
+        self.speed = scale.map(|scale| -jet.rate * scale).filter(|speed| speed.is_finite()).unwrap_or(0.0);
+        if is_start {
+            self.direction = self.normal;
         }
-        let [first, second, third] = facet.corners;
-        let flat = [combine(&self.rule.points[p], &facet.corners), minus(second, first), minus(third, first)];
-        (shift[0], move |share: f64| {
-            let [place, a, b] = [0, 1, 2].map(|i| [0, 1, 2].map(|c| flat[i][c] + share * shift[i][c]));
-            (place, area_vector(dim, [a, b]))
-        })
     }
 
-    /// Point `p` of the curved facet.
-    pub fn point(&self, facet: &Facet, p: usize) -> SurfacePoint {
-        let ((place, area), nodes) =
-            (self.path(facet, p).1(1.0), || facet.nodes.iter().zip(self.basis(facet, p)));
-        let (mut mean, mut speed) = ([0.0; 3], 0.0);
-        for (node, [value, ..]) in nodes() {
-            (mean, speed) = ([0, 1, 2].map(|c| mean[c] + value * node.normal[c]), speed + value * node.speed);
+    /// Returns whether it has moved far enough to look again.
+    fn advance(&mut self, jet: &Jet) -> bool {
+        let (slope, last) = (inner(jet.gradient, self.direction), self.distance);
+        if slope > 0.0 {
+            self.distance = (last - jet.value / slope).clamp(-self.reach, self.reach);
         }
-        let nearest = nodes().max_by(|a, b| a.1[0].total_cmp(&b.1[0])).map_or(mean, |(node, _)| node.normal);
-        let true_normal = unit(mean).filter(|_| !facet.has_edges).unwrap_or(nearest);
-        // A facet that the bending has turned over counts against its neighbours, which then overlap.
-        let side = 1.0f64.copysign(inner(area, mean));
-        let normal = unit(scaled(side, area)).filter(|&normal| inner(normal, mean) > 0.5 * norm(mean));
-        let weight = self.rule.weights[p] * side * norm(area);
-        SurfacePoint { place, weight, normal: normal.unwrap_or(true_normal), true_normal, speed }
+        (self.distance - last).abs() > 1e-7 * self.reach
     }
 
-    /// Appends the points of the layer, which the side behind the facet gains, with their weights times `sign`.
-    pub fn layer(&self, facet: &Facet, sign: f64, out: &mut Vec<(Point, f64)>) {
-        for p in 0..if facet.nodes.len() > self.dim { self.len() } else { 0 } {
-            let (shift, path) = self.path(facet, p);
-            for (at, weight) in self.across.points.iter().zip(&self.across.weights) {
-                let (place, area) = path(at[1]);
-                out.push((place, sign * self.rule.weights[p] * weight * inner(area, shift)));
-            }
-        }
+    fn node(&self) -> Node {
+        Node { shift: scaled(self.distance, self.direction), normal: self.normal, speed: self.speed }
     }
 }

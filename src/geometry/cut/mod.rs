@@ -10,12 +10,14 @@ mod beads;
 mod cell;
 mod cutter;
 mod facet;
+mod facet_rule;
 mod recent;
 mod refinement;
 mod solids;
 mod whole;
 
 pub use cutter::Cutter;
-pub use facet::{Facet, FacetRule, SurfacePoint};
+pub use facet::Facet;
+pub use facet_rule::{FacetRule, SurfacePoint};
 pub use solids::{Field, Jet, Solids};
 pub use whole::{Cut, CutRule};

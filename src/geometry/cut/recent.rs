@@ -15,31 +15,43 @@ fn slot(key: Key) -> usize {
     (key.iter().fold(0, mix) >> (64 - SLOT_BITS)) as usize
 }
 
+#[derive(Clone, Copy)]
+enum Value<T> {
+    Known(T),
+    /// Its number among the points that are about to be evaluated.
+    Asked(usize),
+}
+
 /// Each place has one slot, from which a later one may push it.
-pub struct Recent<T>(Vec<Option<(Key, T)>>);
+pub struct Recent<T>(Vec<Option<(Key, Value<T>)>>);
 
 impl<T: Copy + Default> Recent<T> {
     pub fn new() -> Self {
         Self(vec![None; 1 << SLOT_BITS])
     }
 
-    /// The values at `points`. `evaluate` gives those that are not at hand.
+    /// The values at `points`. `evaluate` gives those that are not at hand, and seldom one of them twice.
     pub fn at(&mut self, t: f64, points: &[Point], evaluate: impl FnOnce(&[Point]) -> Vec<T>) -> Vec<T> {
         let key = |&[x, y, z]: &Point| -> Key { [x.to_bits(), y.to_bits(), z.to_bits(), t.to_bits()] };
-        let (mut values, mut missing) = (vec![T::default(); points.len()], Vec::with_capacity(points.len()));
-        for (i, key) in points.iter().map(key).enumerate() {
-            match &self.0[slot(key)] {
-                Some((known, value)) if *known == key => values[i] = *value,
-                _ => missing.push(i),
+        let mut values = vec![T::default(); points.len()];
+        let (mut asked, mut owed) = (Vec::with_capacity(points.len()), Vec::with_capacity(points.len()));
+        for (i, (point, key)) in points.iter().zip(points.iter().map(key)).enumerate() {
+            match &mut self.0[slot(key)] {
+                Some((known, Value::Known(value))) if *known == key => values[i] = *value,
+                Some((known, Value::Asked(number))) if *known == key => owed.push((i, *number)),
+                other => {
+                    *other = Some((key, Value::Asked(asked.len())));
+                    owed.push((i, asked.len()));
+                    asked.push(*point);
+                }
             }
         }
-        if !missing.is_empty() {
-            for (&i, value) in
-                missing.iter().zip(evaluate(&missing.iter().map(|&i| points[i]).collect::<Vec<_>>()))
-            {
-                let key = key(&points[i]);
-                (values[i], self.0[slot(key)]) = (value, Some((key, value)));
+        if !asked.is_empty() {
+            let found = evaluate(&asked);
+            for (key, &value) in asked.iter().map(key).zip(&found) {
+                self.0[slot(key)] = Some((key, Value::Known(value)));
             }
+            owed.into_iter().for_each(|(i, number)| values[i] = found[number]);
         }
         values
     }
@@ -54,14 +66,15 @@ mod tests {
         let (mut recent, mut random, mut evaluated) = (Recent::new(), fastrand::Rng::with_seed(1), 0);
         for round in 0..2000 {
             let t = f64::from(round / 1000);
-            let points: Vec<Point> =
-                (0..6).map(|_| [(); 3].map(|()| f64::from(random.u8(..8)) / 8.0)).collect();
+            let points: Vec<Point> = (0..[6, 2000][usize::from(round % 1000 == 0)])
+                .map(|_| [(); 3].map(|()| f64::from(random.u8(..8)) / 8.0))
+                .collect();
             let values = recent.at(t, &points, |points| {
                 evaluated += points.len();
                 points.iter().map(|&point| (t, point)).collect()
             });
             assert!(values.into_iter().eq(points.iter().map(|&point| (t, point))));
         }
-        assert!(evaluated < 2400, "{evaluated} of 12000");
+        assert!(evaluated < 2400, "{evaluated} of 16000");
     }
 }

@@ -2,8 +2,9 @@
 
 use std::rc::Rc;
 
-use super::cell::CutCell;
-use super::facet::{Facet, FacetRule};
+use super::cell::{Content, CutCell};
+use super::facet::Facet;
+use super::facet_rule::FacetRule;
 use crate::element::{Point, Rule, barycentric, combine, volume};
 use crate::mesh::LocalMesh;
 
@@ -33,6 +34,18 @@ impl CutRule {
 }
 
 impl Cut {
+    #[inline]
+    pub(super) fn put(&mut self, cell: usize, content: Content<Rc<CutCell>>) {
+        self.holdings[cell] = match content {
+            Content::Whole(material) => material.map_or(Holding::Outside, Holding::Whole),
+            Content::Cut(cut) => {
+                self.cells.push(cut);
+                Holding::Cut(self.cells.len() as u32 - 1)
+            }
+        };
+    }
+
+    #[inline]
     fn cell(&self, cell: u32) -> Option<&CutCell> {
         if let Holding::Cut(index) = self.holdings[cell as usize] {
             Some(&self.cells[index as usize])
@@ -75,30 +88,48 @@ impl Cut {
             .map_or_else(|| volume(&mesh.corners(cell as usize)[..=mesh.dim]), |cut| cut.pieces[piece].volume)
     }
 
-    /// The simplices of a piece, unless that is the whole cell.
-    pub fn simplices(&self, cell: u32, piece: usize) -> Option<&[[Point; 4]]> {
-        Some(&self.cell(cell)?.pieces[piece].simplices)
+    /// How many [`Self::simplices`] all pieces of a cell have, if it is cut.
+    pub fn count_simplices(&self, cell: u32) -> usize {
+        self.cell(cell).map_or(0, |cut| (0..cut.pieces.len()).map(|piece| cut.simplices(piece).len()).sum())
+    }
+
+    /// Those that fill a piece up to its flat facets.
+    #[inline]
+    pub fn simplices(
+        &self,
+        mesh: &LocalMesh,
+        cell: u32,
+        piece: usize,
+    ) -> impl Iterator<Item = [Point; 4]> + Clone {
+        let whole = self.cell(cell).is_none().then(|| mesh.corners(cell as usize));
+        whole.into_iter().chain(self.cell(cell).into_iter().flat_map(move |cut| cut.simplices(piece)))
     }
 
     pub fn touches(&self, cell: u32, piece: usize, face: u8) -> bool {
-        self.cell(cell).is_none_or(|cut| cut.pieces[piece].faces.iter().any(|part| part.0 == face))
+        self.cell(cell).is_none_or(|cut| cut.pieces[piece].touched >> face & 1 == 1)
     }
 
     /// The simplices of what a piece has of a face. In 2D each repeats its last corner.
-    pub fn on_face(&self, mesh: &LocalMesh, cell: u32, piece: usize, face: u8) -> Vec<[Point; 3]> {
-        let Some(cut) = self.cell(cell) else {
+    pub fn on_face(
+        &self,
+        mesh: &LocalMesh,
+        cell: u32,
+        piece: usize,
+        face: u8,
+    ) -> impl Iterator<Item = [Point; 3]> {
+        let whole = self.cell(cell).is_none().then(|| {
             let corners = mesh.corners(cell as usize);
-            return vec![[0, 1, mesh.dim - 1].map(|i| corners[i + usize::from(i >= face as usize)])];
-        };
-        cut.pieces[piece].faces.iter().filter(|part| part.0 == face).map(|part| part.1).collect()
+            [0, 1, mesh.dim - 1].map(|i| corners[i + usize::from(i >= face as usize)])
+        });
+        whole.into_iter().chain(self.cell(cell).into_iter().flat_map(move |cut| cut.on_face(piece, face)))
     }
 
     /// How deep `point` lies in a piece, as a share of one of its simplices; negative outside.
     pub fn depth(&self, dim: usize, cell: u32, piece: usize, point: Point) -> f64 {
-        let depth = |simplex: &[Point; 4]| {
+        let depth = |simplex: [Point; 4]| {
             Some(barycentric(&simplex[..=dim], point)?[..=dim].iter().copied().fold(1.0, f64::min))
         };
-        self.simplices(cell, piece).map_or(1.0, |all| all.iter().filter_map(depth).fold(f64::MIN, f64::max))
+        self.cell(cell).map_or(1.0, |cut| cut.simplices(piece).filter_map(depth).fold(f64::MIN, f64::max))
     }
 
     /// Of the `pieces` of a cell, the one that holds `point` or comes nearest to that.
@@ -121,13 +152,10 @@ impl Cut {
         rule: &CutRule,
         out: &mut Vec<(Point, f64)>,
     ) {
-        let whole = [mesh.corners(cell as usize)];
-        for simplex in
-            self.simplices(cell, piece).unwrap_or(&whole).iter().map(|simplex| &simplex[..=mesh.dim])
-        {
-            let (size, Rule { points, weights }) = (volume(simplex), &rule.simplex);
-            out.extend(points.iter().zip(weights).map(|(at, weight)| (combine(at, simplex), weight * size)));
-        }
+        self.simplices(mesh, cell, piece).for_each(|simplex| {
+            let (size, Rule { points, weights }) = (volume(&simplex[..=mesh.dim]), &rule.simplex);
+            out.extend(points.iter().zip(weights).map(|(at, weight)| (combine(at, &simplex), weight * size)));
+        });
         for (facet, sides) in self.facets(cell) {
             if let Some(side) = sides.iter().position(|&side| side == Some(piece)) {
                 rule.layers.layer(facet, [1.0, -1.0][side], out);

@@ -144,17 +144,17 @@ impl Integration<'_> {
                 continue;
             }
             for piece in space.parts.pieces(part, level) {
-                let flat = cut.simplices(cell, piece).unwrap_or(&whole);
-                let simplex = |&corners: &[Point; 4]| {
+                let simplex = |corners: [Point; 4]| {
                     (Leaf { part, corners, measure: volume(&corners[..self.count]) }, bounds)
                 };
-                simplices.extend(flat.iter().map(simplex));
+                let first = simplices.len();
+                simplices.extend(cut.simplices(mesh, cell, piece).map(simplex));
                 // The points between the flat facets and the curved ones, unless they are too few for the beam.
                 if cut.whole(cell).is_none()
                     && (bounds[1] - bounds[0]).xy().max_element() <= 2.0 * self.beam.narrowest()
                 {
                     cut.quadrature(mesh, cell, piece, &rules.mass, &mut points);
-                    let layer = points.drain(..).skip(flat.len() * rules.mass.simplex.len());
+                    let layer = points.drain(..).skip((simplices.len() - first) * rules.mass.simplex.len());
                     simplices.extend(
                         layer.map(|(place, measure)| (Leaf { part, corners: [place; 4], measure }, bounds)),
                     );

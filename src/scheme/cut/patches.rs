@@ -126,7 +126,7 @@ impl PatchFinder<'_> {
             if batches.last().is_none_or(|last| last.parts.count == LANES) {
                 batches.push(Patches::new(kind, material(sides[0]), rule.len()));
             }
-            let points = (0..rule.len()).map(|p| self.weigh(rule.point(facet, p), is_reversed));
+            let points = rule.points(facet).map(|point| self.weigh(point, is_reversed));
             let patches = batches.last_mut().expect("one has room");
             patches.push(facet, [behind, sides[1].unwrap_or(behind)], points);
         };

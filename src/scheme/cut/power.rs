@@ -236,6 +236,7 @@ impl Power {
             (setting, setting.level(t));
         match self.target {
             Target::Material(material) => {
+                let mut simplices = Vec::new();
                 for &part in &space.volumes[material] {
                     let (cut, cell) = (space.cut(level), space.parts.list[part as usize].cell);
                     for piece in space.parts.pieces(part, level) {
@@ -249,12 +250,9 @@ impl Power {
                                     .map(|(place, weight)| (place, weight * turn(place), [0.0; 3])),
                             );
                         };
-                        let whole = [mesh.corners(cell as usize)];
-                        visit(Region {
-                            part,
-                            simplices: cut.simplices(cell, piece).unwrap_or(&whole),
-                            points: &points,
-                        });
+                        simplices.clear();
+                        simplices.extend(cut.simplices(mesh, cell, piece));
+                        visit(Region { part, simplices: &simplices, points: &points });
                     }
                 }
             }

@@ -130,11 +130,8 @@ impl CutSpace {
             .for_each(|(&material, dof)| unknowns[material as usize].push(dof));
         for volume in &mut volumes {
             let (cut, list) = (parts.cut(1), &parts.list);
-            let simplices = |part: u32| {
-                parts.pieces(part, 1).filter_map(move |piece| cut.simplices(list[part as usize].cell, piece))
-            };
             let mut band: Vec<u32> = volume.extract_if(.., |part| list[*part as usize].in_band).collect();
-            band.sort_by_cached_key(|&part| simplices(part).map(<[_]>::len).sum::<usize>());
+            band.sort_by_cached_key(|&part| cut.count_simplices(list[part as usize].cell));
             volume.append(&mut band);
         }
         for link in links.into_iter().filter(|[(near, _), _]| (*near as usize) < parts.own) {

@@ -42,7 +42,19 @@ pub(crate) fn one_turn_at_a_time() {
 /// a few kilobytes ahead, where a profile shows that the processor does not fetch it by itself.
 #[inline(always)]
 pub(crate) fn prefetch<T>(values: &[T], index: usize) {
-    let _address = values.as_ptr().wrapping_add(index);
+    hint(values.as_ptr().wrapping_add(index));
+}
+
+/// The same for all of a short list, or for the start of a long one.
+#[inline(always)]
+pub(crate) fn prefetch_all<T>(values: &[T]) {
+    const LINE: usize = 64;
+    let (start, bytes) = (values.as_ptr(), size_of_val(values).min(6 * LINE));
+    (0..bytes).step_by(LINE).for_each(|offset| hint(start.wrapping_byte_add(offset)));
+}
+
+#[inline(always)]
+fn hint<T>(_address: *const T) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch is a hint that cannot fault at any address, and every x86-64 processor has it.
     unsafe {

@@ -1,7 +1,8 @@
 //! A scalar matrix whose rows sum to 0, stored as runs of consecutive rows that have the same stencil.
 //!
 //! On a box a run is a line of inner nodes, so the product is vectorised; and where its rows have the same
-//! weights too, the matrix takes next to no memory. On other meshes each row is a run of its own.
+//! weights too, the matrix takes next to no memory. Short runs that have most of their stencil in common are made one,
+//! with weights of 0 for what a row lacks. On other meshes each row is a run of its own.
 
 use std::ops::{Add, Mul, Range, Sub};
 
@@ -13,6 +14,10 @@ use crate::wide::{one_turn_at_a_time, prefetch, wide};
 /// Weights that differ by this share are the same, and one below this share of its row's largest is 0.
 const SAME: f64 = 1e-12;
 const ZERO: f64 = 1e-14;
+
+/// Runs of fewer rows than this are merged, as long as one weight in so many is not 0.
+const SHORT: usize = 2 * STRIP;
+const MOST_FILL: usize = 3;
 
 /// How far a column is from the diagonal, and its weight.
 pub type Tap = (i32, f64);
@@ -43,49 +48,108 @@ impl Run {
     }
 }
 
+/// Consecutive rows that are to be one run.
+#[derive(Default)]
+struct Merger {
+    /// Of them all, ascending.
+    offsets: Vec<i32>,
+    /// Each with its row, counted from the first.
+    taps: Vec<(usize, Tap)>,
+    rows: usize,
+}
+
+impl Merger {
+    /// Whether `count` more rows with these `taps` should join. The first row is `first` of `all`.
+    fn suits(&self, taps: &[Tap], count: usize, [first, all]: [usize; 2]) -> bool {
+        let (own, rows) = (taps[..taps.len() / count].iter().map(|tap| tap.0), self.rows + count);
+        let new = own.clone().filter(|offset| !self.offsets.contains(offset)).count();
+        let is_within =
+            |offset: i32| first.checked_add_signed(offset as isize).is_some_and(|it| it + rows <= all);
+        2 * new <= own.len()
+            && (self.offsets.len() + new) * rows <= MOST_FILL * (self.taps.len() + taps.len())
+            && own.chain(self.offsets.iter().copied()).all(is_within)
+    }
+
+    fn add(&mut self, taps: &[Tap], count: usize) {
+        let length = taps.len() / count;
+        for &(offset, _) in &taps[..length] {
+            let _ = self.offsets.binary_search(&offset).map_err(|place| self.offsets.insert(place, offset));
+        }
+        for (row, taps) in taps.chunks(length.max(1)).enumerate() {
+            self.taps.extend(taps.iter().map(|&tap| (self.rows + row, tap)));
+        }
+        self.rows += count;
+    }
+}
+
 impl Runs<f64> {
     /// The matrix that has `values` off the diagonal of `pattern` in the rows that it `keeps`.
-    pub fn new(pattern: &Adjacency, values: &[f64], keeps: &dyn Fn(usize) -> bool) -> Self {
+    pub fn new(pattern: &Adjacency, values: &[f64], keeps: impl Fn(usize) -> bool) -> Self {
         // The taps of some rows with the same offsets.
         let (mut this, mut taps, mut count) = (Self::default(), Vec::<Tap>::new(), 0);
+        let merger = &mut Merger::default();
         for row in 0..pattern.len() {
             let (columns, first) = (if keeps(row) { pattern.row(row) } else { &[] }, taps.len());
             let values = &values[pattern.starts[row] as usize..][..columns.len()];
-            let largest = values.iter().fold(0.0, |most, value| value.abs().max(most));
-            let all = columns.iter().zip(values).map(|(&column, &value)| (column as i32 - row as i32, value));
-            taps.extend(all.filter(|(offset, value)| *offset != 0 && value.abs() > ZERO * largest));
+            let least = ZERO
+                * values.iter().fold(0.0, |most, value| if value.abs() > most { value.abs() } else { most });
+            for (&column, &value) in columns.iter().zip(values) {
+                if value.abs() > least && column as usize != row {
+                    taps.push((column as i32 - row as i32, value));
+                }
+            }
             let (before, own) = taps.split_at(first);
             if before.len() != count * own.len() || before.iter().zip(own).any(|(a, b)| a.0 != b.0) {
-                this.push(before, std::mem::take(&mut count));
+                this.push(before, std::mem::take(&mut count), merger, pattern.len());
                 taps.drain(..first);
             }
             count += 1;
         }
-        this.push(&taps, count);
+        this.push(&taps, count, merger, pattern.len());
+        this.close(merger);
         this.weights.extend([0.0; STRIP]);
         this
     }
 
-    /// Appends `count` rows with the same offsets.
-    fn push(&mut self, taps: &[Tap], count: usize) {
-        let (length, first_row, first_offset) =
-            (taps.len() / count.max(1), self.rows() as u32, self.offsets.len() as u32);
-        let is_same = |(a, b): (&Tap, &Tap)| (a.1 - b.1).abs() <= SAME * a.1.abs();
-        let is_uniform = count > STRIP && taps[..length].iter().cycle().zip(taps).all(is_same);
-        self.firsts.resize((first_row as usize + count).div_ceil(STRIP), self.runs.len() as u32);
-        self.runs.push(Run {
-            rows: first_row..first_row + count as u32,
-            offsets: first_offset..first_offset + length as u32,
-            weights: self.weights.len(),
-            is_uniform,
-        });
-        for (i, &(offset, weight)) in taps[..length].iter().enumerate() {
-            self.offsets.push(offset);
-            match is_uniform {
-                true => self.weights.extend([weight; STRIP]),
-                false => self.weights.extend(taps[i..].iter().step_by(length).map(|tap| tap.1)),
-            }
+    /// Appends `count` rows with the same offsets, of `all`. They may wait in the `merger`.
+    fn push(&mut self, taps: &[Tap], count: usize, merger: &mut Merger, all: usize) {
+        if count == 0 {
+            return;
         }
+        if count >= SHORT || !merger.suits(taps, count, [self.rows(), all]) {
+            self.close(merger);
+        }
+        let (own, is_same) =
+            (&taps[..taps.len() / count], |(a, b): (&Tap, &Tap)| (a.1 - b.1).abs() <= SAME * a.1.abs());
+        if count >= SHORT && taps.chunks(own.len().max(1)).all(|row| own.iter().zip(row).all(is_same)) {
+            self.open(count, own.iter().map(|tap| tap.0), true);
+            own.iter().for_each(|tap| self.weights.extend([tap.1; STRIP]));
+        } else {
+            merger.add(taps, count);
+        }
+    }
+
+    /// Makes a run of what is in the `merger`.
+    fn close(&mut self, Merger { offsets, taps, rows }: &mut Merger) {
+        if *rows > 0 {
+            self.open(*rows, offsets.iter().copied(), false);
+        }
+        let first = self.weights.len();
+        self.weights.resize(first + offsets.len() * *rows, 0.0);
+        for (row, (offset, weight)) in taps.drain(..) {
+            self.weights[first + offsets.partition_point(|&other| other < offset) * *rows + row] = weight;
+        }
+        offsets.clear();
+        *rows = 0;
+    }
+
+    /// Appends a run, whose weights are to follow.
+    fn open(&mut self, count: usize, offsets: impl Iterator<Item = i32>, is_uniform: bool) {
+        let (first_row, first_offset) = (self.rows() as u32, self.offsets.len() as u32);
+        self.firsts.resize((first_row as usize + count).div_ceil(STRIP), self.runs.len() as u32);
+        self.offsets.extend(offsets);
+        let (rows, offsets) = (first_row..first_row + count as u32, first_offset..self.offsets.len() as u32);
+        self.runs.push(Run { rows, offsets, weights: self.weights.len(), is_uniform });
     }
 
     /// The matrix times `factor`, in single precision.
@@ -99,9 +163,8 @@ impl Runs<f64> {
         self.runs.iter().flat_map(move |run| {
             let ([by_offset, by_row], offsets) = (run.strides(), self.offsets_of(run).iter().enumerate());
             (0..run.rows.len()).map(move |row| {
-                offsets.clone().map(move |(i, &offset)| {
-                    (offset, self.weights[run.weights + i * by_offset + row * by_row])
-                })
+                let weight = move |i: usize| self.weights[run.weights + i * by_offset + row * by_row];
+                offsets.clone().map(move |(i, &offset)| (offset, weight(i))).filter(|tap| tap.1 != 0.0)
             })
         })
     }
@@ -163,6 +226,7 @@ fn multiply<T: Number, const W: usize>(a: &Runs<T>, rows: Range<usize>, x: &[T],
         let y = &mut y[own.start - rows.start..].as_chunks_mut::<W>().0[..own.len().div_ceil(W)];
         match (run.is_uniform, offsets.len()) {
             (true, 4) => multiply_uniform::<T, W, 4>((offsets, weights), own.start, x, y),
+            (true, 5) => multiply_uniform::<T, W, 5>((offsets, weights), own.start, x, y),
             (true, 6) => multiply_uniform::<T, W, 6>((offsets, weights), own.start, x, y),
             _ => {
                 for (i, y) in y.iter_mut().enumerate() {

@@ -36,14 +36,13 @@ pub struct Graph {
 pub struct Stencil {
     pub graph: Graph,
     pub block: usize,
-    pub(super) conduction: Runs<f64>,
     /// The rows of the pattern that are in the band; the others are empty.
     pub band: Adjacency,
     band_rows: Vec<u32>,
     band_diagonals: Vec<u32>,
     /// K on `band`, and K in the other rows.
     band_values: Vec<f64>,
-    inner: Runs<f64>,
+    pub(super) inner: Runs<f64>,
     /// The latter over `scale`, which is its largest radius on any rank.
     pub(super) narrowed: Runs<f32>,
     pub(super) scale: f64,
@@ -69,29 +68,27 @@ impl Stencil {
     pub fn new(world: &World, graph: Graph, block: usize, values: &[f64], mut in_band: Vec<u8>) -> Self {
         let (pattern, count) = (&graph.pattern, in_band.len());
         graph.halo.combine(world, &mut in_band, 1, u8::max);
-        let conduction = Runs::new(pattern, values, &|_| true);
-        let inner = Runs::new(pattern, values, &|row| in_band[row] == 0);
+        let inner = Runs::new(pattern, values, |row| in_band[row] == 0);
         let (mut band, mut band_rows, mut band_values) = (Adjacency::default(), Vec::new(), Vec::new());
         let (mut sums, mut is_near, mut band_diagonals) =
             (vec![[0.0; 2]; count], in_band.clone(), Vec::new());
-        for (row, taps) in conduction.taps().enumerate() {
-            let diagonal = -taps.clone().map(|tap| tap.1).sum::<f64>();
+        for (row, taps) in inner.taps().enumerate() {
             let columns = if in_band[row] > 0 { pattern.row(row) } else { &[] };
             band.push(columns.iter().copied());
             if columns.is_empty() {
-                sums[row] = [diagonal, 0.5 * taps.fold(diagonal, |sum, tap| sum + tap.1.abs())];
+                let [sum, sizes] =
+                    taps.fold([0.0; 2], |[sum, sizes], tap| [sum + tap.1, sizes + tap.1.abs()]);
+                sums[row] = [-sum, 0.5 * (sizes - sum)];
                 continue;
             }
+            let (first, diagonal) =
+                (band_values.len(), columns.partition_point(|&column| (column as usize) < row));
             band_rows.push(row as u32);
-            band_diagonals
-                .push(band.starts[row] + columns.partition_point(|&column| (column as usize) < row) as u32);
-            let mut taps = taps.peekable();
-            for &column in columns {
-                let tap = taps.next_if(|tap| tap.0 == column as i32 - row as i32);
-                band_values
-                    .push(tap.map_or(if column as usize == row { diagonal } else { 0.0 }, |tap| tap.1));
-                is_near[column as usize] = 1;
-            }
+            band_diagonals.push((first + diagonal) as u32);
+            band_values.extend_from_slice(&values[pattern.starts[row] as usize..][..columns.len()]);
+            band_values[first + diagonal] = 0.0;
+            band_values[first + diagonal] = -band_values[first..].iter().sum::<f64>();
+            columns.iter().for_each(|&column| is_near[column as usize] = 1);
         }
         graph.halo.combine(world, &mut is_near, 1, u8::max);
         graph.halo.collect(world, sums.as_flattened_mut(), 2, |a, b| a + b);
@@ -119,7 +116,6 @@ impl Stencil {
             radii: Planes::split(1, &radii),
             graph,
             block,
-            conduction,
             band,
             band_rows,
             band_diagonals,
@@ -137,6 +133,13 @@ impl Stencil {
 
     pub(super) fn owned_band_rows(&self) -> &[u32] {
         &self.band_rows[..self.band_rows.partition_point(|&row| (row as usize) < self.graph.owned)]
+    }
+
+    /// Subtracts K times the `potentials`, times their `durations`, from the band's rows of `rhs`.
+    pub(super) fn conduct_on_band(&self, potentials: &Planes, durations: &[f64], rhs: &mut Planes) {
+        [conduct_on_band::<1>, conduct_on_band::<2>, conduct_on_band::<3>][self.block - 1](
+            self, potentials, durations, rhs,
+        );
     }
 
     /// Where the band has an entry.
@@ -318,5 +321,25 @@ fn multiply<const B: usize>(a: &StencilMatrix, x: &[f64], y: &mut [f64]) {
                 *y = entry.mul_add(*x, *y);
             }
         }
+    }
+}
+
+/// Differences make it exactly 0 where the potential is constant.
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn conduct_on_band<const B: usize>(
+    stencil: &Stencil,
+    potentials: &Planes,
+    durations: &[f64],
+    rhs: &mut Planes,
+) {
+    let planes: [_; B] = from_fn(|g| potentials.plane(g));
+    for row in stencil.band_rows.iter().map(|&row| row as usize) {
+        let (values, mut sums) = (&stencil.band_values[stencil.band.starts[row] as usize..], [0.0; B]);
+        for (&column, value) in stencil.band.row(row).iter().zip(values) {
+            for g in 0..B {
+                sums[g] += value * (planes[g][column as usize] - planes[g][row]);
+            }
+        }
+        (0..B).for_each(|g| rhs.plane_mut(g)[row] -= durations[g] * sums[g]);
     }
 }

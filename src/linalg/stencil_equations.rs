@@ -95,12 +95,13 @@ impl StencilEquations {
         let (stencil, mut flows) = (&*self.matrix.stencil, [0.0; SPAN + STRIP]);
         for span in self.moved.widened(&stencil.neighbours).spans() {
             for (g, duration) in durations.iter().enumerate() {
-                stencil.conduction.multiply(span.clone(), self.potentials.plane(g), &mut flows);
+                stencil.inner.multiply(span.clone(), self.potentials.plane(g), &mut flows);
                 let [known, residuals] =
                     [known, &self.residuals].map(|planes| &planes.plane(g)[span.clone()]);
                 subtract(&mut self.rhs.plane_mut(g)[span.clone()], known, residuals, *duration, &flows);
             }
         }
+        stencil.conduct_on_band(&self.potentials, durations, &mut self.rhs);
     }
 
     pub fn complete(&mut self) {

@@ -72,7 +72,7 @@ impl DofMap {
 
     /// With one unknown a node: for each, those that share a cell or a ghost face with it, ascending.
     pub fn couplings(&self, spaces: &FunctionSpaces, sets: &CellSets) -> Adjacency {
-        let (space, graph) = (&spaces.unknowns.space, &spaces.graph);
+        let space = &spaces.unknowns.space;
         // A ghost face adds the pairs of nodes that lie off it, on opposite sides.
         let off_face = [0, 1, 2, 3].map(|face| {
             (0..space.basis.len()).filter(|&j| space.basis.nodes[j][face] > 0).collect::<Vec<_>>()
@@ -93,18 +93,23 @@ impl DofMap {
         }
         let across = Adjacency::group(self.nodes.len(), pairs.iter().copied());
         drop(pairs);
+        self.joined(spaces.graph(), &self.of_node, &across)
+    }
 
+    /// For each unknown, ascending: its row of `across`; and if `of_node` lists it, the unknowns that this lists for its
+    /// node's neighbours in `graph`.
+    pub fn joined(&self, graph: &Adjacency, of_node: &[u32], across: &Adjacency) -> Adjacency {
         let mut starts = Vec::with_capacity(self.nodes.len() + 1);
         let bound: usize = self.nodes.iter().map(|&node| graph.row(node as usize).len()).sum();
         let (mut entries, mut end) = (vec![0; bound + across.entries.len() + WINDOW], 0);
         for (number, &node) in self.nodes.iter().enumerate() {
             let start = end;
             starts.push(start as u32);
-            for &other in graph.row(node as usize) {
-                entries[end] = self.of_node[other as usize];
+            for &other in if of_node[node as usize] == NONE { &[] } else { graph.row(node as usize) } {
+                entries[end] = of_node[other as usize];
                 end += usize::from(entries[end] != NONE);
             }
-            if !across.row(number).is_empty() {
+            if end == start || across.row(number).iter().any(|&other| other as usize != number) {
                 entries[end..][..across.row(number).len()].copy_from_slice(across.row(number));
                 let row = &mut entries[start..end + across.row(number).len()];
                 row.sort_unstable();

@@ -98,7 +98,7 @@ impl Scheme {
         match self {
             Self::PhiFem(scheme) => {
                 let (mut w, nodes) = (before.nodal.to_vec(), &scheme.dofs.nodes);
-                spaces.graph.fill_gaps(nodes, &mut w).into_iter().for_each(|node| w[node as usize] = 0.0);
+                spaces.graph().fill_gaps(nodes, &mut w).into_iter().for_each(|node| w[node as usize] = 0.0);
                 Ok(nodes.iter().map(|&node| w[node as usize]).collect())
             }
             Self::Cut(scheme) => scheme.start(world, spaces, (clock.slab > 1).then_some(before), clock.time),

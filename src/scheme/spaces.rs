@@ -1,5 +1,6 @@
 //! A rank's part of the mesh with the spaces on it. It lasts until the next repartition.
 
+use std::cell::OnceCell;
 use std::rc::Rc;
 
 use crate::case::{Formulation, Method};
@@ -17,8 +18,7 @@ pub struct FunctionSpaces {
     pub data: Rc<Space>,
     /// For each node of `unknowns` that is a vertex, that vertex's node of `geometry`; `NONE` for the rest.
     pub vertex_nodes: Vec<u32>,
-    /// For φ-FEM: for each node of `unknowns`, those that share a cell with it, ascending.
-    pub graph: Adjacency,
+    graph: OnceCell<Adjacency>,
 }
 
 impl FunctionSpaces {
@@ -41,13 +41,13 @@ impl FunctionSpaces {
             if j as usize <= mesh.dim { geometry.nodes(cell)[j as usize] } else { NONE }
         };
         let vertex_nodes = unknowns.space.holders.iter().map(same).collect();
-        let graph = match method.formulation {
-            Formulation::PhiFem => Adjacency::of_cliques(unknowns.space.len(), mesh.cells.len(), |cell| {
-                unknowns.space.nodes(cell as u32)
-            }),
-            Formulation::Cut => Adjacency::default(),
-        };
-        Self { mesh, unknowns, geometry, data, vertex_nodes, graph }
+        Self { mesh, unknowns, geometry, data, vertex_nodes, graph: OnceCell::new() }
+    }
+
+    /// For each node of `unknowns`, those that share a cell with it, ascending.
+    pub fn graph(&self) -> &Adjacency {
+        let (space, cells) = (&self.unknowns.space, self.mesh.cells.len());
+        self.graph.get_or_init(|| Adjacency::of_cliques(space.len(), cells, |cell| space.nodes(cell as u32)))
     }
 }
 

@@ -11,6 +11,7 @@ use super::refinement::{Halved, Linear, Nested, Refiner};
 use super::solids::Verdict;
 use crate::element::{Point, combine, diameter, gradient, volume};
 use crate::mesh::DisjointSets;
+use crate::wide::prefetch_all;
 
 /// A connected part of a cell that one material holds. It may be as thin as a face.
 #[derive(Clone, Default)]
@@ -38,6 +39,15 @@ pub struct CutCell {
 }
 
 impl CutCell {
+    /// Asks for what a quadrature reads.
+    #[inline]
+    pub fn prefetch(&self) {
+        prefetch_all(&self.pieces);
+        prefetch_all(&self.facets);
+        prefetch_all(&self.points);
+        prefetch_all(&self.simplices);
+    }
+
     /// Those that fill a piece up to its flat facets.
     #[inline]
     pub fn simplices(&self, piece: usize) -> impl ExactSizeIterator<Item = [Point; 4]> + Clone {

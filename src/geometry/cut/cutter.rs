@@ -9,7 +9,7 @@ use super::cell::{Content, CutCell, Cutting, Work};
 use super::facet::Facet;
 use super::refinement::{Linear, Nested, Refiner};
 use super::solids::{Solids, Verdict};
-use super::whole::{Cut, Holding};
+use super::whole::Cut;
 use crate::element::{Lagrange, Point, diameter, norm};
 use crate::mesh::{LocalMesh, NONE, bounding_box};
 use crate::parallel::World;
@@ -74,7 +74,7 @@ impl Cutter {
             resting: &mut self.resting,
             places: vec![NONE; mesh.points.len()],
             work: Work::default(),
-            cut: Cut { holdings: vec![Holding::Outside; mesh.cells.len()], cells: Vec::new() },
+            cut: Cut::empty(mesh),
         };
         for group in &self.groups {
             let doubtful = pass.sift(group);
@@ -106,7 +106,7 @@ impl Pass<'_> {
         let mut signs: Vec<_> =
             solids.functions.iter().map(|function| function.is_negative_in(t, *bounds)).collect();
         let (volume, mut doubtful) = (|cell: &u32| mesh.volume_of(*cell as usize), Vec::<usize>::new());
-        for cells in cells.chunk_by(|a, b| volume(a) == volume(b)) {
+        for cells in cells.chunk_by(|a, b| !mesh.has_volumes() || volume(a) == volume(b)) {
             let (verdict, cells) =
                 (solids.judge(&signs, volume(&cells[0])), cells.iter().map(|&it| it as usize));
             match verdict {

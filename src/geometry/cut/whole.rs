@@ -7,17 +7,15 @@ use super::facet::Facet;
 use super::facet_rule::FacetRule;
 use crate::element::{Point, Rule, barycentric, combine, volume};
 use crate::mesh::LocalMesh;
+use crate::wide::prefetch_all;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Holding {
-    Outside,
-    Whole(u16),
-    Cut(u32),
-}
+/// What a cell holds: below [`CUT`], the material that fills it; from there on, the number of its cut.
+const CUT: u32 = 1 << 16;
+const NOTHING: u32 = u32::MAX;
 
 pub struct Cut {
-    pub(super) holdings: Vec<Holding>,
-    pub(super) cells: Vec<Rc<CutCell>>,
+    holdings: Vec<u32>,
+    cells: Vec<Rc<CutCell>>,
 }
 
 /// A rule of one degree for whole cells and for pieces.
@@ -34,30 +32,51 @@ impl CutRule {
 }
 
 impl Cut {
+    /// With nothing in any cell.
+    pub(super) fn empty(mesh: &LocalMesh) -> Self {
+        Self { holdings: vec![NOTHING; mesh.cells.len()], cells: Vec::new() }
+    }
+
     #[inline]
     pub(super) fn put(&mut self, cell: usize, content: Content<Rc<CutCell>>) {
         self.holdings[cell] = match content {
-            Content::Whole(material) => material.map_or(Holding::Outside, Holding::Whole),
+            Content::Whole(material) => material.map_or(NOTHING, u32::from),
             Content::Cut(cut) => {
                 self.cells.push(cut);
-                Holding::Cut(self.cells.len() as u32 - 1)
+                CUT + self.cells.len() as u32 - 1
             }
         };
     }
 
     #[inline]
     fn cell(&self, cell: u32) -> Option<&CutCell> {
-        if let Holding::Cut(index) = self.holdings[cell as usize] {
-            Some(&self.cells[index as usize])
-        } else {
-            None
-        }
+        self.cells.get(self.holdings[cell as usize].wrapping_sub(CUT) as usize).map(|cut| &**cut)
     }
 
     /// The material that holds all of a cell.
     #[inline]
     pub fn whole(&self, cell: u32) -> Option<u16> {
-        if let Holding::Whole(material) = self.holdings[cell as usize] { Some(material) } else { None }
+        self.holdings[cell as usize].try_into().ok()
+    }
+
+    /// For each cell: the material that fills it in all of some `cuts`, or nothing, unless one cuts it or they differ.
+    pub fn lasting(cuts: &[Rc<Self>]) -> impl Iterator<Item = Option<Option<u16>>> + use<> {
+        let mut holdings = cuts[0].holdings.clone();
+        for cut in &cuts[1..] {
+            holdings
+                .iter_mut()
+                .zip(&cut.holdings)
+                .for_each(|(all, &own)| *all = if *all == own { own } else { CUT });
+        }
+        holdings.into_iter().map(|it| if it == NOTHING { Some(None) } else { it.try_into().ok().map(Some) })
+    }
+
+    /// Asks for the cuts of some cells to be brought into the cache. They lie all over the memory, and so arrive together.
+    #[inline]
+    pub fn prefetch(&self, cells: &[u32]) {
+        let cuts = || cells.iter().filter_map(|&cell| self.cell(cell));
+        cuts().for_each(CutCell::prefetch);
+        cuts().flat_map(|cut| &cut.facets).for_each(|(facet, _)| prefetch_all(facet.all_nodes()));
     }
 
     /// Whether a cell is cut, and beads are near it.

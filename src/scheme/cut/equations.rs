@@ -28,10 +28,16 @@ impl CutFem {
         let (slab, is_flat) = (self.slab(spaces, &times, clock.step, [before, &iterate]), self.size.dim == 2);
         let path = self.path.get_or_init(|| {
             let Self { boundaries, laws, contacts, gamma, .. } = self;
-            let around =
-                Surroundings { boundaries, laws, contacts, gamma: *gamma, is_at_rest: self.is_at_rest() };
+            let around = Surroundings {
+                boundaries,
+                laws,
+                contacts,
+                gamma: *gamma,
+                grid,
+                is_at_rest: self.is_at_rest(),
+            };
             let new = if is_flat { StencilPath::new::<2> } else { StencilPath::new::<3> };
-            new(world, plan, &slab, around, self.space.lattice(spaces, grid))
+            new(world, plan, &slab, around)
         });
         let path = path.as_ref().map_err(Clone::clone)?;
         let (mut known, mut budget) = (Planes::zeros(block, before.len()), Budget::new(self.laws.len()));

@@ -50,7 +50,7 @@ impl CutFem {
             let extremes = &mut extremes[self.materials.len() + condition];
             self.space.for_each_on(
                 spaces,
-                (gauss + 1, *patches),
+                &self.space.level(gauss + 1).patches[*patches],
                 (end, &mut values),
                 [-extremes[0], extremes[1]],
                 |u, p, lane| {

@@ -98,14 +98,14 @@ pub fn lay(slab: &Slab, deposit: Option<&Sampler>, is_balance: bool, sink: &mut 
     }
     let (mut points, mut brought, mut own) = (Points::default(), Vec::new(), Vec::new());
     sink.book_to(Account::Material);
-    for (material, unknowns) in slab.materials.iter().zip(&slab.space.unknowns) {
+    for (number, (material, unknowns)) in slab.materials.iter().zip(&slab.space.unknowns).enumerate() {
         let changes = |&dof: &u32| gained(last, dof).abs() > 1e-12 * slab.space.level(0).masses[dof as usize];
         let dofs: Vec<u32> = unknowns.iter().copied().filter(changes).collect();
         if dofs.is_empty() {
             continue;
         }
         let is_laid = |dof: u32| deposit.is_some() && gained(last, dof) > 0.0;
-        slab.space.level(last).gather(&dofs, |_| 0.0, &mut points);
+        slab.space.level(last).gather((number, &dofs), |_| 0.0, &mut points);
         if let Some(deposit) = deposit {
             let t = slab.times[0].midpoint(slab.times[last]);
             deposit.sample_where(t, points.sites(), &mut own)?;
@@ -116,7 +116,7 @@ pub fn lay(slab: &Slab, deposit: Option<&Sampler>, is_balance: bool, sink: &mut 
             let u = |dof: usize| {
                 slab.iterate[dof * block..][..block].iter().zip(trial).map(|(u, theta)| u * theta).sum()
             };
-            slab.space.level(last).gather(&dofs, u, &mut points);
+            slab.space.level(last).gather((number, &dofs), u, &mut points);
             points.weights.fill(Lanes::ONE);
             material.enthalpy.sample_where(slab.times[level], points.sites(), &mut own)?;
             let (heats, capacities) = cast_slice::<_, f64>(&own).split_at(own.len() / 2 * LANES);

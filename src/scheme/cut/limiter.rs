@@ -2,6 +2,7 @@
 //! layer behind it is thinner than a cell, u overshoots in the cells of that surface and at the nodes that are
 //! coupled to theirs. There, and only there, it is brought back into the range that the data allow.
 
+use crate::element::{LANES, Lanes};
 use crate::mesh::Adjacency;
 use crate::parallel::World;
 use crate::scheme::dof_map::DofMap;
@@ -38,6 +39,18 @@ impl Limiter {
     pub fn shown(&self, dofs: &[u32], u: f64) -> f64 {
         let is_held = |&dof: &u32| self.conditions.get(dof as usize).is_some_and(|&condition| condition > 0);
         if dofs.iter().any(is_held) { u.max(self.range[0]).min(self.range[1]) } else { u }
+    }
+
+    /// The least and the greatest that is shown in each lane, between the nodes that `numbers` has for it.
+    #[inline]
+    pub fn ranges(&self, numbers: &[[u32; LANES]]) -> [Lanes; 2] {
+        let mut ranges = [f64::NEG_INFINITY.into(), Lanes::from(f64::INFINITY)];
+        for lane in 0..if self.conditions.is_empty() { 0 } else { LANES } {
+            if numbers.iter().any(|dofs| self.conditions[dofs[lane] as usize] > 0) {
+                [ranges[0].0[lane], ranges[1].0[lane]] = self.range;
+            }
+        }
+        ranges
     }
 
     /// Limits `u` at the nodes that some rank finds `inside` the domain. Adds the sizes of the changes to

@@ -1,12 +1,13 @@
 //! The lumped masses at a level, and the lengths in Nitsche's penalties.
 
 use std::cell::OnceCell;
+use std::rc::Rc;
 
 use super::nodes::Nodes;
-use super::patches::Patches;
+use super::patches::{PatchFinder, Patches};
 use super::space::{CutSpace, Level, Rules, width};
 use super::values::PartValues;
-use crate::element::Lanes;
+use crate::element::{Lanes, combine};
 use crate::parallel::World;
 use crate::scheme::batch::batches;
 use crate::scheme::spaces::FunctionSpaces;
@@ -16,20 +17,50 @@ const AREA: usize = 5;
 
 /// What some parts have around each vertex's unknown: ∫ψ times 1, x, y and z; their [`VOLUME`]; and their [`AREA`].
 #[derive(Clone)]
-pub struct Moments {
+struct Moments {
     sums: Vec<[f64; 6]>,
     /// The volume of them all.
     total: f64,
 }
 
 impl CutSpace {
-    /// Those of the own parts that are whole throughout the slab, which serve every level.
-    pub(super) fn inner_moments(&self, spaces: &FunctionSpaces, rules: &Rules) -> Moments {
-        let mut moments = Moments { sums: vec![[0.0; 6]; self.dofs.nodes.len()], total: 0.0 };
-        for material in 0..self.volumes.len() {
-            self.add_moments(spaces, rules, (self.inner_and_band(material).0, 0), &mut moments);
+    /// The levels, which are at `times`. What is away from the band serves them all. *Collective.*
+    pub(super) fn weigh(
+        &self,
+        world: &World,
+        (spaces, rules): (&FunctionSpaces, &Rules),
+        finder: &PatchFinder,
+        times: &[f64],
+    ) -> Vec<Level> {
+        let (mut inner, count) =
+            (Moments { sums: vec![[0.0; 6]; self.dofs.nodes.len()], total: 0.0 }, self.parts.levels());
+        for parts in (0..self.volumes.len()).map(|material| self.inner_and_band(material).0) {
+            match (spaces.mesh.dim, rules.axisymmetric) {
+                (2, true) => self.add_moments(spaces, rules, (parts, 0), &mut inner),
+                (2, _) => self.add_whole_moments::<3>(spaces, parts, &mut inner),
+                _ => self.add_whole_moments::<4>(spaces, parts, &mut inner),
+            }
         }
-        moments
+        let mut still = finder.still();
+        self.add_areas(spaces, &still, &mut inner);
+        // The start of a slab in which something moves has no terms on surfaces.
+        let (mut levels, first) = (Vec::new(), usize::from(count > 1));
+        for ((level, &t), mut moments) in times.iter().enumerate().zip(std::iter::repeat_n(inner, count)) {
+            let mut patches = if level < first { Vec::new() } else { finder.patches(level, t) };
+            for material in 0..self.volumes.len() {
+                self.add_moments(spaces, rules, (self.inner_and_band(material).1, level), &mut moments);
+            }
+            self.add_areas(spaces, &patches, &mut moments);
+            self.dofs.halo.combine(world, moments.sums.as_flattened_mut(), 6, |a, b| a + b);
+            for patches in patches.iter_mut().chain(still.iter_mut().take_while(|_| level == first)) {
+                self.set_lengths(spaces, &moments, patches);
+            }
+            let lumped = self.lump(spaces, &moments, levels.last());
+            levels.push(Level { patches: patches.into_iter().map(Rc::new).collect(), ..lumped });
+        }
+        let still: Vec<_> = still.into_iter().map(Rc::new).collect();
+        levels[first..].iter_mut().for_each(|level| level.patches.extend_from_slice(&still));
+        levels
     }
 
     fn add_moments(
@@ -45,63 +76,89 @@ impl CutSpace {
         }
     }
 
-    /// The level that has these `patches`, given the [`Self::inner_moments`]. *Collective.*
-    ///
-    /// The length in a penalty is a cell's width, or less in a layer or a fin that is thinner: twice the volume over
-    /// the surface, around the vertex where that is greatest.
-    pub(super) fn weigh(
+    /// The same in closed form, for whole cells of N vertices that are not revolved.
+    fn add_whole_moments<const N: usize>(
         &self,
-        world: &World,
-        (spaces, rules): (&FunctionSpaces, &Rules),
-        level: usize,
-        mut patches: Vec<Patches>,
-        mut moments: Moments,
-    ) -> Level {
-        for material in 0..self.volumes.len() {
-            self.add_moments(spaces, rules, (self.inner_and_band(material).1, level), &mut moments);
-        }
-        let (Moments { mut sums, total }, mesh, n) =
-            (moments, &spaces.mesh, spaces.unknowns.space.basis.len());
-        let is_lumped = n == mesh.dim + 1;
-        let vertices = |part: u32| self.numbers(part, n)[..=mesh.dim].iter().map(|&dof| dof as usize);
-        for patch in &patches {
-            for (lane, sides) in patch.parts.items.iter().enumerate() {
-                let area: f64 = patch.weights.iter().map(|weights| weights.0[lane].abs()).sum();
-                let parts = &sides[..1 + usize::from(sides[0] != sides[1])];
-                parts.iter().flat_map(|&part| vertices(part)).for_each(|dof| sums[dof][AREA] += area);
+        spaces: &FunctionSpaces,
+        parts: &[u32],
+        moments: &mut Moments,
+    ) {
+        let (mesh, n) = (&spaces.mesh, spaces.unknowns.space.basis.len());
+        for &part in parts {
+            let cell = self.parts.list[part as usize].cell as usize;
+            let (volume, corners) = (mesh.volumes[cell], mesh.corners(cell));
+            let (sum, weight) = (combine(&[1.0; 4], &corners[..N]), volume * (1.0 / (N * (N + 1)) as f64));
+            moments.total += volume;
+            for (&dof, corner) in self.numbers(part, n)[..N].iter().zip(&corners) {
+                let moment = |c: usize| weight * (corner[c] + sum[c]);
+                let own = [volume * (1.0 / N as f64), moment(0), moment(1), moment(2), volume, 0.0];
+                moments.sums[dof as usize].iter_mut().zip(own).for_each(|(sum, own)| *sum += own);
             }
         }
-        self.dofs.halo.combine(world, sums.as_flattened_mut(), 6, |a, b| a + b);
-        let length = |part: u32| {
-            let width = width(mesh, self.parts.list[part as usize].cell);
-            let thickness =
-                vertices(part).map(|dof| 2.0 * sums[dof][VOLUME] / sums[dof][AREA]).fold(0.0, f64::max);
-            thickness.clamp(1e-6 * width, width)
-        };
-        for patch in &mut patches {
-            patch.lengths = [0, 1].map(|side| Lanes(patch.parts.items.map(|parts| length(parts[side]))));
-        }
+    }
 
+    /// The unknowns at a part's vertices.
+    fn vertices(&self, spaces: &FunctionSpaces, part: u32) -> impl Iterator<Item = usize> {
+        self.numbers(part, spaces.unknowns.space.basis.len())[..=spaces.mesh.dim]
+            .iter()
+            .map(|&dof| dof as usize)
+    }
+
+    fn add_areas(&self, spaces: &FunctionSpaces, patches: &[Patches], Moments { sums, .. }: &mut Moments) {
+        for patch in patches {
+            let areas = patch.weights.iter().fold(Lanes::ZERO, |areas, weights| areas + weights.abs());
+            for (sides, area) in patch.parts.items.iter().zip(areas.0) {
+                for &part in &sides[..1 + usize::from(sides[0] != sides[1])] {
+                    self.vertices(spaces, part).for_each(|dof| sums[dof][AREA] += area);
+                }
+            }
+        }
+    }
+
+    /// The length in a penalty is a cell's width, or less in a layer or a fin that is thinner: twice the volume over
+    /// the surface, around the vertex where that is greatest.
+    fn set_lengths(&self, spaces: &FunctionSpaces, Moments { sums, .. }: &Moments, patches: &mut Patches) {
+        let length = |part: u32| {
+            let width = width(&spaces.mesh, self.parts.list[part as usize].cell);
+            let thicknesses =
+                self.vertices(spaces, part).map(|dof| 2.0 * sums[dof][VOLUME] / sums[dof][AREA]);
+            thicknesses.fold(0.0, f64::max).clamp(1e-6 * width, width)
+        };
+        for (lane, &[behind, ahead]) in patches.parts.items.iter().enumerate() {
+            let own = length(behind);
+            (patches.lengths[0].0[lane], patches.lengths[1].0[lane]) =
+                (own, if ahead == behind { own } else { length(ahead) });
+        }
+    }
+
+    /// The level, without patches, that has these `moments`. It shares the plain unknowns of an `earlier` one.
+    fn lump(
+        &self,
+        spaces: &FunctionSpaces,
+        Moments { sums, total }: &Moments,
+        earlier: Option<&Level>,
+    ) -> Level {
+        let space = &spaces.unknowns.space;
         // Beyond a curved facet the sums can fall just below 0, and their ratio means nothing.
         let point = |dof: usize| match sums[dof] {
             [mass, x, y, z, volume, _] if mass > 1e-3 * volume.abs() => {
                 ([x / mass, y / mass, z / mass], mass)
             }
-            [mass, ..] => (spaces.unknowns.space.points[self.dofs.nodes[dof] as usize], mass.max(0.0)),
+            [mass, ..] => (space.points[self.dofs.nodes[dof] as usize], mass.max(0.0)),
         };
-        let (centroids, masses): (Vec<_>, Vec<_>) =
-            (0..if is_lumped { self.dofs.owned } else { 0 }).map(point).unzip();
-        Level {
-            nodes: Nodes::chunks(if is_lumped { &self.unknowns } else { &[] }, &|dof| {
-                (centroids[dof], masses[dof])
-            }),
-            masses,
-            centroids,
-            volume: total,
-            inside: OnceCell::new(),
-            shapes: vec![OnceCell::new(); patches.len()],
-            patches,
-        }
+        let anew = |nodes: &Rc<Nodes>| match nodes.dofs.iter().all(|&dof| self.plain[dof as usize].is_some())
+        {
+            true => nodes.clone(),
+            false => Rc::new(Nodes::new(nodes.material, &nodes.dofs, point)),
+        };
+        let lumped = if space.basis.degree == 1 { &self.unknowns[..] } else { &[] };
+        let nodes = match earlier {
+            Some(earlier) => earlier.nodes.iter().map(anew).collect(),
+            None => Nodes::chunks(lumped, point).into_iter().map(Rc::new).collect(),
+        };
+        let owned = if lumped.is_empty() { 0 } else { self.dofs.owned };
+        let masses = sums[..owned].iter().map(|sums| sums[0].max(0.0)).collect();
+        Level { patches: Vec::new(), nodes, masses, volume: *total, inside: OnceCell::new() }
     }
 }
 

@@ -34,6 +34,7 @@ mod space;
 mod spots;
 mod start;
 mod stencil;
+mod stiffness;
 mod tables;
 #[cfg(test)]
 mod tests;

@@ -25,24 +25,32 @@ pub struct Nodes {
 }
 
 impl Nodes {
-    /// `unknowns` has those of each material, and `point` gives the place and the weight of one.
-    pub fn chunks(unknowns: &[Vec<u32>], point: &dyn Fn(usize) -> (Point, f64)) -> Vec<Self> {
-        let chunk = |material: usize, dofs: &[u32]| {
-            let count = dofs.len().div_ceil(LANES);
-            let (mut places, mut weights) = (vec![Lanes::ZERO; 3 * count], vec![Lanes::ZERO; count]);
-            for (i, batch) in batches(dofs).enumerate() {
-                for (lane, &dof) in batch.items.iter().enumerate() {
-                    let (place, weight) = point(dof as usize);
-                    (0..3).for_each(|c| places[c * count + i].0[lane] = place[c]);
-                    weights[i].0[lane] = if lane < batch.count { weight } else { 0.0 };
-                }
+    /// `point` gives the place and the weight of an unknown.
+    pub fn new(material: usize, dofs: &[u32], point: impl Fn(usize) -> (Point, f64)) -> Self {
+        let count = dofs.len().div_ceil(LANES);
+        let (mut places, mut weights) = (vec![Lanes::ZERO; 3 * count], vec![Lanes::ZERO; count]);
+        for (i, batch) in batches(dofs).enumerate() {
+            for (lane, &dof) in batch.items.iter().enumerate() {
+                let (place, weight) = point(dof as usize);
+                (0..3).for_each(|c| places[c * count + i].0[lane] = place[c]);
+                weights[i].0[lane] = if lane < batch.count { weight } else { 0.0 };
             }
-            Self { material, dofs: dofs.to_vec(), places, weights }
-        };
+        }
+        Self { material, dofs: dofs.to_vec(), places, weights }
+    }
+
+    /// `unknowns` has those of each material.
+    pub fn chunks(unknowns: &[Vec<u32>], point: impl Fn(usize) -> (Point, f64) + Copy) -> Vec<Self> {
         let materials = unknowns.iter().enumerate();
         materials
-            .flat_map(|(material, dofs)| dofs.chunks(CHUNK).map(move |dofs| chunk(material, dofs)))
+            .flat_map(|(material, dofs)| dofs.chunks(CHUNK).map(move |dofs| Self::new(material, dofs, point)))
             .collect()
+    }
+
+    /// That of one of them.
+    pub fn place(&self, dof: u32) -> Point {
+        let i = self.dofs.partition_point(|&other| other < dof);
+        [0, 1, 2].map(|c| self.places[c * self.weights.len() + i / LANES].0[i % LANES])
     }
 
     /// Some of their batches.

@@ -21,6 +21,10 @@ pub struct Numbering {
     pub of_parts: Vec<u32>,
     /// Those that involve the band; or all, if the material is swept along.
     pub links: Vec<Link>,
+    /// For each unknown: its material, if it is *plain*: if that fills every cell around it throughout the slab.
+    pub plain: Vec<Option<u16>>,
+    /// The own parts that have an unknown which is not. They include the band.
+    pub fringe: Vec<u32>,
 }
 
 /// A part around a node, as some rank sees it.
@@ -56,13 +60,21 @@ pub fn number(
     let is_mixed = |node: u32| around[node as usize] == MIXED;
     let (n, mut first_slot, mut slots) =
         (space.basis.len(), vec![NONE; parts.list.len()], DisjointSets::default());
-    for (part, first) in parts.list.iter().zip(&mut first_slot) {
-        if space.nodes(part.cell)[..=mesh.dim].iter().any(|&node| is_mixed(node)) {
-            *first = slots.add_many(n) as u32;
+    let (mut fringe, mut of_parts) = (Vec::new(), Vec::with_capacity(parts.list.len() * n));
+    for (part, index) in parts.list.iter().zip(0..) {
+        let nodes = space.nodes(part.cell);
+        if is_mixed(nodes[0]) | is_mixed(nodes[1]) | is_mixed(nodes[2]) | is_mixed(nodes[mesh.dim]) {
+            first_slot[index as usize] = slots.add_many(n) as u32;
+            fringe.push(index);
         }
     }
-    let first_of_cell = |cell: u32| parts.of_cell(cell).next().map_or(NONE, |part| first_slot[part as usize]);
-    let mut links = parts.links(mesh, |cell| is_swept || first_of_cell(cell) != NONE);
+    let own = fringe.partition_point(|&part| (part as usize) < parts.own);
+    let mut cells: Vec<u32> = match is_swept {
+        true => (0..mesh.own_cells as u32).collect(),
+        false => fringe[..own].iter().map(|&part| parts.list[part as usize].cell).collect(),
+    };
+    cells.dedup();
+    let mut links = parts.links(mesh, cells.into_iter());
     for link in links.iter().filter(|link| link.iter().all(|&(part, _)| first_slot[part as usize] != NONE)) {
         for place in order.on_face() {
             let [a, b] =
@@ -73,9 +85,8 @@ pub fn number(
     links.retain(|link| is_swept || link.iter().any(|&(part, _)| parts.list[part as usize].in_band));
 
     let (mut sightings, mut sighted) = (Vec::new(), Vec::new());
-    for (index, (part, &first)) in
-        parts.list.iter().zip(&first_slot).enumerate().filter(|(_, (_, first))| **first != NONE)
-    {
+    for index in fringe.iter().map(|&part| part as usize) {
+        let (part, first) = (parts.list[index], first_slot[index]);
         let name =
             FxBuildHasher.hash_one((mesh.cell_key(part.cell), index as u32 - parts.of_cell(part.cell).start));
         for (j, &node) in space.nodes(part.cell).iter().enumerate().filter(|(_, node)| is_mixed(**node)) {
@@ -88,10 +99,13 @@ pub fn number(
     shared.halo.update(world, &mut counts, 1);
 
     let dofs = DofMap::new(spaces, &counts);
-    let nodes = parts.list.iter().flat_map(|part| space.nodes(part.cell));
-    let mut of_parts: Vec<u32> = nodes.map(|&node| dofs.of_node[node as usize]).collect();
+    for part in &parts.list {
+        of_parts.extend(space.nodes(part.cell).iter().map(|&node| dofs.of_node[node as usize]));
+    }
     sighted.into_iter().zip(copies).for_each(|(slot, copy)| of_parts[slot] += u32::from(copy));
-    Numbering { dofs, of_parts, links }
+    let plain = dofs.nodes.iter().map(|&node| (!is_mixed(node)).then(|| around[node as usize] - 1)).collect();
+    fringe.truncate(own);
+    Numbering { dofs, of_parts, links, plain, fringe }
 }
 
 /// Which of its node's unknowns each sighting has. The node's owner, which alone learns of all the parts

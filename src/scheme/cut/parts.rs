@@ -35,29 +35,34 @@ pub struct Parts {
 
 impl Parts {
     pub fn new(mesh: &LocalMesh, cuts: Vec<Rc<Cut>>) -> Self {
+        let (lasting, count) = (Cut::lasting(&cuts), mesh.cells.len());
         let mut parts = Self { cuts, first: vec![0], ..Self::default() };
-        for cell in 0..mesh.cells.len() as u32 {
-            let cuts = &parts.cuts;
-            let mut materials = cuts.iter().flat_map(|cut| cut.materials(cell));
-            if let Some(material) =
-                cuts[0].whole(cell).filter(|&it| cuts.iter().all(|cut| cut.whole(cell) == Some(it)))
-            {
-                parts.list.push(Part { cell, material, in_band: false });
-            } else if let Some(material) = materials.next() {
-                if materials.all(|other| other == material)
-                    && cuts.iter().all(|cut| cut.materials(cell).count() <= 1)
-                    && !changes_sides(cuts, cell)
-                {
-                    parts.list.push(Part { cell, material, in_band: true });
-                } else {
-                    drop(materials);
-                    parts.follow_pieces(mesh, cell);
-                }
+        parts.first.reserve(count);
+        parts.list.reserve(count);
+        for (content, cell) in lasting.zip(0..) {
+            match content {
+                Some(Some(material)) => parts.list.push(Part { cell, material, in_band: false }),
+                Some(None) => {}
+                None => parts.add_band(mesh, cell),
             }
             parts.first.push(parts.list.len() as u32);
         }
         parts.own = parts.first[mesh.own_cells] as usize;
         parts
+    }
+
+    fn add_band(&mut self, mesh: &LocalMesh, cell: u32) {
+        let materials = || self.cuts.iter().flat_map(|cut| cut.materials(cell));
+        let is_alone = |material: &u16| {
+            materials().all(|other| other == *material)
+                && self.cuts.iter().all(|cut| cut.materials(cell).count() <= 1)
+                && !changes_sides(&self.cuts, cell)
+        };
+        let alone = materials().next().filter(is_alone);
+        match alone {
+            Some(material) => self.list.push(Part { cell, material, in_band: true }),
+            None => self.follow_pieces(mesh, cell),
+        }
     }
 
     /// Adds the parts of a cell by following its pieces from level to level. Two are one if either holds
@@ -127,14 +132,17 @@ impl Parts {
         self.cuts.len()
     }
 
+    #[inline]
     pub fn cut(&self, level: usize) -> &Rc<Cut> {
         &self.cuts[level.min(self.cuts.len() - 1)]
     }
 
+    #[inline]
     pub fn of_cell(&self, cell: u32) -> std::ops::Range<u32> {
         self.first[cell as usize]..self.first[cell as usize + 1]
     }
 
+    #[inline]
     pub fn of_piece(&self, cell: u32, level: usize, piece: usize) -> u32 {
         let parts = self.of_cell(cell);
         parts.start
@@ -142,6 +150,7 @@ impl Parts {
     }
 
     /// The pieces that make up a part at a level.
+    #[inline]
     pub fn pieces(&self, part: u32, level: usize) -> impl Iterator<Item = usize> {
         let cell = self.list[part as usize].cell;
         (0..self.cut(level).materials(cell).count())
@@ -178,10 +187,10 @@ impl Parts {
         }
     }
 
-    /// The links across the faces of the own cells, where either cell is `wanted`.
-    pub fn links(&self, mesh: &LocalMesh, wanted: impl Fn(u32) -> bool) -> Vec<Link> {
+    /// The links across the [`inner_faces`] of some own `cells`.
+    pub fn links(&self, mesh: &LocalMesh, cells: impl Iterator<Item = u32>) -> Vec<Link> {
         let mut links = Vec::new();
-        for [near, far] in inner_faces(mesh, |near, far| wanted(near) || wanted(far)) {
+        for [near, far] in inner_faces(mesh, cells, |_, _| true) {
             let ([a, b], first) = ([near, far].map(|side| self.of_cell(side.cell)), links.len());
             if a.len() == 1 && b.len() == 1 {
                 let touches = |cut: &Cut, side: Face| {
@@ -224,11 +233,12 @@ fn changes_sides(cuts: &[Rc<Cut>], cell: u32) -> bool {
 }
 
 /// The outward normal and speed of each face of a piece, or of all pieces of a cell.
-fn faces(cut: &Cut, cell: u32, piece: Option<usize>) -> Vec<(Point, f64)> {
+fn faces(cut: &Cut, cell: u32, piece: Option<usize>) -> impl Iterator<Item = (Point, f64)> {
     let sides =
         cut.facets(cell).iter().flat_map(|(facet, sides)| [(facet, sides[0], 1.0), (facet, sides[1], -1.0)]);
-    let own = sides.filter(|&(_, side, _)| side.is_some() && piece.is_none_or(|piece| side == Some(piece)));
-    own.map(|(facet, _, sign)| (scaled(sign, facet.motion().0), sign * facet.motion().1)).collect()
+    let own =
+        sides.filter(move |&(_, side, _)| side.is_some() && piece.is_none_or(|piece| side == Some(piece)));
+    own.map(|(facet, _, sign)| (scaled(sign, facet.motion().0), sign * facet.motion().1))
 }
 
 /// Whether an earlier and a later piece of a cell belong to the two sides of a gap that moves through it.
@@ -236,25 +246,34 @@ fn faces(cut: &Cut, cell: u32, piece: Option<usize>) -> Vec<(Point, f64)> {
 /// Then one has a face that the other lacks, although the cell has one that looks at it. Unless both sides are
 /// in the cell at once, that face must be the later piece's and advance, or the earlier one's and recede.
 fn lie_across_a_gap(cell: u32, pieces: [(&Cut, usize); 2]) -> bool {
-    let has =
-        |faces: &[(Point, f64)], normal: Point| faces.iter().any(|&(other, _)| inner(normal, other) > 0.5);
-    let [earlier, later] = pieces.map(|(cut, piece)| faces(cut, cell, Some(piece)));
+    let has = |cut: &Cut, piece: Option<usize>, normal: Point| {
+        faces(cut, cell, piece).any(|(other, _)| inner(normal, other) > 0.5)
+    };
     let is_shared = pieces.iter().any(|(cut, _)| cut.materials(cell).count() > 1);
-    [(&later, &earlier, 1.0), (&earlier, &later, -1.0)].into_iter().any(|(own, other, sign)| {
-        own.iter().filter(|(normal, _)| !has(other, *normal)).any(|&(normal, speed)| {
-            let opposite = scaled(-1.0, normal);
-            let is_faced =
-                || other.is_empty() || pieces.iter().any(|(cut, _)| has(&faces(cut, cell, None), opposite));
-            sign * speed > 0.0 && is_faced() || is_shared && has(other, opposite) && !has(own, opposite)
-        })
+    let [earlier, later] = pieces.map(|(cut, piece)| (cut, Some(piece)));
+    [(later, earlier, 1.0), (earlier, later, -1.0)].into_iter().any(|(own, other, sign)| {
+        faces(own.0, cell, own.1).filter(|(normal, _)| !has(other.0, other.1, *normal)).any(
+            |(normal, speed)| {
+                let opposite = scaled(-1.0, normal);
+                let is_faced = || {
+                    faces(other.0, cell, other.1).next().is_none()
+                        || pieces.iter().any(|(cut, _)| has(cut, None, opposite))
+                };
+                sign * speed > 0.0 && is_faced()
+                    || is_shared && has(other.0, other.1, opposite) && !has(own.0, own.1, opposite)
+            },
+        )
     })
 }
 
-/// Each face between an own cell and another, once, if those two are `wanted`. Every rank lists its two sides in the
-/// same order.
-pub fn inner_faces(mesh: &LocalMesh, wanted: impl Fn(u32, u32) -> bool) -> impl Iterator<Item = [Face; 2]> {
-    let faces =
-        (0..mesh.own_cells as u32).flat_map(|cell| (0..=mesh.dim as u8).map(move |face| Face { cell, face }));
+/// Each face between one of some own `cells` and a cell with a higher number, if those two are `wanted`. Every rank lists
+/// its two sides in the same order.
+pub fn inner_faces(
+    mesh: &LocalMesh,
+    cells: impl Iterator<Item = u32>,
+    wanted: impl Fn(u32, u32) -> bool,
+) -> impl Iterator<Item = [Face; 2]> {
+    let faces = cells.flat_map(|cell| (0..=mesh.dim as u8).map(move |face| Face { cell, face }));
     faces.filter_map(move |here| {
         let across = Some(mesh.neighbours[here.cell as usize][here.face as usize])
             .filter(|&cell| cell != NONE && cell > here.cell && wanted(here.cell, cell))?;

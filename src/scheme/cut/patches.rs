@@ -1,13 +1,16 @@
 //! The surfaces of the domain at one time, in batches with their quadrature points.
 
+use std::cell::OnceCell;
 use std::collections::BTreeMap;
 
-use super::parts::{Parts, inner_faces};
+use super::parts::inner_faces;
+use super::space::CutSpace;
 use crate::element::{LANES, Lanes, Point, gradient, norm, scaled};
 use crate::geometry::{Face, Facet, FacetRule, Solids, SurfacePoint};
-use crate::mesh::{LocalMesh, NO_CONDITION};
+use crate::mesh::{NO_CONDITION, WallFace};
 use crate::scheme::batch::Batch;
 use crate::scheme::sampler::Sites;
+use crate::scheme::spaces::FunctionSpaces;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Kind {
@@ -37,6 +40,10 @@ pub struct Patches {
     pub speeds: Vec<Lanes>,
     /// For each side, the length by which Nitsche's penalty is divided.
     pub lengths: [Lanes; 2],
+    /// Whether one of the parts behind is in the band.
+    pub in_band: bool,
+    /// Once they are asked for: the unknowns of those parts, by node; and their shape functions, by point and node.
+    pub traces: OnceCell<(Vec<[u32; LANES]>, Vec<Lanes>)>,
 }
 
 impl Patches {
@@ -69,6 +76,8 @@ impl Patches {
             true_normals: zeros(3),
             speeds: zeros(1),
             lengths: [Lanes::ONE; 2],
+            in_band: false,
+            traces: OnceCell::new(),
         }
     }
 
@@ -101,85 +110,118 @@ impl Patches {
 
 /// What it takes to find the patches.
 pub struct PatchFinder<'a> {
-    pub mesh: &'a LocalMesh,
+    pub spaces: &'a FunctionSpaces,
     pub solids: &'a Solids,
-    pub parts: &'a Parts,
+    pub space: &'a CutSpace,
     pub rule: &'a FacetRule,
     pub axisymmetric: bool,
 }
 
-impl PatchFinder<'_> {
-    /// Of the own cells, at a level whose time is `t`.
-    pub fn patches(&self, level: usize, t: f64) -> Vec<Patches> {
-        let Self { mesh, parts, rule, .. } = *self;
-        let (cut, mut found) = (parts.cut(level), BTreeMap::<(Kind, u16), Vec<Patches>>::new());
-        // `sides` are the parts behind the facet and in front. Without a `kind` the facet is of the cut.
-        let mut add = |facet: &Facet, mut sides: [Option<u32>; 2], kind: Option<Kind>| {
-            let material =
-                |side: Option<u32>| side.map_or(u16::MAX, |part| parts.list[part as usize].material);
-            let is_reversed = material(sides[0]) > material(sides[1]);
-            sides.rotate_left(is_reversed.into());
-            let Some(behind) = sides[0] else { return };
-            let kind =
-                kind.unwrap_or(sides[1].map_or(Kind::Surface, |_| Kind::Interface(material(sides[1]))));
-            let batches = found.entry((kind, material(sides[0]))).or_default();
-            if batches.last().is_none_or(|last| last.parts.count == LANES) {
-                batches.push(Patches::new(kind, material(sides[0]), rule.len()));
-            }
-            let points = rule.points(facet).map(|point| self.weigh(point, is_reversed));
-            let patches = batches.last_mut().expect("one has room");
-            patches.push(facet, [behind, sides[1].unwrap_or(behind)], points);
-        };
+/// Batches under construction, by kind and material.
+type Found = BTreeMap<(Kind, u16), Vec<Patches>>;
 
-        let own = parts.list[..parts.own].chunk_by(|a, b| a.cell == b.cell).map(|parts| parts[0].cell);
-        for (cell, (facet, sides)) in
-            own.flat_map(|cell| cut.facets(cell).iter().map(move |facet| (cell, facet)))
-        {
-            add(facet, sides.map(|side| side.map(|piece| parts.of_piece(cell, level, piece))), None);
-        }
-        for wall in mesh.walls.iter().filter(|wall| !parts.of_cell(wall.cell).is_empty()) {
-            let outward = self.outward(Face { cell: wall.cell, face: wall.face });
-            for piece in 0..cut.materials(wall.cell).count() {
-                for corners in cut.on_face(mesh, wall.cell, piece, wall.face) {
-                    let mut facet = Facet::flat(mesh.dim, corners, outward);
-                    let is_axis = self.axisymmetric && corners.iter().all(|corner| corner[0] <= 0.0);
-                    if wall.wall == NO_CONDITION {
-                        facet.primitive = self.solids.end_at(t, facet.centre(mesh.dim), outward);
-                    }
-                    if !is_axis {
-                        let kind = facet.primitive.map_or(Kind::Wall(wall.wall), |_| Kind::Surface);
-                        add(&facet, [Some(parts.of_piece(wall.cell, level, piece)), None], Some(kind));
-                    }
+impl PatchFinder<'_> {
+    /// Those that are the same at every level, with their lengths: of walls with a condition, away from the band.
+    pub fn still(&self) -> Vec<Patches> {
+        let mut found = Found::new();
+        self.spaces
+            .mesh
+            .walls
+            .iter()
+            .filter(|wall| self.is_still(wall))
+            .for_each(|it| self.add_wall(it, (0, 0.0), &mut found));
+        finish(found)
+    }
+
+    fn is_still(&self, wall: &WallFace) -> bool {
+        let is_plain = |part: u32| self.space.is_plain(self.spaces, part);
+        wall.wall != NO_CONDITION && self.space.parts.of_cell(wall.cell).all(is_plain)
+    }
+
+    /// The others of the own cells, at a level whose time is `t`.
+    pub fn patches(&self, level: usize, t: f64) -> Vec<Patches> {
+        let (mesh, CutSpace { parts, sets, .. }, mut found) = (&self.spaces.mesh, self.space, Found::new());
+        for cells in sets.band.chunks(LANES) {
+            parts.cut(level).prefetch(cells);
+            for &cell in cells {
+                for (facet, sides) in parts.cut(level).facets(cell) {
+                    let sides = sides.map(|side| side.map(|piece| parts.of_piece(cell, level, piece)));
+                    self.add(facet, sides, None, &mut found);
                 }
             }
         }
+        mesh.walls
+            .iter()
+            .filter(|wall| !self.is_still(wall))
+            .for_each(|it| self.add_wall(it, (level, t), &mut found));
         // The volumes of a mesh file meet along the faces of cells.
         let differ = |near: u32, far: u32| mesh.volume_of(near as usize) != mesh.volume_of(far as usize);
-        for sides @ [near, far] in mesh.has_volumes().then(|| inner_faces(mesh, differ)).into_iter().flatten()
+        for sides @ [near, far] in
+            inner_faces(mesh, 0..if mesh.has_volumes() { mesh.own_cells as u32 } else { 0 }, differ)
         {
-            parts.across(
-                mesh,
-                level,
-                sides,
-                |_, _| true,
-                |piece, corners, other| {
-                    let pair = [(near, piece), (far, other)]
-                        .map(|(side, piece)| parts.of_piece(side.cell, level, piece));
-                    let [a, b] = pair.map(|part| parts.list[part as usize].material);
-                    if a != b && (near.cell as usize) < mesh.own_cells {
-                        add(&Facet::flat(mesh.dim, corners, self.outward(near)), pair.map(Some), None);
-                    }
-                },
-            );
+            let add = |piece, corners, other| {
+                let pair = [(near, piece), (far, other)]
+                    .map(|(side, piece)| parts.of_piece(side.cell, level, piece));
+                let [a, b] = pair.map(|part| parts.list[part as usize].material);
+                if a != b && (near.cell as usize) < mesh.own_cells {
+                    self.add(
+                        &Facet::flat(mesh.dim, corners, self.outward(near)),
+                        pair.map(Some),
+                        None,
+                        &mut found,
+                    );
+                }
+            };
+            parts.across(mesh, level, sides, |_, _| true, add);
         }
-        found.values_mut().filter_map(|batches| batches.last_mut()).for_each(Patches::pad);
-        found.into_values().flatten().collect()
+        finish(found)
+    }
+
+    fn add_wall(
+        &self,
+        &WallFace { cell, face, wall }: &WallFace,
+        (level, t): (usize, f64),
+        found: &mut Found,
+    ) {
+        let (mesh, parts) = (&self.spaces.mesh, &self.space.parts);
+        for piece in 0..parts.cut(level).materials(cell).count() {
+            let outward = self.outward(Face { cell, face });
+            for corners in parts.cut(level).on_face(mesh, cell, piece, face) {
+                let mut facet = Facet::flat(mesh.dim, corners, outward);
+                if wall == NO_CONDITION {
+                    facet.primitive = self.solids.end_at(t, facet.centre(mesh.dim), outward);
+                }
+                let is_axis = self.axisymmetric && corners.iter().all(|corner| corner[0] <= 0.0);
+                if !is_axis {
+                    let kind = facet.primitive.map_or(Kind::Wall(wall), |_| Kind::Surface);
+                    self.add(&facet, [Some(parts.of_piece(cell, level, piece)), None], Some(kind), found);
+                }
+            }
+        }
+    }
+
+    /// `sides` are the parts behind the facet and in front. Without a `kind` the facet is of the cut.
+    fn add(&self, facet: &Facet, mut sides: [Option<u32>; 2], kind: Option<Kind>, found: &mut Found) {
+        let parts = &self.space.parts.list;
+        let material = |side: Option<u32>| side.map_or(u16::MAX, |part| parts[part as usize].material);
+        let is_reversed = material(sides[0]) > material(sides[1]);
+        sides.rotate_left(is_reversed.into());
+        let Some(behind) = sides[0] else { return };
+        let kind = kind.unwrap_or(sides[1].map_or(Kind::Surface, |_| Kind::Interface(material(sides[1]))));
+        let batches = found.entry((kind, material(sides[0]))).or_default();
+        if batches.last().is_none_or(|last| last.parts.count == LANES) {
+            batches.push(Patches::new(kind, material(sides[0]), self.rule.len()));
+        }
+        let points = self.rule.points(facet).map(|point| self.weigh(point, is_reversed));
+        let patches = batches.last_mut().expect("one has room");
+        patches.push(facet, [behind, sides[1].unwrap_or(behind)], points);
+        patches.in_band |= parts[behind as usize].in_band;
     }
 
     /// The unit normal of a cell's face.
     fn outward(&self, Face { cell, face }: Face) -> Point {
         let values = [0, 1, 2, 3].map(|i| -f64::from(i == face));
-        let direction = gradient(&self.mesh.corners(cell as usize)[..=self.mesh.dim], &values);
+        let direction = gradient(&self.spaces.mesh.corners(cell as usize)[..=self.spaces.mesh.dim], &values);
         scaled(1.0 / norm(direction), direction)
     }
 
@@ -193,4 +235,9 @@ impl PatchFinder<'_> {
         }
         point
     }
+}
+
+fn finish(mut found: Found) -> Vec<Patches> {
+    found.values_mut().filter_map(|batches| batches.last_mut()).for_each(Patches::pad);
+    found.into_values().flatten().collect()
 }

@@ -1,5 +1,6 @@
 //! Reading a function that is given at the unknowns of a slab: at places, at nodes and in integrals.
 
+use super::patches::Patches;
 use super::space::CutSpace;
 use super::values::PartValues;
 use crate::element::{Bary, LANES, Lanes, MAX_NODES, Point, volume};
@@ -10,6 +11,7 @@ use crate::parallel::World;
 use crate::scheme::batch::batches;
 use crate::scheme::points::{Points, Visit};
 use crate::scheme::spaces::FunctionSpaces;
+use crate::wide::{one_turn_at_a_time, wide};
 
 const NO_RANGE: [f64; 2] = [f64::INFINITY, f64::NEG_INFINITY];
 
@@ -78,15 +80,11 @@ impl CutSpace {
         }
         // On whole cells a linear function has its extremes at the nodes.
         let (is_curved, mut values) = (spaces.unknowns.space.basis.degree > 1, Vec::new());
-        for (index, patches) in self.level(level).patches.iter().enumerate() {
-            if is_curved
-                || patches.parts.items.iter().any(|&[part, _]| self.parts.list[part as usize].in_band)
-            {
-                let range = &mut ranges[patches.material as usize];
-                self.for_each_on(spaces, (level, index), (u, &mut values), *range, |u, p, lane| {
-                    visit(range, u, &|| patches.place(p, lane), patches.material.into())
-                });
-            }
+        for patches in self.level(level).patches.iter().filter(|patches| is_curved || patches.in_band) {
+            let range = &mut ranges[patches.material as usize];
+            self.for_each_on(spaces, patches, (u, &mut values), *range, |u, p, lane| {
+                visit(range, u, &|| patches.place(p, lane), patches.material.into())
+            });
         }
     }
 
@@ -97,8 +95,8 @@ impl CutSpace {
 
     fn find_inside(&self, spaces: &FunctionSpaces, level: usize) -> Vec<(u32, u16)> {
         let (mesh, space, cut) = (&spaces.mesh, &spaces.unknowns.space, self.cut(level));
-        let mut materials = vec![None; self.dofs.nodes.len()];
-        for (part, index) in self.parts.list[..self.parts.own].iter().zip(0..) {
+        let mut materials = self.plain.clone();
+        for (part, index) in self.fringe() {
             for &dof in self.numbers(index, space.basis.len()) {
                 let place = || space.points[self.dofs.nodes[dof as usize] as usize];
                 let holds = |piece| cut.depth(mesh.dim, part.cell, piece, place()) > -1e-12;
@@ -111,63 +109,27 @@ impl CutSpace {
         (0..).zip(materials).filter_map(|(dof, material)| Some((dof, material?))).collect()
     }
 
-    /// Calls `visit` with the value behind each point of a level's patches, the point's number and its lane.
+    /// Calls `visit` with the value behind each point of some `patches`, the point's number and its lane.
     /// `values` is a buffer. Nothing is visited if all are within the range that is `known`.
     pub(super) fn for_each_on(
         &self,
         spaces: &FunctionSpaces,
-        (level, index): (usize, usize),
+        patches: &Patches,
         (u, values): (&[f64], &mut Vec<Lanes>),
         known: [f64; 2],
         mut visit: impl FnMut(f64, usize, usize),
     ) {
-        let (basis, patches) = (&spaces.unknowns.space.basis, &self.level(level).patches[index]);
-        let shapes = self.level(level).shapes[index].get_or_init(|| match spaces.mesh.dim {
-            2 => PartValues::<2>::new(self.elements(spaces))
-                .shapes_on(patches.parts.map(|parts| parts[0]), &patches.places),
-            _ => PartValues::<3>::new(self.elements(spaces))
-                .shapes_on(patches.parts.map(|parts| parts[0]), &patches.places),
+        let (n, parts) = (spaces.unknowns.space.basis.len(), patches.parts.map(|parts| parts[0]));
+        let traces = patches.traces.get_or_init(|| {
+            let shapes = match spaces.mesh.dim {
+                2 => PartValues::<2>::new(self.elements(spaces)).shapes_on(parts, &patches.places),
+                _ => PartValues::<3>::new(self.elements(spaces)).shapes_on(parts, &patches.places),
+            };
+            ((0..n).map(|j| parts.items.map(|part| self.numbers(part, n)[j])).collect(), shapes)
         });
-        let (n, parts) = (basis.len(), patches.parts.items);
-        let nodal =
-            |j: usize| Lanes::from_fn(|lane| u[self.of_parts[parts[lane][0] as usize * n + j] as usize]);
-        // Differences keep a constant exactly.
-        let first = nodal(0);
-        values.clear();
-        values.resize(patches.weights.len(), first);
-        for j in 1..n {
-            let rise = nodal(j) - first;
-            values
-                .iter_mut()
-                .zip(shapes.chunks_exact(n))
-                .for_each(|(value, shapes)| *value += rise * shapes[j]);
-        }
-        let mut is_known = [true; LANES];
-        for values in values.iter() {
-            for (is_known, u) in is_known.iter_mut().zip(values.0) {
-                *is_known &= (known[0] <= u) & (u <= known[1]);
-            }
-        }
-        if is_known == [true; LANES] {
-            return;
-        }
-        for (lane, &[part, _]) in parts.iter().enumerate().take(patches.parts.count) {
-            // The limiter takes every value to the range between what it makes of these two.
-            let [least, most] =
-                [f64::NEG_INFINITY, f64::INFINITY].map(|u| self.limiter.shown(self.numbers(part, n), u));
-            for (p, values) in values.iter().enumerate() {
-                let u = values.0[lane];
-                visit(
-                    if u < least {
-                        least
-                    } else if u > most {
-                        most
-                    } else {
-                        u
-                    },
-                    p,
-                    lane,
-                );
+        if !interpolate(traces, u, &self.limiter.ranges(&traces.0), known, values) {
+            for lane in 0..patches.parts.count {
+                values.iter().enumerate().for_each(|(p, values)| visit(values.0[lane], p, lane));
             }
         }
     }
@@ -180,8 +142,8 @@ impl CutSpace {
 
     fn find_shares(&self, world: &World, spaces: &FunctionSpaces, last: usize) -> Vec<f64> {
         let (mesh, n) = (&spaces.mesh, spaces.unknowns.space.basis.len());
-        let mut shares = vec![[0.0f64; 2]; self.dofs.nodes.len()];
-        for (part, index) in self.parts.list[..self.parts.own].iter().zip(0..) {
+        let mut shares: Vec<_> = self.plain.iter().map(|plain| [f64::from(plain.is_some()), 0.0]).collect();
+        for (part, index) in self.fringe() {
             let share = |level: usize| {
                 let held = self
                     .parts
@@ -265,5 +227,38 @@ impl CutSpace {
             visit(&points)?;
         }
         Ok(())
+    }
+}
+
+wide! {
+    /// Makes `values` those of `u` at the points of some `traces`, within the `limits`. Returns whether all are `known`.
+    fn interpolate(
+        traces: &(Vec<[u32; LANES]>, Vec<Lanes>),
+        u: &[f64],
+        limits: &[Lanes; 2],
+        known: [f64; 2],
+        values: &mut Vec<Lanes>,
+    ) -> bool {
+        let ((numbers, shapes), mut faults) = (traces, [0u64; LANES]);
+        // Differences keep a constant exactly.
+        let first = Lanes::from_fn(|lane| u[numbers[0][lane] as usize]);
+        values.clear();
+        values.resize(shapes.len() / numbers.len(), first);
+        for j in 1..numbers.len() {
+            let rise = Lanes::from_fn(|lane| u[numbers[j][lane] as usize]) - first;
+            for (p, value) in values.iter_mut().enumerate() {
+                one_turn_at_a_time();
+                *value += rise * shapes[p * numbers.len() + j];
+            }
+        }
+        for Lanes(values) in values {
+            one_turn_at_a_time();
+            for (lane, u) in values.iter_mut().enumerate() {
+                *u = if *u < limits[0].0[lane] { limits[0].0[lane] } else { *u };
+                *u = if *u > limits[1].0[lane] { limits[1].0[lane] } else { *u };
+                faults[lane] |= u64::from(!((known[0] <= *u) & (*u <= known[1])));
+            }
+        }
+        faults == [0; LANES]
     }
 }

@@ -105,9 +105,9 @@ impl CutFem {
     ) -> Result<Vec<f64>> {
         let (mut all, mut points, mut values) =
             (vec![0.0; self.space.dofs.owned], Points::default(), Vec::<Lanes>::new());
-        for (material, unknowns) in self.materials.iter().zip(&self.space.unknowns) {
+        for (number, (material, unknowns)) in self.materials.iter().zip(&self.space.unknowns).enumerate() {
             let dofs: Vec<u32> = unknowns.iter().copied().filter(|&dof| wanted(dof as usize)).collect();
-            self.space.level(self.last_level()).gather(&dofs, u, &mut points);
+            self.space.level(self.last_level()).gather((number, &dofs), u, &mut points);
             material.enthalpy.sample_where(t, points.sites(), &mut values)?;
             dofs.iter()
                 .zip(cast_slice::<_, f64>(&values))

@@ -8,13 +8,13 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::limiter::Limiter;
 use super::nodes::Nodes;
 use super::numbering::{Numbering, number};
-use super::parts::{Link, Parts};
-use super::patches::{PatchFinder, Patches};
+use super::parts::{Link, Part, Parts};
+use super::patches::{Kind, PatchFinder, Patches};
 use super::values::Elements;
 use crate::case::Case;
 use crate::element::{Bary, Lagrange, Lanes, Point, Rule, area, barycentric, volume};
 use crate::geometry::{CellSets, Cut, CutRule, FacetRule, Occupancy, Solids};
-use crate::mesh::{Adjacency, Grid, LocalMesh};
+use crate::mesh::{Adjacency, Grid, LocalMesh, NONE};
 use crate::parallel::World;
 use crate::scheme::batch::batches;
 use crate::scheme::dof_map::DofMap;
@@ -24,6 +24,9 @@ use crate::scheme::spaces::FunctionSpaces;
 
 /// Nitsche's penalty suffices for a part whose surface is at most this many times its volume over the width.
 const HELD_SURFACE: f64 = 8.0;
+
+/// So many parts of the band, whose cuts fit in a cache, are sorted by their size, so that batches have few spare points.
+const NEARBY: usize = 512;
 
 /// What is the same in every slab.
 pub struct Rules {
@@ -64,18 +67,15 @@ impl Rules {
 
 /// The domain at one level.
 pub struct Level {
-    pub patches: Vec<Patches>,
+    pub patches: Vec<Rc<Patches>>,
     /// At degree 1, the owned unknowns with the weights ∫ψ, at the centroids of that.
-    pub nodes: Vec<Nodes>,
-    /// The same by unknown.
+    pub nodes: Vec<Rc<Nodes>>,
+    /// Those weights by unknown.
     pub masses: Vec<f64>,
-    pub centroids: Vec<Point>,
     /// Of the own parts.
     pub volume: f64,
-    /// Once they are asked for: the unknowns whose nodes the own parts hold, each with its material; and for
-    /// each of `patches`, the shape functions by point and node.
+    /// Once they are asked for: the unknowns whose nodes the domain holds, each with its material.
     pub inside: OnceCell<Vec<(u32, u16)>>,
-    pub shapes: Vec<OnceCell<Vec<Lanes>>>,
 }
 
 #[derive(Default)]
@@ -83,6 +83,9 @@ pub struct CutSpace {
     pub(super) parts: Parts,
     pub dofs: DofMap,
     pub of_parts: Vec<u32>,
+    /// See [`Numbering`].
+    pub(super) plain: Vec<Option<u16>>,
+    fringe: Vec<u32>,
     pub sets: CellSets,
     /// For each material: its own parts, alike ones together; its ghost faces; and its owned unknowns.
     pub(super) volumes: Vec<Vec<u32>>,
@@ -113,36 +116,43 @@ impl CutSpace {
         times: &[f64],
     ) -> Self {
         let (mesh, parts) = (&spaces.mesh, Parts::new(&spaces.mesh, cuts));
-        let Numbering { dofs, of_parts, links } = number(world, spaces, &rules.order, &parts, rules.is_swept);
+        let Numbering { dofs, of_parts, links, plain, fringe } =
+            number(world, spaces, &rules.order, &parts, rules.is_swept);
         let (n, none) = (spaces.unknowns.space.basis.len(), vec![Vec::new(); solids.materials()]);
         let (mut volumes, mut unknowns, mut ghost_faces) =
             (none.clone(), none, vec![Vec::new(); solids.materials()]);
 
-        let mut materials = vec![0; dofs.nodes.len()];
-        for ((part, numbers), index) in parts.list[..parts.own].iter().zip(of_parts.chunks(n)).zip(0..) {
-            numbers.iter().for_each(|&dof| materials[dof as usize] = part.material);
-            volumes[part.material as usize].push(index);
+        let (mut materials, mut band): (Vec<_>, _) =
+            (plain.iter().map(|it| it.unwrap_or(0)).collect(), Vec::new());
+        for (&index, part) in fringe.iter().map(|index| (index, parts.list[*index as usize])) {
+            of_parts[index as usize * n..][..n]
+                .iter()
+                .for_each(|&dof| materials[dof as usize] = part.material);
+            band.extend(part.in_band.then_some(index));
         }
         dofs.halo.collect(world, &mut materials, 1, u16::max);
         materials[..dofs.owned]
             .iter()
             .zip(0..)
             .for_each(|(&material, dof)| unknowns[material as usize].push(dof));
-        for volume in &mut volumes {
-            let (cut, list) = (parts.cut(1), &parts.list);
-            let mut band: Vec<u32> = volume.extract_if(.., |part| list[*part as usize].in_band).collect();
-            band.sort_by_cached_key(|&part| cut.count_simplices(list[part as usize].cell));
-            volume.append(&mut band);
+        for alike in band.chunks_mut(NEARBY) {
+            alike.sort_by_cached_key(|&part| parts.cut(1).count_simplices(parts.list[part as usize].cell));
         }
+        let inner = (0..parts.own as u32).filter(|&part| !parts.list[part as usize].in_band);
+        inner.chain(band).for_each(|part| volumes[parts.list[part as usize].material as usize].push(part));
         for link in links.into_iter().filter(|[(near, _), _]| (*near as usize) < parts.own) {
             ghost_faces[parts.list[link[0].0 as usize].material as usize].push(link);
         }
 
         let sets = CellSets::of_cells(mesh, |cell| {
+            if parts.of_cell(cell).next().is_some_and(|part| !parts.list[part as usize].in_band) {
+                return Occupancy { some: 0b11, all: 0b11 };
+            }
             let holds = |level: usize| parts.cut(level).materials(cell).next().is_some();
-            let is_whole = parts.of_cell(cell).any(|part| !parts.list[part as usize].in_band);
-            let some = u64::from(holds(0)) << 1 | u64::from((1..times.len()).any(holds));
-            Occupancy { some, all: if is_whole { 0b11 } else { 0 } }
+            Occupancy {
+                some: u64::from(holds(0)) << 1 | u64::from((1..parts.levels().max(2)).any(holds)),
+                all: 0,
+            }
         });
         let axisymmetric = rules.axisymmetric;
         let mut space = Self {
@@ -150,6 +160,8 @@ impl CutSpace {
             parts,
             dofs,
             of_parts,
+            plain,
+            fringe,
             sets,
             volumes,
             ghost_faces,
@@ -157,15 +169,22 @@ impl CutSpace {
             axisymmetric,
             ..Self::default()
         };
-        let inner = std::iter::repeat_n(space.inner_moments(spaces, rules), space.parts.levels());
-        for ((level, &t), inner) in times.iter().enumerate().zip(inner) {
-            let finder = PatchFinder { mesh, solids, parts: &space.parts, rule: &rules.facets, axisymmetric };
-            let is_start = level == 0 && space.parts.levels() > 1;
-            let patches = if is_start { Vec::new() } else { finder.patches(level, t) };
-            space.levels.push(space.weigh(world, (spaces, rules), level, patches, inner));
-        }
-        space.pattern = space.couplings(n).into();
+        let finder = PatchFinder { spaces, solids, space: &space, rule: &rules.facets, axisymmetric };
+        space.levels = space.weigh(world, (spaces, rules), &finder, times);
+        space.pattern = space.couplings(spaces, solids.moves).into();
         space
+    }
+
+    /// The parts of the fringe, with their numbers.
+    pub(super) fn fringe(&self) -> impl Iterator<Item = (&Part, u32)> {
+        self.fringe.iter().map(|&index| (&self.parts.list[index as usize], index))
+    }
+
+    /// Whether all of a part's unknowns are plain.
+    pub(super) fn is_plain(&self, spaces: &FunctionSpaces, part: u32) -> bool {
+        self.numbers(part, spaces.unknowns.space.basis.len())
+            .iter()
+            .all(|&dof| self.plain[dof as usize].is_some())
     }
 
     /// `held` has the parts with a surface that is held at a temperature. *Collective.*
@@ -184,8 +203,9 @@ impl CutSpace {
         };
         for (level, Level { patches, .. }) in self.levels.iter().enumerate() {
             let mut areas = FxHashMap::<u32, f64>::default();
+            let wanted = patches.iter().filter(|it| !(matches!(it.kind, Kind::Wall(_)) && held.is_empty()));
             for (patches, lane) in
-                patches.iter().flat_map(|patches| (0..patches.parts.count).map(move |lane| (patches, lane)))
+                wanted.flat_map(|patches| (0..patches.parts.count).map(move |lane| (patches, lane)))
             {
                 let (speeds, sides) =
                     (patches.speeds.iter().map(|speeds| speeds.0[lane].abs()), patches.parts.items[lane]);
@@ -212,23 +232,31 @@ impl CutSpace {
         needs
     }
 
-    /// For each unknown, those that share a part, a ghost face or an interface with it.
-    fn couplings(&self, n: usize) -> Adjacency {
-        let patches = self.levels.iter().flat_map(|level| &level.patches);
+    /// For each unknown, those that share a part, a ghost face or an interface with it. If the domain `moves`, the
+    /// couplings of plain unknowns are taken from the mesh, which keeps them.
+    fn couplings(&self, spaces: &FunctionSpaces, moves: bool) -> Adjacency {
+        let (patches, n) =
+            (self.levels.iter().flat_map(|level| &level.patches), spaces.unknowns.space.basis.len());
         let mut pairs: Vec<[u32; 2]> =
             patches.flat_map(|patch| patch.parts.items).filter(|[a, b]| a != b).collect();
         pairs.sort_unstable();
         pairs.dedup();
         pairs.extend(self.ghost_faces.iter().flatten().map(|[(near, _), (far, _)]| [*near, *far]));
-        let mut cliques = Adjacency::default();
-        self.of_parts
-            .chunks(n)
-            .take(self.parts.own)
-            .for_each(|numbers| cliques.push(numbers.iter().copied()));
-        pairs
-            .iter()
-            .for_each(|pair| cliques.push(pair.iter().flat_map(|&part| self.numbers(part, n)).copied()));
-        Adjacency::of_cliques(self.dofs.nodes.len(), cliques.len(), |clique| cliques.row(clique))
+        let both: Vec<u32> =
+            pairs.iter().flatten().flat_map(|&part| self.numbers(part, n)).copied().collect();
+        let parts = if moves { self.fringe.len() } else { self.parts.own };
+        let members = |clique: usize| match clique.checked_sub(parts) {
+            Some(pair) => &both[2 * n * pair..][..2 * n],
+            None => self.numbers(if moves { self.fringe[clique] } else { clique as u32 }, n),
+        };
+        let listed = Adjacency::of_cliques(self.dofs.nodes.len(), parts + pairs.len(), members);
+        if !moves {
+            return listed;
+        }
+        let is_plain = |dof: &u32| self.plain.get(*dof as usize).is_some_and(Option::is_some);
+        let plain: Vec<u32> =
+            self.dofs.of_node.iter().map(|&dof| Some(dof).filter(is_plain).unwrap_or(NONE)).collect();
+        self.dofs.joined(spaces.graph(), &plain, &listed)
     }
 
     pub(super) fn elements<'a>(&'a self, spaces: &'a FunctionSpaces) -> Elements<'a> {
@@ -282,13 +310,19 @@ impl CutSpace {
 }
 
 impl Level {
-    /// Makes `points` the unknowns `dofs`, with their lumped masses.
-    pub fn gather(&self, dofs: &[u32], u: impl Fn(usize) -> f64, points: &mut Points) {
+    /// Makes `points` some unknowns of a material, with their lumped masses.
+    pub fn gather(&self, (material, dofs): (usize, &[u32]), u: impl Fn(usize) -> f64, points: &mut Points) {
+        let place = |&dof: &u32| {
+            let chunk = self.nodes.partition_point(|it| (it.material, it.dofs[0]) <= (material, dof));
+            self.nodes[chunk - 1].place(dof)
+        };
+        let places: Vec<Point> = dofs.iter().map(place).collect();
         let lanes = |value: &dyn Fn(usize) -> f64| -> Vec<Lanes> {
             batches(dofs).map(|batch| Lanes(batch.items.map(|dof| value(dof as usize)))).collect()
         };
         (points.u, points.weights) = (lanes(&u), lanes(&|dof| self.masses[dof]));
-        points.places = (0..3).flat_map(|c| lanes(&|dof| self.centroids[dof][c])).collect();
+        points.places =
+            (0..3).flat_map(|c| batches(&places).map(move |it| Lanes(it.items.map(|x| x[c])))).collect();
         bytemuck::cast_slice_mut(&mut points.weights)[dofs.len()..].fill(0.0f64);
     }
 }
@@ -299,5 +333,6 @@ pub(super) fn coordinates(mesh: &LocalMesh, cell: u32, place: Point) -> Option<B
 
 /// The side of the square or cube that is divided into cells of this size.
 pub(super) fn width(mesh: &LocalMesh, cell: u32) -> f64 {
-    (volume(&mesh.corners(cell as usize)[..=mesh.dim]) * [2.0, 6.0][mesh.dim - 2]).powf(1.0 / mesh.dim as f64)
+    let volume = volume(&mesh.corners(cell as usize)[..=mesh.dim]);
+    if mesh.dim == 2 { (2.0 * volume).sqrt() } else { libm::cbrt(6.0 * volume) }
 }

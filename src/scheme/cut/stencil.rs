@@ -16,11 +16,11 @@ use super::patches::Kind;
 use super::plan::{Plan, Potential, Role};
 use super::slab::Slab;
 use super::tables::{BATCHES, Recording, Table, Target, Work};
-use super::{ghost_faces, interfaces, lumped, volumes};
+use super::{ghost_faces, interfaces, lumped, stiffness, volumes};
 use crate::element::TimeBasis;
 use crate::error::Result;
 use crate::linalg::{Entries, Graph, Planes, Stencil, StencilEquations};
-use crate::mesh::Clock;
+use crate::mesh::{Clock, Grid};
 use crate::parallel::World;
 use crate::scheme::assembler::Assembler;
 use crate::scheme::budget::Budget;
@@ -34,6 +34,7 @@ pub struct Surroundings<'a> {
     pub laws: &'a [Law],
     pub contacts: &'a [([usize; 2], Sampler)],
     pub gamma: f64,
+    pub grid: Option<&'a Grid>,
     /// Whether they are in the same places in every slab.
     pub is_at_rest: bool,
 }
@@ -59,12 +60,11 @@ impl StencilPath {
         plan: &Plan,
         slab: &Slab,
         around: Surroundings,
-        lattice: Vec<[u32; 3]>,
     ) -> Result<Self> {
         let (Surroundings { boundaries, laws, is_at_rest, .. }, space) = (around, slab.space);
         let (mut matrix, mut tables) = (Assembler::new((*space.pattern).clone(), 1), Vec::new());
 
-        let patches = |boundary: &Boundary| &space.level(boundary.gauss + 1).patches[boundary.patches];
+        let patches = |boundary: &Boundary| &*space.level(boundary.gauss + 1).patches[boundary.patches];
         // Nitsche's method needs the ghost penalty to hold the slope of u itself.
         let is_held = |it: &Boundary| laws[it.condition].is_held() && patches(it).kind == Kind::Surface;
         let penalises_potential = matches!(plan.potentials[..], [Some(Potential { is_tame: true, .. })])
@@ -77,23 +77,23 @@ impl StencilPath {
             let is_still = is_at_rest || matches!(patches.kind, Kind::Wall(_));
             !is_still || is_held && slab.materials[patches.material as usize].axes > 1
         };
-        let (mut in_band, mut potentials) =
-            (vec![0; space.dofs.nodes.len()], vec![0; space.dofs.nodes.len()]);
+        let with_potential =
+            |material: u16| plan.potentials[material as usize].as_ref().map_or(0, |_| material + 1);
+        let mut potentials: Vec<u16> =
+            space.plain.iter().map(|plain| plain.map_or(0, with_potential)).collect();
+        let mut in_band = vec![0; space.dofs.nodes.len()];
         let mut include =
             |part: u32| space.numbers(part, D + 1).iter().for_each(|&dof| in_band[dof as usize] = 1);
-        for (part, index) in space.parts.list[..space.parts.own].iter().zip(0..) {
+        for (part, index) in space.fringe() {
             if part.in_band {
                 include(index);
             }
-            if (penalises_potential || !part.in_band) && plan.potentials[part.material as usize].is_some() {
-                space
-                    .numbers(index, D + 1)
-                    .iter()
-                    .for_each(|&dof| potentials[dof as usize] = part.material + 1);
+            for &dof in space.numbers(index, D + 1).iter().filter(|_| penalises_potential || !part.in_band) {
+                potentials[dof as usize] = with_potential(part.material);
             }
         }
         space.ghost_faces.iter().flatten().flatten().for_each(|&(part, _)| include(part));
-        let all = (0..space.parts.levels()).flat_map(|level| &space.level(level).patches);
+        let all = (0..space.parts.levels()).flat_map(|level| &space.level(level).patches).map(|it| &**it);
         let coupled = boundaries.iter().filter(|b| is_general(b) || plan.laws[b.condition] == Role::Jacobian);
         for patches in
             all.filter(|patches| matches!(patches.kind, Kind::Interface(_))).chain(coupled.map(patches))
@@ -107,6 +107,7 @@ impl StencilPath {
         let place = |dof: usize| (slab.spaces.unknowns.space.points[space.dofs.nodes[dof] as usize], 1.0);
 
         let (pattern, values) = (space.pattern.clone(), matrix.into_entries().1);
+        let lattice = space.lattice(slab.spaces, around.grid);
         let graph =
             Graph { owned: space.dofs.owned, halo: space.dofs.halo.clone(), dim: D, lattice, pattern };
         let stencil = Stencil::new(world, graph, slab.time.block(), &values, in_band);
@@ -135,7 +136,7 @@ impl StencilPath {
         });
         outcome.map(|()| Self {
             stencil: Rc::new(stencil),
-            nodes: Nodes::chunks(&unknowns, &place),
+            nodes: Nodes::chunks(&unknowns, place),
             tables,
             heat: RefCell::default(),
             leaves_band: !is_at_rest,
@@ -244,7 +245,7 @@ impl StencilPath {
 fn assemble_conduction<const D: usize>(
     plan: &Plan,
     slab: &Slab,
-    (Surroundings { contacts, gamma, is_at_rest, .. }, penalises_potential): (Surroundings, bool),
+    (Surroundings { contacts, gamma, grid, is_at_rest, .. }, penalises_potential): (Surroundings, bool),
     matrix: &mut Assembler,
     tables: &mut Vec<Table>,
 ) -> Result<()> {
@@ -253,7 +254,7 @@ fn assemble_conduction<const D: usize>(
     for (i, (material, links)) in slab.materials.iter().zip(&space.ghost_faces).enumerate() {
         let (inner, band) = space.inner_and_band(i);
         match material.conductivity.constants() {
-            Some(constants) => volumes::add_stiffness::<D>(slab, &constants[..material.axes], inner, matrix),
+            Some(constants) => stiffness::add::<D>(slab, grid, &constants[..material.axes], inner, matrix),
             None => volumes::add_on::<D>(slab, material, inner, volumes::Terms::All, matrix)?,
         }
         if is_at_rest && plan.potentials[i].is_none() {

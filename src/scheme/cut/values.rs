@@ -105,6 +105,7 @@ impl<'a, const D: usize> PartValues<'a, D> {
         if self.parts.items.iter().all(|&part| !parts.list[part as usize].in_band) {
             return place_on_cells(self, &rule.simplex);
         }
+        parts.cut(level).prefetch(&self.parts.items.map(|part| parts.list[part as usize].cell));
         for (points, &part) in self.scratch.iter_mut().zip(&self.parts.items).take(self.parts.count) {
             let cell = parts.list[part as usize].cell;
             points.clear();

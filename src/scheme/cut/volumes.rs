@@ -4,8 +4,6 @@
 //! ∫dt ∫_Ω(t) (∂ₜH + b·∇H + r u − f) v + κ ∇u·∇v  +  ∫_Ω(t₀) (H(u(t₀⁺)) − H(u(t₀⁻))) v(t₀⁺)
 //! ```
 
-use std::f64::consts::TAU;
-
 use multiversion::multiversion;
 
 use super::materials::Properties;
@@ -13,7 +11,7 @@ use super::slab::Slab;
 use super::values::PartValues;
 use crate::element::{GaussPoint, Lanes};
 use crate::error::Result;
-use crate::scheme::assembler::{Assembler, Sink};
+use crate::scheme::assembler::Sink;
 use crate::scheme::batch::batches;
 use crate::scheme::form::{ElementMatrix, Form};
 use crate::scheme::sampler::{Sampler, Sites};
@@ -91,43 +89,6 @@ pub fn add_on<const D: usize>(
         (0..batch.count).for_each(|lane| sink.add(work.values.numbers(lane), &matrix, lane));
     }
     Ok(())
-}
-
-/// Adds the matrix of κ ∇u·∇v, but for its diagonal, at degree 1 on whole `parts`, for a constant κ or one for each axis.
-#[multiversion(targets("x86_64+avx2+fma"))]
-pub fn add_stiffness<const D: usize>(
-    slab: &Slab,
-    conductivity: &[f64],
-    parts: &[u32],
-    matrix: &mut Assembler,
-) {
-    for batch in batches(parts) {
-        let geometry =
-            batch.map(|part| slab.space.parts.list[part as usize].cell).geometry::<D>(&slab.spaces.mesh);
-        let (mut gradients, mut radius) = ([[Lanes::ZERO; D]; 4], geometry.corners[0][0]);
-        for i in 0..D {
-            (gradients[i + 1], radius) = (geometry.gradients[i], radius + geometry.corners[i + 1][0]);
-            (0..D).for_each(|c| gradients[0][c] = gradients[0][c] - geometry.gradients[i][c]);
-        }
-        let turn = if slab.rules.axisymmetric { radius * (TAU / (D + 1) as f64) } else { Lanes::ONE };
-        for a in 0..D {
-            for b in a + 1..=D {
-                let mut entries = Lanes::ZERO;
-                for c in 0..D {
-                    entries +=
-                        gradients[a][c] * gradients[b][c] * conductivity[c.min(conductivity.len() - 1)];
-                }
-                let entries = entries * geometry.volume * turn;
-                for (&part, entry) in
-                    batch.items[..batch.count].iter().zip(entries.0).filter(|(_, entry)| *entry != 0.0)
-                {
-                    let numbers = slab.space.numbers(part, D + 1);
-                    matrix.add_entry(numbers[a], numbers[b], entry);
-                    matrix.add_entry(numbers[b], numbers[a], entry);
-                }
-            }
-        }
-    }
 }
 
 impl<const D: usize> Work<'_, D> {

@@ -77,7 +77,7 @@ impl Tuned {
                 self.faces.add::<4, 10>(slab, faces, samples, &mut sums, assembler);
             }
         }
-        let (graph, links) = (&spaces.graph, links.get_or_init(|| find_links(spaces)));
+        let (graph, links) = (spaces.graph(), links.get_or_init(|| find_links(spaces)));
         for (&node, row) in slab.dofs.nodes.iter().zip(0..) {
             let range = graph.starts[node as usize] as usize..graph.starts[node as usize + 1] as usize;
             let (columns, values, rhs) = assembler.row(row);
@@ -104,9 +104,8 @@ impl Tuned {
 }
 
 /// For each entry of the vertices' graph, the P2 node between its two vertices.
-fn find_links(
-    FunctionSpaces { unknowns: vertices, geometry: quadratic, graph, .. }: &FunctionSpaces,
-) -> Vec<u32> {
+fn find_links(spaces: &FunctionSpaces) -> Vec<u32> {
+    let (vertices, quadratic, graph) = (&spaces.unknowns, &spaces.geometry, spaces.graph());
     let mut links = vec![NONE; graph.entries.len()];
     let ends: Vec<_> = (0..quadratic.basis.len()).map(|j| quadratic.basis.vertices(j)).collect();
     for (&[cell, j], node) in quadratic.holders.iter().zip(0..) {

@@ -45,12 +45,11 @@ pub(crate) fn prefetch<T>(values: &[T], index: usize) {
     hint(values.as_ptr().wrapping_add(index));
 }
 
-/// The same for all of a short list, or for the start of a long one.
+/// The same for the first few `lines` of the cache that a list takes. Asking for its true length would cost a branch
+/// that waits for memory.
 #[inline(always)]
-pub(crate) fn prefetch_all<T>(values: &[T]) {
-    const LINE: usize = 64;
-    let (start, bytes) = (values.as_ptr(), size_of_val(values).min(6 * LINE));
-    (0..bytes).step_by(LINE).for_each(|offset| hint(start.wrapping_byte_add(offset)));
+pub(crate) fn prefetch_lines<T>(values: &[T], lines: usize) {
+    (0..lines).for_each(|line| hint(values.as_ptr().wrapping_byte_add(64 * line)));
 }
 
 #[inline(always)]

@@ -132,7 +132,7 @@ impl Runs<f64> {
     /// Makes a run of what is in the `merger`.
     fn close(&mut self, Merger { offsets, taps, rows }: &mut Merger) {
         if *rows > 0 {
-            self.open(*rows, offsets.iter().copied(), false);
+            self.open(*rows, offsets.iter().copied(), offsets.is_empty());
         }
         let first = self.weights.len();
         self.weights.resize(first + offsets.len() * *rows, 0.0);
@@ -273,5 +273,47 @@ fn multiply_uniform<T: Number, const W: usize, const N: usize>(
             }
         }
         y[at] = sums;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn runs_of_any_length_hold_the_matrix_and_multiply_by_it() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..200 {
+            let count = random.usize(1..300);
+            let (mut pattern, mut values, mut offsets, mut weight) =
+                (Adjacency::default(), Vec::new(), Vec::new(), None);
+            let longest = [1, 6, 80][random.usize(..3)];
+            for row in 0..count as i32 {
+                if random.usize(..longest) == 0 {
+                    let density = random.f64() * 1.5 - 0.2;
+                    offsets =
+                        [-40, -7, -1, 1, 7, 40].into_iter().filter(|_| random.f64() < density).collect();
+                    weight = random.bool().then(|| random.f64() + 0.1);
+                }
+                let columns =
+                    offsets.iter().map(|offset| row + offset).filter(|&it| (0..count as i32).contains(&it));
+                pattern.push(columns.map(|column| column as u32));
+                values.resize_with(pattern.entries.len(), || weight.unwrap_or_else(|| random.f64() + 0.1));
+            }
+            let (runs, length) = (Runs::new(&pattern, &values, |_| true), count.next_multiple_of(STRIP));
+            let x: Vec<f64> = (0..length + STRIP).map(|_| random.f64()).collect();
+            let (first, mut y) = (STRIP * random.usize(..length / STRIP), vec![f64::NAN; length + STRIP]);
+            runs.multiply(first..length, &x, &mut y);
+            assert!(
+                runs.taps().count() == count && y[count - first..length - first].iter().all(|&y| y == 0.0)
+            );
+            for (row, taps) in runs.taps().enumerate() {
+                let entries = || pattern.row(row).iter().zip(&values[pattern.starts[row] as usize..]);
+                assert!(taps.eq(entries().map(|(&column, &value)| (column as i32 - row as i32, value))));
+                let product: f64 =
+                    entries().map(|(&column, value)| value * (x[column as usize] - x[row])).sum();
+                assert!(row < first || (y[row - first] - product).abs() < 1e-14, "row {row} of {count}");
+            }
+        }
     }
 }

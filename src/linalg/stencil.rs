@@ -145,10 +145,9 @@ impl Stencil {
     /// Where the band has an entry.
     #[inline]
     pub fn slot(&self, row: u32, column: u32) -> u32 {
-        let columns = self.band.row(row as usize);
-        let place = columns.iter().map(|&other| u32::from(other < column)).sum::<u32>();
-        assert!(columns.get(place as usize) == Some(&column), "the band has the entries of all its terms");
-        self.band.starts[row as usize] + place
+        let slot = self.band.position(row, column) as u32;
+        assert!(slot < self.band.starts[row as usize + 1], "the band has the entries of all its terms");
+        slot
     }
 }
 

@@ -2,6 +2,9 @@
 
 use super::tile::NONE;
 
+/// How many entries are compared at once.
+const WINDOW: usize = 16;
+
 /// Lists of numbers, stored end to end.
 #[derive(Clone, Debug)]
 pub struct Adjacency {
@@ -91,6 +94,42 @@ impl Adjacency {
     pub fn row(&self, row: usize) -> &[u32] {
         &self.entries[self.starts[row] as usize..self.starts[row + 1] as usize]
     }
+
+    /// Where `entry` first is from the start of `row` on.
+    #[inline(always)]
+    pub fn position(&self, row: u32, entry: u32) -> usize {
+        let mut at = self.starts[row as usize] as usize;
+        while let Some(window) = self.entries[at..].first_chunk() {
+            match matches(window, entry) {
+                0 => at += WINDOW,
+                found => return at + found.trailing_zeros() as usize,
+            }
+        }
+        at + self.entries[at..].iter().take_while(|&&other| other != entry).count()
+    }
+}
+
+/// A bit for each place of `window` that holds `column`.
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+fn matches(window: &[u32; WINDOW], column: u32) -> u32 {
+    use std::arch::x86_64::{
+        __m128i, _mm_cmpeq_epi32, _mm_movemask_epi8, _mm_packs_epi16, _mm_packs_epi32, _mm_set1_epi32,
+    };
+    let [a, b, c, d]: [__m128i; 4] = bytemuck::cast(*window);
+    // SAFETY: these intrinsics touch no memory, and need only SSE2, which every x86-64 processor has.
+    unsafe {
+        let wanted = _mm_set1_epi32(column as i32);
+        let low = _mm_packs_epi32(_mm_cmpeq_epi32(a, wanted), _mm_cmpeq_epi32(b, wanted));
+        let high = _mm_packs_epi32(_mm_cmpeq_epi32(c, wanted), _mm_cmpeq_epi32(d, wanted));
+        _mm_movemask_epi8(_mm_packs_epi16(low, high)) as u32
+    }
+}
+
+#[cfg(not(target_arch = "x86_64"))]
+#[inline(always)]
+fn matches(window: &[u32; WINDOW], column: u32) -> u32 {
+    window.iter().enumerate().fold(0, |bits, (place, &held)| bits | u32::from(held == column) << place)
 }
 
 /// The cells around each vertex. Every cell's vertices must ascend.

@@ -1,6 +1,8 @@
 //! Adding element matrices to this rank's part of the slab's system.
 
-use super::dof_map::{DofMap, WINDOW};
+use std::rc::Rc;
+
+use super::dof_map::DofMap;
 use super::form::ElementMatrix;
 use super::spaces::FunctionSpaces;
 use crate::element::{LANES, MAX_BLOCK};
@@ -62,36 +64,33 @@ impl<A: Sink, B: Sink> Sink for Both<'_, A, B> {
 /// A matrix and a right-hand side under assembly.
 pub struct Assembler {
     block: usize,
-    pattern: Adjacency,
+    pattern: Rc<Adjacency>,
     values: Vec<f64>,
     rhs: Vec<f64>,
 }
 
 impl Assembler {
-    pub fn new(mut pattern: Adjacency, block: usize) -> Self {
+    pub fn new(pattern: Rc<Adjacency>, block: usize) -> Self {
         let (values, rhs) =
             (vec![0.0; pattern.entries.len() * block * block], vec![0.0; pattern.len() * block]);
-        pattern.entries.extend([u32::MAX; WINDOW]);
         Self { block, pattern, values, rhs }
     }
 
-    /// The pattern and the matrix.
-    pub fn into_entries(mut self) -> (Adjacency, Vec<f64>) {
-        self.pattern.entries.truncate(self.pattern.entries.len() - WINDOW);
-        (self.pattern, self.values)
+    /// The matrix, on its pattern.
+    pub fn into_values(self) -> Vec<f64> {
+        self.values
     }
 
     /// See [`DofMap::vertices`] for `elements`.
     pub fn into_system(
-        mut self,
+        self,
         spaces: &FunctionSpaces,
         dofs: &DofMap,
         elements: &[u32],
         lattice: Vec<[u32; 3]>,
     ) -> System {
-        let (block, rhs, degree) =
-            (self.block, std::mem::take(&mut self.rhs), spaces.unknowns.space.basis.degree);
-        let (Adjacency { starts: row_start, entries: columns }, values) = self.into_entries();
+        let (Self { block, pattern, values, rhs }, degree) = (self, spaces.unknowns.space.basis.degree);
+        let Adjacency { starts: row_start, entries: columns } = Rc::unwrap_or_clone(pattern);
         System {
             owned: dofs.owned,
             halo: dofs.halo.clone(),
@@ -109,7 +108,7 @@ impl Assembler {
     /// late in a slab. Such an unknown then keeps its value. The residual stays as it is.
     pub fn regularise(&mut self, owned: usize) {
         let (block, rows) = (self.block, 0..owned as u32);
-        let firsts = rows.map(|row| self.find(row, row) * block * block);
+        let firsts = rows.map(|row| self.pattern.position(row, row) * block * block);
         let diagonal: Vec<usize> =
             firsts.flat_map(|first| (0..block).map(move |i| first + i * (block + 1))).collect();
         let largest =
@@ -132,7 +131,7 @@ impl Assembler {
         );
         for (&row, (blocks, rhs)) in numbers.iter().zip(rows) {
             for (&column, block) in numbers.iter().zip(blocks) {
-                let at = self.find(row, column) * B * B;
+                let at = self.pattern.position(row, column) * B * B;
                 let values = &mut self.values[at..at + B * B];
                 for i in 0..S {
                     values[if S == B { i * (B + 1) } else { i }] += block[i].0[lane];
@@ -148,7 +147,7 @@ impl Assembler {
     /// For blocks of one entry.
     #[inline(always)]
     pub fn add_entry(&mut self, row: u32, column: u32, value: f64) {
-        let at = self.find(row, column);
+        let at = self.pattern.position(row, column);
         self.values[at] += value;
     }
 
@@ -165,18 +164,6 @@ impl Assembler {
     pub fn row(&mut self, row: usize) -> (&[u32], &mut [f64], &mut f64) {
         let range = self.pattern.starts[row] as usize..self.pattern.starts[row + 1] as usize;
         (&self.pattern.entries[range.clone()], &mut self.values[range], &mut self.rhs[row])
-    }
-
-    /// The place of an entry that the pattern has: the first match from the row's start.
-    #[inline(always)]
-    fn find(&self, row: u32, column: u32) -> usize {
-        let mut at = self.pattern.starts[row as usize] as usize;
-        loop {
-            match matches(self.pattern.entries[at..].first_chunk().expect("the columns are padded"), column) {
-                0 => at += WINDOW,
-                found => return at + found.trailing_zeros() as usize,
-            }
-        }
     }
 }
 
@@ -197,33 +184,10 @@ impl Sink for Assembler {
         jacobian: &[[f64; MAX_BLOCK]; MAX_BLOCK],
         residual: &[f64; MAX_BLOCK],
     ) {
-        let (block, at) = (self.block, self.find(number, number));
+        let (block, at) = (self.block, self.pattern.position(number, number));
         for a in 0..block {
             self.rhs[number as usize * block + a] -= residual[a];
             (0..block).for_each(|b| self.values[(at * block + a) * block + b] += jacobian[a][b]);
         }
     }
-}
-
-/// A bit for each place of `window` that holds `column`.
-#[cfg(target_arch = "x86_64")]
-#[inline(always)]
-fn matches(window: &[u32; WINDOW], column: u32) -> u32 {
-    use std::arch::x86_64::{
-        __m128i, _mm_cmpeq_epi32, _mm_movemask_epi8, _mm_packs_epi16, _mm_packs_epi32, _mm_set1_epi32,
-    };
-    let [a, b, c, d]: [__m128i; 4] = bytemuck::cast(*window);
-    // SAFETY: these intrinsics touch no memory, and need only SSE2, which every x86-64 processor has.
-    unsafe {
-        let wanted = _mm_set1_epi32(column as i32);
-        let low = _mm_packs_epi32(_mm_cmpeq_epi32(a, wanted), _mm_cmpeq_epi32(b, wanted));
-        let high = _mm_packs_epi32(_mm_cmpeq_epi32(c, wanted), _mm_cmpeq_epi32(d, wanted));
-        _mm_movemask_epi8(_mm_packs_epi16(low, high)) as u32
-    }
-}
-
-#[cfg(not(target_arch = "x86_64"))]
-#[inline(always)]
-fn matches(window: &[u32; WINDOW], column: u32) -> u32 {
-    window.iter().enumerate().fold(0, |bits, (place, &held)| bits | u32::from(held == column) << place)
 }

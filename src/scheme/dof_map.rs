@@ -6,9 +6,6 @@ use crate::mesh::{Adjacency, Grid, NONE};
 use crate::parallel::Halo;
 use crate::wide::prefetch;
 
-/// How many columns of a pattern assembly compares at once. It pads the pattern by as many.
-pub const WINDOW: usize = 16;
-
 /// The unknowns at the nodes of the active cells, in the order of the space: the owned ones, then the ghosts.
 #[derive(Debug, Default)]
 pub struct DofMap {
@@ -101,7 +98,7 @@ impl DofMap {
     pub fn joined(&self, graph: &Adjacency, of_node: &[u32], across: &Adjacency) -> Adjacency {
         let mut starts = Vec::with_capacity(self.nodes.len() + 1);
         let bound: usize = self.nodes.iter().map(|&node| graph.row(node as usize).len()).sum();
-        let (mut entries, mut end) = (vec![0; bound + across.entries.len() + WINDOW], 0);
+        let (mut entries, mut end) = (vec![0; bound + across.entries.len() + 1], 0);
         for (number, &node) in self.nodes.iter().enumerate() {
             let start = end;
             starts.push(start as u32);

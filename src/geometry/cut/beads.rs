@@ -18,7 +18,6 @@ const PARALLEL: f64 = 0.02;
 /// A primitive, and whether it is negative inside a piece.
 type HalfSpace = (usize, bool);
 
-#[derive(PartialEq)]
 struct Union {
     primitive: usize,
     /// Whether that is negative outside the beads.
@@ -31,12 +30,7 @@ pub struct LocalSolids<'a> {
     solids: &'a Solids,
     /// The mesh file's volume that holds the cell.
     volume: Option<usize>,
-    pub beads: LocalBeads,
-}
-
-/// The beads near a cell.
-#[derive(Default, PartialEq)]
-pub struct LocalBeads {
+    /// The beads near it.
     unions: Vec<Union>,
     /// For each plane: what it is to its piece, and the face of the cell along which it lies, if any. The cell is
     /// then on its negative side.
@@ -58,7 +52,7 @@ impl<'a> LocalSolids<'a> {
         (t, corners): (f64, &[Point]),
         functions: &mut Vec<Linear>,
     ) -> Self {
-        let mut local = Self { solids, volume, beads: LocalBeads::default() };
+        let mut local = Self { solids, volume, unions: Vec::new(), planes: Vec::new() };
         let is_near = |primitive: usize| functions.iter().any(|linear| linear.primitive == primitive);
         let near: Vec<_> = solids.csg.beads.iter().filter(|call| is_near(call.primitive)).collect();
         functions.retain(|linear| near.iter().all(|call| call.primitive != linear.primitive));
@@ -83,7 +77,7 @@ impl<'a> LocalSolids<'a> {
                     pieces.push(cutting.map(face).collect());
                 }
             });
-            local.beads.unions.push(Union { primitive: call.primitive, is_flipped: call.is_flipped, pieces });
+            local.unions.push(Union { primitive: call.primitive, is_flipped: call.is_flipped, pieces });
         }
         local
     }
@@ -107,21 +101,42 @@ impl<'a> LocalSolids<'a> {
         let apex = values.iter().position(|&value| value != 0.0).filter(|_| is_flush);
         let (sign, primitive) = (apex.map_or(1.0, |apex| -values[apex].signum()), self.count());
         functions.push(Linear::plane(primitive, [0, 1, 2, n - 1].map(|i| sign * values[i])));
-        self.beads.planes.push((face, apex.map(|apex| apex as u8)));
+        self.planes.push((face, apex.map(|apex| apex as u8)));
         (primitive, sign > 0.0)
+    }
+
+    /// Makes `words` all that the cell's cut follows from, if its `functions` are at rest and it has these `signs`.
+    pub fn transcribe(&self, functions: &[Linear], signs: &[Option<bool>], words: &mut Vec<u64>) {
+        words.clear();
+        words.extend([functions.len(), signs.len()].map(|count| count as u64));
+        for Linear { primitive, values, .. } in functions {
+            words.push(*primitive as u64);
+            words.extend(values.map(f64::to_bits));
+        }
+        words.extend(signs.iter().map(|sign| sign.map_or(2, u64::from)));
+        words.extend(
+            self.planes.iter().map(|&(face, flush)| (face as u64) << 8 | u64::from(flush.unwrap_or(u8::MAX))),
+        );
+        for Union { primitive, pieces, .. } in &self.unions {
+            words.extend([*primitive as u64, pieces.len() as u64]);
+            for piece in pieces {
+                words.push(piece.len() as u64);
+                words.extend(piece.iter().map(|&(face, negative)| (face as u64) << 1 | u64::from(negative)));
+            }
+        }
     }
 
     /// Of the primitives and the planes.
     pub fn count(&self) -> usize {
-        self.solids.functions.len() + self.beads.planes.len()
+        self.solids.functions.len() + self.planes.len()
     }
 
     pub fn has_beads(&self) -> bool {
-        !self.beads.unions.is_empty()
+        !self.unions.is_empty()
     }
 
     fn plane(&self, primitive: usize) -> Option<(Face, Option<u8>)> {
-        Some(self.beads.planes[primitive.checked_sub(self.solids.functions.len())?])
+        Some(self.planes[primitive.checked_sub(self.solids.functions.len())?])
     }
 
     /// The face of the cell along which a plane lies.
@@ -131,7 +146,7 @@ impl<'a> LocalSolids<'a> {
 
     /// Gives the beads the signs that follow from those of their faces.
     pub fn settle(&self, signs: &mut [Option<bool>]) {
-        for union in &self.beads.unions {
+        for union in &self.unions {
             let open = union.open(signs).map(|piece| piece.iter().all(|&(face, _)| signs[face].is_some()));
             let inside = open.reduce(|a, b| a || b).map_or(Some(false), |is_sure| is_sure.then_some(true));
             signs[union.primitive] = inside.map(|inside| inside != union.is_flipped);
@@ -141,7 +156,7 @@ impl<'a> LocalSolids<'a> {
     /// [`Solids::judge`] for settled `signs`. It never depends on beads, but on one of their faces.
     pub fn judge(&self, signs: &[Option<bool>]) -> Verdict {
         let verdict = self.solids.judge(signs, self.volume);
-        let union = self.beads.unions.iter().find(|union| verdict == Verdict::DependsOn(union.primitive));
+        let union = self.unions.iter().find(|union| verdict == Verdict::DependsOn(union.primitive));
         let faces = union.into_iter().flat_map(|union| union.open(signs)).flatten().map(|&(face, _)| face);
         // The sides come last. The ends have parted the pieces by then, so each side divides only its own.
         let order = |&primitive: &usize| (self.plane(primitive).map(|(face, _)| face), primitive);

@@ -11,7 +11,7 @@ use super::refinement::{Halved, Linear, Nested, Refiner};
 use super::solids::Verdict;
 use crate::element::{Point, combine, diameter, gradient, volume};
 use crate::mesh::DisjointSets;
-use crate::wide::prefetch_all;
+use crate::wide::prefetch_lines;
 
 /// A connected part of a cell that one material holds. It may be as thin as a face.
 #[derive(Clone, Default)]
@@ -42,10 +42,10 @@ impl CutCell {
     /// Asks for what a quadrature reads.
     #[inline]
     pub fn prefetch(&self) {
-        prefetch_all(&self.pieces);
-        prefetch_all(&self.facets);
-        prefetch_all(&self.points);
-        prefetch_all(&self.simplices);
+        prefetch_lines(&self.pieces, 1);
+        prefetch_lines(&self.facets, 6);
+        prefetch_lines(&self.points, 4);
+        prefetch_lines(&self.simplices, 1);
     }
 
     /// Those that fill a piece up to its flat facets.

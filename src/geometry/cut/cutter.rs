@@ -2,9 +2,7 @@
 
 use std::rc::Rc;
 
-use rustc_hash::FxHashMap;
-
-use super::beads::{LocalBeads, LocalSolids};
+use super::beads::LocalSolids;
 use super::cell::{Content, CutCell, Cutting, Work};
 use super::facet::Facet;
 use super::refinement::{Linear, Nested, Refiner};
@@ -18,20 +16,23 @@ use crate::parallel::World;
 struct Group {
     cells: Vec<u32>,
     bounds: [Point; 2],
+    /// From the last cut, ascending.
+    resting: Vec<Resting>,
 }
 
-/// All that a cell's cut follows from.
-#[derive(PartialEq)]
-struct Causes {
-    /// The primitives whose `signs` are in doubt.
+/// A cell whose content its vertices leave in doubt.
+struct Doubtful {
+    cell: usize,
+    /// The primitives whose `signs` are not known.
     functions: Vec<Linear>,
     signs: Vec<Option<bool>>,
 }
 
 /// A cell that only things at rest cut. It keeps its cut while something else moves.
 struct Resting {
-    causes: Causes,
-    beads: LocalBeads,
+    cell: usize,
+    /// All that the cut follows from.
+    causes: Box<[u64]>,
     content: Content<Rc<CutCell>>,
 }
 
@@ -41,8 +42,6 @@ pub struct Cutter {
     groups: Vec<Group>,
     /// For each cell, a bit for each face on the mesh's boundary.
     walls: Vec<u8>,
-    /// By cell, from the last cut.
-    resting: FxHashMap<usize, Resting>,
 }
 
 impl Cutter {
@@ -54,12 +53,12 @@ impl Cutter {
         let ghosts: Vec<u32> = (mesh.own_cells as u32..mesh.cells.len() as u32).collect();
         let group = |cells: &[u32]| {
             let vertices = cells.iter().flat_map(|&cell| &mesh.cells[cell as usize][..=mesh.dim]);
-            Group { cells: cells.to_vec(), bounds: bounding_box(vertices.map(|&v| &mesh.points[v as usize])) }
+            let bounds = bounding_box(vertices.map(|&v| &mesh.points[v as usize]));
+            Group { cells: cells.to_vec(), bounds, resting: Vec::new() }
         };
         Self {
             groups: mesh.tiles().map(|(_, cells)| cells).chain(ghosts.chunks(64)).map(group).collect(),
             walls,
-            resting: FxHashMap::default(),
         }
     }
 
@@ -70,15 +69,13 @@ impl Cutter {
             walls: &self.walls,
             refiner: Refiner::new(solids, mesh.dim, t),
             facet_basis: Lagrange::new(mesh.dim - 1, solids.degree),
-            earlier: std::mem::take(&mut self.resting),
-            resting: &mut self.resting,
             places: vec![NONE; mesh.points.len()],
             work: Work::default(),
             cut: Cut::empty(mesh),
         };
-        for group in &self.groups {
+        for group in &mut self.groups {
             let doubtful = pass.sift(group);
-            pass.cut(doubtful);
+            group.resting = pass.cut(doubtful, std::mem::take(&mut group.resting));
         }
         pass.cut
     }
@@ -90,9 +87,6 @@ struct Pass<'a> {
     walls: &'a [u8],
     refiner: Refiner<'a>,
     facet_basis: Lagrange,
-    /// Of the last cut, and of this one.
-    earlier: FxHashMap<usize, Resting>,
-    resting: &'a mut FxHashMap<usize, Resting>,
     /// For each vertex, its place among those of the group at hand.
     places: Vec<u32>,
     work: Work,
@@ -101,7 +95,7 @@ struct Pass<'a> {
 
 impl Pass<'_> {
     /// Settles the cells whose content is clear from bounds or from their vertices, and returns the others.
-    fn sift(&mut self, Group { cells, bounds }: &Group) -> Vec<(usize, Causes)> {
+    fn sift(&mut self, Group { cells, bounds, .. }: &Group) -> Vec<Doubtful> {
         let (mesh, &Refiner { solids, dim, t, .. }) = (self.mesh, &self.refiner);
         let mut signs: Vec<_> =
             solids.functions.iter().map(|function| function.is_negative_in(t, *bounds)).collect();
@@ -153,7 +147,7 @@ impl Pass<'_> {
             match *verdict.get_or_insert_with(|| solids.judge(&signs, volume)) {
                 Verdict::Known(material) => self.cut.put(cell, Content::Whole(material)),
                 Verdict::DependsOn(_) => {
-                    left.push((cell, Causes { functions: functions.clone(), signs: signs.clone() }))
+                    left.push(Doubtful { cell, functions: functions.clone(), signs: signs.clone() })
                 }
             }
         }
@@ -178,34 +172,42 @@ impl Pass<'_> {
         (corners, vertices.into_iter().map(|vertex| mesh.points[vertex]).collect())
     }
 
-    /// Cuts some cells, but for those that rest.
-    fn cut(&mut self, doubtful: Vec<(usize, Causes)>) {
+    /// Cuts some cells, but for those that rest as they did `earlier`. Returns all that rest.
+    fn cut(&mut self, doubtful: Vec<Doubtful>, earlier: Vec<Resting>) -> Vec<Resting> {
         let (mesh, refiner @ &Refiner { solids, dim, t, .. }) = (self.mesh, &self.refiner);
-        let mut cells = Vec::with_capacity(doubtful.len());
-        for (cell, mut causes) in doubtful {
+        let (mut cells, mut resting, mut causes) =
+            (Vec::with_capacity(doubtful.len()), Vec::new(), Vec::new());
+        let mut earlier: Vec<_> = earlier.into_iter().map(|it| (it.cell, Some(it))).collect();
+        // A bead's plane is all in its values at the corners.
+        let moves = |linear: &Linear| solids.functions.get(linear.primitive).is_some_and(|it| it.moves);
+        for Doubtful { cell, mut functions, mut signs } in doubtful {
             let (corners, volume) = (mesh.corners(cell), mesh.volume_of(cell));
-            let local = LocalSolids::new(solids, volume, (t, &corners[..=dim]), &mut causes.functions);
-            causes.signs.resize(local.count(), None);
-            match self.earlier.remove(&cell).filter(|it| it.causes == causes && it.beads == local.beads) {
-                Some(resting) => {
-                    self.cut.put(cell, resting.content.clone());
-                    self.resting.insert(cell, resting);
+            let local = LocalSolids::new(solids, volume, (t, &corners[..=dim]), &mut functions);
+            signs.resize(local.count(), None);
+            let rests = solids.moves && !functions.iter().any(moves);
+            if rests {
+                local.transcribe(&functions, &signs, &mut causes);
+                let place = earlier.binary_search_by_key(&cell, |it| it.0).ok();
+                if let Some(same) =
+                    place.and_then(|place| earlier[place].1.take_if(|it| *it.causes == causes))
+                {
+                    self.cut.put(cell, same.content.clone());
+                    resting.push(same);
+                    continue;
                 }
-                None => cells.push((
-                    Nested::of_cell(corners, self.walls[cell], &causes.functions),
-                    cell,
-                    causes,
-                    local,
-                )),
             }
+            let causes: Option<Box<[u64]>> = rests.then(|| causes[..].into());
+            cells.push((
+                Nested::of_cell(corners, self.walls[cell], &functions),
+                local,
+                signs,
+                (cell, causes),
+            ));
         }
         refiner.look(cells.iter_mut().map(|(nested, ..)| nested));
-        let (mut contents, mut signs) = (Vec::with_capacity(cells.len()), Vec::new());
-        for (nested, _, causes, local) in &mut cells {
-            signs.clone_from(&causes.signs);
-            contents.push(
-                Cutting { refiner, solids: local, signs: &mut signs, work: &mut self.work }.cut(nested),
-            );
+        let mut contents = Vec::with_capacity(cells.len());
+        for (nested, solids, signs, _) in &mut cells {
+            contents.push(Cutting { refiner, solids, signs, work: &mut self.work }.cut(nested));
         }
         let facets = contents.iter_mut().flat_map(|content| match content {
             Content::Cut(cut) => &mut cut.facets[..],
@@ -213,17 +215,15 @@ impl Pass<'_> {
         });
         Facet::bend(facets.map(|(facet, _)| facet), solids, t, &self.facet_basis);
 
-        // A bead's plane is all in its values at the corners.
-        let moves = |linear: &Linear| solids.functions.get(linear.primitive).is_some_and(|it| it.moves);
-        for ((_, cell, causes, local), content) in cells.into_iter().zip(contents) {
+        for ((.., (cell, causes)), content) in cells.into_iter().zip(contents) {
             let content = match content {
                 Content::Whole(material) => Content::Whole(material),
                 Content::Cut(cut) => Content::Cut(Rc::new(cut)),
             };
-            if solids.moves && !causes.functions.iter().any(moves) {
-                self.resting.insert(cell, Resting { causes, beads: local.beads, content: content.clone() });
-            }
+            resting.extend(causes.map(|causes| Resting { cell, causes, content: content.clone() }));
             self.cut.put(cell, content);
         }
+        resting.sort_by_key(|it| it.cell);
+        resting
     }
 }

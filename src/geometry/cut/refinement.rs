@@ -22,7 +22,7 @@ const DEEPEST_FOR_MOVING_SHAPES: usize = 1;
 const EDGES: [[usize; 2]; 6] = [[0, 1], [0, 2], [1, 2], [0, 3], [1, 3], [2, 3]];
 
 /// A primitive on one simplex.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy)]
 pub struct Linear {
     pub primitive: usize,
     /// At the corners: the primitive's own values, and those that the cell is cut by.

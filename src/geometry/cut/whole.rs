@@ -7,7 +7,7 @@ use super::facet::Facet;
 use super::facet_rule::FacetRule;
 use crate::element::{Point, Rule, barycentric, combine, volume};
 use crate::mesh::LocalMesh;
-use crate::wide::prefetch_all;
+use crate::wide::prefetch_lines;
 
 /// What a cell holds: below [`CUT`], the material that fills it; from there on, the number of its cut.
 const CUT: u32 = 1 << 16;
@@ -76,7 +76,7 @@ impl Cut {
     pub fn prefetch(&self, cells: &[u32]) {
         let cuts = || cells.iter().filter_map(|&cell| self.cell(cell));
         cuts().for_each(CutCell::prefetch);
-        cuts().flat_map(|cut| &cut.facets).for_each(|(facet, _)| prefetch_all(facet.all_nodes()));
+        cuts().flat_map(|cut| &cut.facets).for_each(|(facet, _)| prefetch_lines(facet.all_nodes(), 6));
     }
 
     /// Whether a cell is cut, and beads are near it.

@@ -287,7 +287,7 @@ impl CutFem {
         iterate: &[f64],
     ) -> Result<System> {
         let (times, mut assembler) =
-            (clock.levels(&self.time), Assembler::new((*self.space.pattern).clone(), self.time.block()));
+            (clock.levels(&self.time), Assembler::new(self.space.pattern.clone(), self.time.block()));
         let slab = self.slab(spaces, &times, clock.step, [before, iterate]);
         match self.size.dim {
             2 => self.add_terms::<2>(&slab, false, None, &mut assembler)?,

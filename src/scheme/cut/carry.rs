@@ -93,21 +93,25 @@ impl CutSpace {
         // At degree 1 this leads from a node to the centroid of its shape function.
         let inwards = if n == mesh.dim + 1 { n as f64 / (n + 1) as f64 } else { 1e-6 };
         for (material, Initial { sampler, is_smooth }) in initials.iter().enumerate() {
-            let pieces = self
-                .pieces(0)
-                .filter(|(part, ..)| usize::from(self.parts.list[*part as usize].material) == material);
-            let mut pieces: Vec<_> = pieces.collect();
+            let is_own = |part: u32| usize::from(self.parts.list[part as usize].material) == material;
+            let dofs = |part: u32| self.numbers(part, n).iter().map(|&dof| dof as usize);
+            let mut values = Vec::new();
             if *is_smooth {
                 let places: Vec<Point> =
                     self.dofs.nodes.iter().map(|&node| space.points[node as usize]).collect();
-                let mut values = vec![0.0; places.len()];
+                values.resize(places.len(), 0.0);
                 // Where it is not finite, the pieces take it within themselves after all.
                 let _ = sampler.sample_points(0.0, &places, &mut values);
-                let dofs = |part: u32| self.numbers(part, n).iter().map(|&dof| dof as usize);
-                pieces.iter().flat_map(|&(part, ..)| dofs(part)).for_each(|dof| u[dof] = values[dof]);
-                pieces.retain(|&(part, ..)| dofs(part).any(|dof| !values[dof].is_finite()));
-                u.iter_mut().filter(|u| u.is_infinite()).for_each(|u| *u = f64::NAN);
+                let plain = (0..u.len()).filter(|&dof| self.plain[dof] == Some(material as u16));
+                let fringe = self.fringe().map(|(_, part)| part);
+                let held = fringe.filter(|&part| is_own(part) && self.parts.pieces(part, 0).next().is_some());
+                for dof in plain.chain(held.flat_map(dofs)) {
+                    u[dof] = if values[dof].is_finite() { values[dof] } else { f64::NAN };
+                }
             }
+            let is_missed = |dof: usize| values.get(dof).is_none_or(|value| !value.is_finite());
+            let pieces = self.pieces(0).filter(|&(part, ..)| is_own(part) && dofs(part).any(is_missed));
+            let pieces: Vec<_> = if (0..u.len()).any(is_missed) { pieces.collect() } else { Vec::new() };
             self.dofs.halo.combine(world, &mut u, 1, |own, other| if own.is_nan() { other } else { own });
             let within = |&(_, cell, piece): &(u32, u32, usize)| {
                 let centre = cut.centre(mesh, cell, piece);

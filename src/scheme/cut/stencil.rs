@@ -62,7 +62,7 @@ impl StencilPath {
         around: Surroundings,
     ) -> Result<Self> {
         let (Surroundings { boundaries, laws, is_at_rest, .. }, space) = (around, slab.space);
-        let (mut matrix, mut tables) = (Assembler::new((*space.pattern).clone(), 1), Vec::new());
+        let (mut matrix, mut tables) = (Assembler::new(space.pattern.clone(), 1), Vec::new());
 
         let patches = |boundary: &Boundary| &*space.level(boundary.gauss + 1).patches[boundary.patches];
         // Nitsche's method needs the ghost penalty to hold the slope of u itself.
@@ -106,7 +106,7 @@ impl StencilPath {
         let unknowns: Vec<Vec<u32>> = (1..=plan.potentials.len() as u16).map(of_material).collect();
         let place = |dof: usize| (slab.spaces.unknowns.space.points[space.dofs.nodes[dof] as usize], 1.0);
 
-        let (pattern, values) = (space.pattern.clone(), matrix.into_entries().1);
+        let (pattern, values) = (space.pattern.clone(), matrix.into_values());
         let lattice = space.lattice(slab.spaces, around.grid);
         let graph =
             Graph { owned: space.dofs.owned, halo: space.dofs.halo.clone(), dim: D, lattice, pattern };

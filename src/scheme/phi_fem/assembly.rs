@@ -106,7 +106,7 @@ impl PhiFem {
             step: clock.step,
             before,
         };
-        let mut assembler = Assembler::new(dofs.couplings(spaces, sets), element.time.block());
+        let mut assembler = Assembler::new(dofs.couplings(spaces, sets).into(), element.time.block());
         match spaces.mesh.dim {
             2 => self.add_terms::<2>(&slab, &mut assembler)?,
             _ => self.add_terms::<3>(&slab, &mut assembler)?,

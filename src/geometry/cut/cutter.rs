@@ -16,7 +16,7 @@ use crate::parallel::World;
 struct Group {
     cells: Vec<u32>,
     bounds: [Point; 2],
-    /// From the last cut, ascending.
+    /// From the last cut.
     resting: Vec<Resting>,
 }
 
@@ -34,6 +34,16 @@ struct Resting {
     /// All that the cut follows from.
     causes: Box<[u64]>,
     content: Content<Rc<CutCell>>,
+}
+
+/// A cell that is to be cut.
+struct Task<'a> {
+    cell: usize,
+    whole: Nested,
+    solids: LocalSolids<'a>,
+    signs: Vec<Option<bool>>,
+    /// If it will rest.
+    causes: Option<Box<[u64]>>,
 }
 
 /// What cutting needs to know about one mesh.
@@ -75,7 +85,8 @@ impl Cutter {
         };
         for group in &mut self.groups {
             let doubtful = pass.sift(group);
-            group.resting = pass.cut(doubtful, std::mem::take(&mut group.resting));
+            let tasks = pass.recall(doubtful, &mut group.resting);
+            pass.cut(tasks, &mut group.resting);
         }
         pass.cut
     }
@@ -93,11 +104,11 @@ struct Pass<'a> {
     cut: Cut,
 }
 
-impl Pass<'_> {
+impl<'a> Pass<'a> {
     /// Settles the cells whose content is clear from bounds or from their vertices, and returns the others.
     fn sift(&mut self, Group { cells, bounds, .. }: &Group) -> Vec<Doubtful> {
-        let (mesh, &Refiner { solids, dim, t, .. }) = (self.mesh, &self.refiner);
-        let mut signs: Vec<_> =
+        let (mesh, &Refiner { solids, t, .. }) = (self.mesh, &self.refiner);
+        let signs: Vec<_> =
             solids.functions.iter().map(|function| function.is_negative_in(t, *bounds)).collect();
         let (volume, mut doubtful) = (|cell: &u32| mesh.volume_of(*cell as usize), Vec::<usize>::new());
         for cells in cells.chunk_by(|a, b| !mesh.has_volumes() || volume(a) == volume(b)) {
@@ -110,7 +121,13 @@ impl Pass<'_> {
                 Verdict::DependsOn(_) => doubtful.extend(cells),
             }
         }
-        let (corners, points) = self.vertices_of(&doubtful);
+        if doubtful.is_empty() { Vec::new() } else { self.sift_by_vertices(doubtful, signs) }
+    }
+
+    /// The same for some `cells`, for all of which the `signs` that are known hold.
+    fn sift_by_vertices(&mut self, cells: Vec<usize>, mut signs: Vec<Option<bool>>) -> Vec<Doubtful> {
+        let (corners, points) = self.vertices_of(&cells);
+        let (mesh, &Refiner { solids, dim, t, .. }) = (self.mesh, &self.refiner);
         // Each primitive in doubt, with its value and its steepness at the vertices.
         let sample = |primitive: usize| {
             let function = &solids.functions[primitive];
@@ -118,12 +135,12 @@ impl Pass<'_> {
             let jets = function.jets(t, &points).into_iter();
             (primitive, jets.map(|jet| [jet.value, steepness(jet.gradient)]).collect::<Vec<_>>())
         };
-        let open = (0..signs.len()).filter(|&primitive| signs[primitive].is_none() && !doubtful.is_empty());
-        let open: Vec<_> = open.map(sample).collect();
+        let open: Vec<_> =
+            (0..signs.len()).filter(|&primitive| signs[primitive].is_none()).map(sample).collect();
 
         // Most cells have the signs of the one before.
         let (mut verdict, mut last_volume, mut left, mut functions) = (None, None, Vec::new(), Vec::new());
-        for (cell, [a, b, c, d]) in doubtful.into_iter().zip(corners) {
+        for (cell, [a, b, c, d]) in cells.into_iter().zip(corners) {
             // No point of a simplex is further than this from all its vertices.
             let reach = 0.7 * diameter(&[points[a], points[b], points[c], points[d]][..=dim]);
             functions.clear();
@@ -172,12 +189,12 @@ impl Pass<'_> {
         (corners, vertices.into_iter().map(|vertex| mesh.points[vertex]).collect())
     }
 
-    /// Cuts some cells, but for those that rest as they did `earlier`. Returns all that rest.
-    fn cut(&mut self, doubtful: Vec<Doubtful>, earlier: Vec<Resting>) -> Vec<Resting> {
-        let (mesh, refiner @ &Refiner { solids, dim, t, .. }) = (self.mesh, &self.refiner);
-        let (mut cells, mut resting, mut causes) =
-            (Vec::with_capacity(doubtful.len()), Vec::new(), Vec::new());
-        let mut earlier: Vec<_> = earlier.into_iter().map(|it| (it.cell, Some(it))).collect();
+    /// Settles the cells that are `resting` as they were, and leaves only those in that list. Returns the others.
+    fn recall(&mut self, doubtful: Vec<Doubtful>, resting: &mut Vec<Resting>) -> Vec<Task<'a>> {
+        let (mesh, &Refiner { solids, dim, t, .. }) = (self.mesh, &self.refiner);
+        let (mut tasks, mut causes) = (Vec::with_capacity(doubtful.len()), Vec::new());
+        resting.sort_by_key(|it| it.cell);
+        let mut earlier: Vec<_> = resting.drain(..).map(|it| (it.cell, Some(it))).collect();
         // A bead's plane is all in its values at the corners.
         let moves = |linear: &Linear| solids.functions.get(linear.primitive).is_some_and(|it| it.moves);
         for Doubtful { cell, mut functions, mut signs } in doubtful {
@@ -196,26 +213,25 @@ impl Pass<'_> {
                     continue;
                 }
             }
-            let causes: Option<Box<[u64]>> = rests.then(|| causes[..].into());
-            cells.push((
-                Nested::of_cell(corners, self.walls[cell], &functions),
-                local,
-                signs,
-                (cell, causes),
-            ));
+            let whole = Nested::of_cell(corners, self.walls[cell], &functions);
+            tasks.push(Task { cell, whole, solids: local, signs, causes: rests.then(|| causes[..].into()) });
         }
-        refiner.look(cells.iter_mut().map(|(nested, ..)| nested));
-        let mut contents = Vec::with_capacity(cells.len());
-        for (nested, solids, signs, _) in &mut cells {
-            contents.push(Cutting { refiner, solids, signs, work: &mut self.work }.cut(nested));
+        tasks
+    }
+
+    /// Cuts some cells, and adds those that will rest to `resting`.
+    fn cut(&mut self, mut tasks: Vec<Task>, resting: &mut Vec<Resting>) {
+        let (refiner, mut contents) = (&self.refiner, Vec::with_capacity(tasks.len()));
+        refiner.look(tasks.iter_mut().map(|task| &mut task.whole));
+        for Task { whole, solids, signs, .. } in &mut tasks {
+            contents.push(Cutting { refiner, solids, signs, work: &mut self.work }.cut(whole));
         }
         let facets = contents.iter_mut().flat_map(|content| match content {
             Content::Cut(cut) => &mut cut.facets[..],
             Content::Whole(_) => &mut [],
         });
-        Facet::bend(facets.map(|(facet, _)| facet), solids, t, &self.facet_basis);
-
-        for ((.., (cell, causes)), content) in cells.into_iter().zip(contents) {
+        Facet::bend(facets.map(|(facet, _)| facet), refiner.solids, refiner.t, &self.facet_basis);
+        for (Task { cell, causes, .. }, content) in tasks.into_iter().zip(contents) {
             let content = match content {
                 Content::Whole(material) => Content::Whole(material),
                 Content::Cut(cut) => Content::Cut(Rc::new(cut)),
@@ -223,7 +239,5 @@ impl Pass<'_> {
             resting.extend(causes.map(|causes| Resting { cell, causes, content: content.clone() }));
             self.cut.put(cell, content);
         }
-        resting.sort_by_key(|it| it.cell);
-        resting
     }
 }

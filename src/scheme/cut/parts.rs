@@ -6,7 +6,7 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use crate::element::{Point, combine, inner, scaled};
-use crate::geometry::{Cut, Face};
+use crate::geometry::{CellSets, Cut, Face, Occupancy};
 use crate::mesh::{DisjointSets, LocalMesh, NONE};
 
 #[derive(Clone, Copy)]
@@ -125,6 +125,20 @@ impl Parts {
         let mut labels = labels.into_iter();
         let of_level = |cut: &Rc<Cut>| labels.by_ref().take(cut.materials(cell).count()).collect();
         self.of_pieces.insert(cell, self.cuts.iter().map(of_level).collect());
+    }
+
+    /// The active cells and the band.
+    pub fn cell_sets(&self, mesh: &LocalMesh) -> CellSets {
+        CellSets::of_cells(mesh, |cell| {
+            if self.of_cell(cell).next().is_some_and(|part| !self.list[part as usize].in_band) {
+                return Occupancy { some: 0b11, all: 0b11 };
+            }
+            let holds = |level: usize| self.cut(level).materials(cell).next().is_some();
+            Occupancy {
+                some: u64::from(holds(0)) << 1 | u64::from((1..self.levels().max(2)).any(holds)),
+                all: 0,
+            }
+        })
     }
 
     /// How many levels differ.

@@ -3,27 +3,22 @@
 use std::cell::OnceCell;
 use std::rc::Rc;
 
-use rustc_hash::{FxHashMap, FxHashSet};
-
 use super::limiter::Limiter;
 use super::nodes::Nodes;
 use super::numbering::{Numbering, number};
 use super::parts::{Link, Part, Parts};
-use super::patches::{Kind, PatchFinder, Patches};
+use super::patches::{PatchFinder, Patches};
 use super::values::Elements;
 use crate::case::Case;
-use crate::element::{Bary, Lagrange, Lanes, Point, Rule, area, barycentric, volume};
-use crate::geometry::{CellSets, Cut, CutRule, FacetRule, Occupancy, Solids};
-use crate::mesh::{Adjacency, Grid, LocalMesh, NONE};
+use crate::element::{Bary, Lagrange, Lanes, Point, Rule, barycentric, volume};
+use crate::geometry::{CellSets, Cut, CutRule, FacetRule, Solids};
+use crate::mesh::{Adjacency, Grid, LocalMesh};
 use crate::parallel::World;
 use crate::scheme::batch::batches;
 use crate::scheme::dof_map::DofMap;
 use crate::scheme::face_order::FaceOrder;
 use crate::scheme::points::Points;
 use crate::scheme::spaces::FunctionSpaces;
-
-/// Nitsche's penalty suffices for a part whose surface is at most this many times its volume over the width.
-const HELD_SURFACE: f64 = 8.0;
 
 /// So many parts of the band, whose cuts fit in a cache, are sorted by their size, so that batches have few spare points.
 const NEARBY: usize = 512;
@@ -85,7 +80,7 @@ pub struct CutSpace {
     pub of_parts: Vec<u32>,
     /// See [`Numbering`].
     pub(super) plain: Vec<Option<u16>>,
-    fringe: Vec<u32>,
+    pub(super) fringe: Vec<u32>,
     pub sets: CellSets,
     /// For each material: its own parts, alike ones together; its ghost faces; and its owned unknowns.
     pub(super) volumes: Vec<Vec<u32>>,
@@ -102,7 +97,7 @@ pub struct CutSpace {
     pub(super) shares: OnceCell<Vec<f64>>,
     /// And [`Self::groups`], for each material.
     pub(super) group_bounds: OnceCell<Vec<Vec<[Point; 2]>>>,
-    levels: Vec<Level>,
+    pub(super) levels: Vec<Level>,
     axisymmetric: bool,
 }
 
@@ -118,61 +113,48 @@ impl CutSpace {
         let (mesh, parts) = (&spaces.mesh, Parts::new(&spaces.mesh, cuts));
         let Numbering { dofs, of_parts, links, plain, fringe } =
             number(world, spaces, &rules.order, &parts, rules.is_swept);
-        let (n, none) = (spaces.unknowns.space.basis.len(), vec![Vec::new(); solids.materials()]);
-        let (mut volumes, mut unknowns, mut ghost_faces) =
-            (none.clone(), none, vec![Vec::new(); solids.materials()]);
-
-        let (mut materials, mut band): (Vec<_>, _) =
-            (plain.iter().map(|it| it.unwrap_or(0)).collect(), Vec::new());
-        for (&index, part) in fringe.iter().map(|index| (index, parts.list[*index as usize])) {
-            of_parts[index as usize * n..][..n]
-                .iter()
-                .for_each(|&dof| materials[dof as usize] = part.material);
-            band.extend(part.in_band.then_some(index));
-        }
-        dofs.halo.collect(world, &mut materials, 1, u16::max);
-        materials[..dofs.owned]
-            .iter()
-            .zip(0..)
-            .for_each(|(&material, dof)| unknowns[material as usize].push(dof));
-        for alike in band.chunks_mut(NEARBY) {
-            alike.sort_by_cached_key(|&part| parts.cut(1).count_simplices(parts.list[part as usize].cell));
-        }
-        let inner = (0..parts.own as u32).filter(|&part| !parts.list[part as usize].in_band);
-        inner.chain(band).for_each(|part| volumes[parts.list[part as usize].material as usize].push(part));
-        for link in links.into_iter().filter(|[(near, _), _]| (*near as usize) < parts.own) {
-            ghost_faces[parts.list[link[0].0 as usize].material as usize].push(link);
-        }
-
-        let sets = CellSets::of_cells(mesh, |cell| {
-            if parts.of_cell(cell).next().is_some_and(|part| !parts.list[part as usize].in_band) {
-                return Occupancy { some: 0b11, all: 0b11 };
-            }
-            let holds = |level: usize| parts.cut(level).materials(cell).next().is_some();
-            Occupancy {
-                some: u64::from(holds(0)) << 1 | u64::from((1..parts.levels().max(2)).any(holds)),
-                all: 0,
-            }
-        });
         let axisymmetric = rules.axisymmetric;
         let mut space = Self {
             has_split_nodes: world.any(dofs.nodes.windows(2).any(|pair| pair[0] == pair[1])),
+            sets: parts.cell_sets(mesh),
             parts,
             dofs,
             of_parts,
             plain,
             fringe,
-            sets,
-            volumes,
-            ghost_faces,
-            unknowns,
             axisymmetric,
             ..Self::default()
         };
+        space.sort_by_material(world, spaces, solids.materials(), links);
         let finder = PatchFinder { spaces, solids, space: &space, rule: &rules.facets, axisymmetric };
         space.levels = space.weigh(world, (spaces, rules), &finder, times);
         space.pattern = space.couplings(spaces, solids.moves).into();
         space
+    }
+
+    /// Lists the unknowns, the parts and the ghost faces of each of `count` materials. *Collective.*
+    fn sort_by_material(&mut self, world: &World, spaces: &FunctionSpaces, count: usize, links: Vec<Link>) {
+        let (n, mut band) = (spaces.unknowns.space.basis.len(), Vec::new());
+        let mut materials: Vec<_> = self.plain.iter().map(|material| material.unwrap_or(0)).collect();
+        for (part, index) in self.fringe() {
+            self.numbers(index, n).iter().for_each(|&dof| materials[dof as usize] = part.material);
+            band.extend(part.in_band.then_some(index));
+        }
+        self.dofs.halo.collect(world, &mut materials, 1, u16::max);
+        let Self { parts, dofs, unknowns, volumes, ghost_faces, .. } = self;
+        (*unknowns, *volumes, *ghost_faces) =
+            (vec![Vec::new(); count], vec![Vec::new(); count], vec![Vec::new(); count]);
+        (0..dofs.owned as u32).for_each(|dof| unknowns[materials[dof as usize] as usize].push(dof));
+
+        let part = |index: u32| parts.list[index as usize];
+        for nearby in band.chunks_mut(NEARBY) {
+            nearby.sort_by_cached_key(|&index| parts.cut(1).count_simplices(part(index).cell));
+        }
+        let inner = (0..parts.own as u32).filter(|&index| !part(index).in_band);
+        inner.chain(band).for_each(|index| volumes[part(index).material as usize].push(index));
+        for link in links.into_iter().filter(|[(near, _), _]| (*near as usize) < parts.own) {
+            ghost_faces[part(link[0].0).material as usize].push(link);
+        }
     }
 
     /// The parts of the fringe, with their numbers.
@@ -185,78 +167,6 @@ impl CutSpace {
         self.numbers(part, spaces.unknowns.space.basis.len())
             .iter()
             .all(|&dof| self.plain[dof as usize].is_some())
-    }
-
-    /// `held` has the parts with a surface that is held at a temperature. *Collective.*
-    pub(super) fn find_needs(
-        &self,
-        world: &World,
-        spaces: &FunctionSpaces,
-        held: &FxHashSet<u32>,
-    ) -> Vec<[f64; 2]> {
-        let (mesh, n) = (&spaces.mesh, spaces.unknowns.space.basis.len());
-        let mut needs = vec![[0.0f64; 2]; self.dofs.nodes.len()];
-        let mut raise = |part: u32, need: usize, value: f64| {
-            self.numbers(part, n)
-                .iter()
-                .for_each(|&dof| needs[dof as usize][need] = value.max(needs[dof as usize][need]));
-        };
-        for (level, Level { patches, .. }) in self.levels.iter().enumerate() {
-            let mut areas = FxHashMap::<u32, f64>::default();
-            let wanted = patches.iter().filter(|it| !(matches!(it.kind, Kind::Wall(_)) && held.is_empty()));
-            for (patches, lane) in
-                wanted.flat_map(|patches| (0..patches.parts.count).map(move |lane| (patches, lane)))
-            {
-                let (speeds, sides) =
-                    (patches.speeds.iter().map(|speeds| speeds.0[lane].abs()), patches.parts.items[lane]);
-                let speed = speeds.sum::<f64>() / patches.speeds.len() as f64;
-                for &part in &sides[..1 + usize::from(sides[0] != sides[1])] {
-                    raise(part, 0, speed);
-                    if sides[0] != sides[1] || held.contains(&part) {
-                        *areas.entry(part).or_default() += area(&patches.corners[lane][..mesh.dim]);
-                    }
-                }
-            }
-            for (part, area) in areas {
-                let cell = self.parts.list[part as usize].cell;
-                let filled: f64 = self
-                    .parts
-                    .pieces(part, level)
-                    .map(|piece| self.cut(level).volume(mesh, cell, piece))
-                    .sum();
-                let width = width(mesh, cell);
-                raise(part, 1, (area - HELD_SURFACE * filled / width) / width.powi(mesh.dim as i32 - 1));
-            }
-        }
-        self.dofs.halo.combine(world, needs.as_flattened_mut(), 2, f64::max);
-        needs
-    }
-
-    /// For each unknown, those that share a part, a ghost face or an interface with it. If the domain `moves`, the
-    /// couplings of plain unknowns are taken from the mesh, which keeps them.
-    fn couplings(&self, spaces: &FunctionSpaces, moves: bool) -> Adjacency {
-        let (patches, n) =
-            (self.levels.iter().flat_map(|level| &level.patches), spaces.unknowns.space.basis.len());
-        let mut pairs: Vec<[u32; 2]> =
-            patches.flat_map(|patch| patch.parts.items).filter(|[a, b]| a != b).collect();
-        pairs.sort_unstable();
-        pairs.dedup();
-        pairs.extend(self.ghost_faces.iter().flatten().map(|[(near, _), (far, _)]| [*near, *far]));
-        let both: Vec<u32> =
-            pairs.iter().flatten().flat_map(|&part| self.numbers(part, n)).copied().collect();
-        let parts = if moves { self.fringe.len() } else { self.parts.own };
-        let members = |clique: usize| match clique.checked_sub(parts) {
-            Some(pair) => &both[2 * n * pair..][..2 * n],
-            None => self.numbers(if moves { self.fringe[clique] } else { clique as u32 }, n),
-        };
-        let listed = Adjacency::of_cliques(self.dofs.nodes.len(), parts + pairs.len(), members);
-        if !moves {
-            return listed;
-        }
-        let is_plain = |dof: &u32| self.plain.get(*dof as usize).is_some_and(Option::is_some);
-        let plain: Vec<u32> =
-            self.dofs.of_node.iter().map(|&dof| Some(dof).filter(is_plain).unwrap_or(NONE)).collect();
-        self.dofs.joined(spaces.graph(), &plain, &listed)
     }
 
     pub(super) fn elements<'a>(&'a self, spaces: &'a FunctionSpaces) -> Elements<'a> {

@@ -164,7 +164,7 @@ fn equations(
     before: &[f64],
     iterates: &[&[f64]],
 ) -> Equations {
-    let mesh = (&fixture.spaces, None);
+    let mesh = (&fixture.spaces, fixture.background.grid());
     let known = scheme.known_terms(&World::alone(), mesh, clock, before).unwrap();
     let next = |earlier, (i, &iterate): (usize, _)| {
         let wants_matrix = (iterates.len() - i) % 2 == 1;
@@ -217,6 +217,7 @@ fn the_stencil_path_gives_the_equations_of_the_general_terms() {
         (2, 24, AT_REST, "time.degree=1; surfaces.held.where=ny > t"),
         (2, 24, AT_REST, "time.degree=1; domain={level_set='x + 0.1*y - 0.7 - 0.1*t', deposit=450}"),
         (3, 9, AT_REST, "time.degree=1"),
+        (3, 9, AT_REST, "time.degree=0; problem.conductivity=[2, 5, 3]; mesh.upper=[1, 0.9, 1.4]"),
         (2, 9, STRIP, "time.degree=1"),
         (3, 4, STRIP, "time.degree=0"),
     ] {
@@ -237,6 +238,38 @@ fn the_stencil_path_gives_the_equations_of_the_general_terms() {
         assert_same(&system.rhs, &general.rhs, 1e-11);
         assert_same(&multiply(&system, &direction), &multiply(&general, &direction), 1e-11);
         assert_same(&budget(), &heats, 1e-11);
+    }
+}
+
+#[test]
+fn a_box_has_the_conduction_of_any_mesh() {
+    for (dim, more) in [(2, "mesh.axisymmetric=true; walls.xmin={flux=0}"), (3, "mesh.upper=[1, 0.9, 1.4]")] {
+        let conductivity = ["[2, 5]", "[2, 5, 3]"][dim - 2];
+        let fixture =
+            Fixture::new(dim, 9, &format!("{AT_REST}; problem.conductivity={conductivity}; {more}"));
+        let [on_box, on_any] = [fixture.background.grid(), None].map(|grid| {
+            let scheme = prepare(&fixture);
+            let [before, u, _] = draw(&fixture, &scheme);
+            // The first call decides how the matrix is made.
+            scheme.known_terms(&World::alone(), (&fixture.spaces, grid), fixture.clock, &before).unwrap();
+            by_stencil(&fixture, &scheme, &before, &u).0.matrix.values
+        });
+        assert_same(&on_box, &on_any, 1e-13);
+    }
+}
+
+#[test]
+fn the_mesh_gives_plain_unknowns_the_couplings_of_their_parts() {
+    let slit =
+        "domain.level_set=difference(ball(x - 0.4, y - 0.5, 0.45), box(x - 0.3*t, y - 0.52, 0.5, 0.01))";
+    for (dim, cells, degree) in [(2, 20, 1), (2, 14, 3), (3, 10, 1)] {
+        let settings =
+            format!("{slit}; method.degree={degree}; materials.core.region=0.7 - x; surfaces.all.flux=1");
+        let fixture = Fixture::new(dim, cells, &settings);
+        let space = prepare(&fixture).space;
+        assert!(space.has_split_nodes && space.plain.iter().flatten().count() > 20);
+        let listed = space.couplings(&fixture.spaces, false);
+        assert!(space.pattern.starts == listed.starts && space.pattern.entries == listed.entries);
     }
 }
 

@@ -13,6 +13,7 @@ POOL = (259.0, 62.0, 36.25)
 PERCENT = 1.5
 
 FIRE_CUBE = Job("tests/data/reference/fire-cube.toml", plain=True)
+MOVING_HOLE = "-ball(x - 0.04 - 1e-4*t, y - 0.05, z - 0.05, 0.01)"
 TRACK = Job("tests/data/reference/track.toml", plain=True)
 
 
@@ -67,21 +68,25 @@ def track(bench: Bench) -> None:
 def shipped(bench: Bench) -> None:
     """Where the time of the shipped cases goes."""
     rows = []
-    for case in ("quench", "quench-film", "column-fire", "casting"):
-        run: Summary = min((bench.run(Job(case, plain=True)) for _ in range(bench.repeats)), key=processor)
-        shares = [f"{100 * run['seconds'][phase] / run['seconds']['total']:.0f}" for phase in ("assemble", "solve")]
-        rows.append([case, f"{int(run['history'][-1]['active_cells']):,}", run["steps"], f"{processor(run):.2f}", *shares])
-    table(["case", "cells", "steps", "seconds", "% assembling", "% solving"], rows)
+    at_rest = ("quench", "quench-film", "column-fire", "casting", "heat-sink")
+    jobs = [Job(case, plain=True) for case in (*at_rest, "hot-tool", "nose-cone", "printed-wall")]
+    for job in [*jobs, Job("gear", plain=True, slabs=4)]:
+        run: Summary = min((bench.run(job) for _ in range(bench.repeats)), key=processor)
+        shares = [f"{100 * run['seconds'][phase] / run['seconds']['total']:.0f}" for phase in ("mark", "assemble", "solve")]
+        cells, steps = int(run["history"][-1]["active_cells"]), len(run["history"])
+        rows.append([job.case, f"{cells:,}", steps, f"{processor(run):.2f}", *shares])
+    table(["case", "cells", "steps", "seconds", "% cutting", "% assembling", "% solving"], rows)
 
 
 def cut_scale(bench: Bench) -> None:
-    """The fire cube with ten times the cells, over the same steps."""
+    """The fire cube with ten times the cells, over the same steps; and the larger mesh around a small hole that moves."""
     jobs = [FIRE_CUBE.set(f"mesh.cells=[{n},{n},{n}]", "time.steps=10", "time.end=100") for n in (30, 65)]
-    runs = [bench.run(job) for job in jobs]
+    runs = [bench.run(job) for job in [*jobs, jobs[1].set(f"domain.level_set={MOVING_HOLE}")]]
     cells = [int(run["history"][-1]["active_cells"]) for run in runs]
     memory = [(run["peak_memory_bytes"]["max"] - run["idle_memory_bytes"]["max"]) / n for run, n in zip(runs, cells, strict=True)]
-    rows = [[f"{n:,}", f"{per_cell_slab(run):.3f}", f"{size:.0f}"] for n, run, size in zip(cells, runs, memory, strict=True)]
-    table(["cells", "µs a cell-slab", "bytes a cell"], rows)
+    sides = zip(["cube", "cube", "moving hole"], cells, runs, memory, strict=True)
+    rows = [[name, f"{n:,}", f"{per_cell_slab(run):.3f}", f"{size:.0f}"] for name, n, run, size in sides]
+    table(["domain", "cells", "µs a cell-slab", "bytes a cell"], rows)
     print(f"\nGrowth in time: {bench.at_most('cut cells, time', per_cell_slab(runs[1]) / per_cell_slab(runs[0]), 1.3)}.")
     print(f"Growth in memory: {bench.at_most('cut cells, growth in memory', memory[1] / memory[0], 1.3)}.")
     print(f"Bytes a cell: {bench.at_most('cut cells, memory', memory[1], 500)}.")

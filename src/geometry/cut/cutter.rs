@@ -3,7 +3,8 @@
 use std::rc::Rc;
 
 use super::beads::LocalSolids;
-use super::cell::{Content, CutCell, Cutting, Work};
+use super::cell::{Content, CutCell};
+use super::cutting::{Cutting, Work};
 use super::facet::Facet;
 use super::refinement::{Linear, Nested, Refiner};
 use super::solids::{Solids, Verdict};

@@ -9,10 +9,12 @@ mod arrangement;
 mod beads;
 mod cell;
 mod cutter;
+mod cutting;
 mod facet;
 mod facet_rule;
 mod recent;
 mod refinement;
+mod regions;
 mod solids;
 mod whole;
 

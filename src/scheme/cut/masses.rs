@@ -4,10 +4,12 @@ use std::cell::OnceCell;
 use std::rc::Rc;
 
 use super::nodes::Nodes;
-use super::patches::{PatchFinder, Patches};
+use super::patch_finder::PatchFinder;
+use super::patches::Patches;
 use super::space::{CutSpace, Level, Rules, width};
 use super::values::PartValues;
 use crate::element::{Lanes, combine};
+use crate::geometry::Solids;
 use crate::parallel::World;
 use crate::scheme::batch::batches;
 use crate::scheme::spaces::FunctionSpaces;
@@ -28,8 +30,8 @@ impl CutSpace {
     pub(super) fn weigh(
         &self,
         world: &World,
-        (spaces, rules): (&FunctionSpaces, &Rules),
-        finder: &PatchFinder,
+        spaces: &FunctionSpaces,
+        (solids, rules): (&Solids, &Rules),
         times: &[f64],
     ) -> Vec<Level> {
         let (mut inner, count) =
@@ -41,6 +43,7 @@ impl CutSpace {
                 _ => self.add_whole_moments::<4>(spaces, parts, &mut inner),
             }
         }
+        let finder = PatchFinder { spaces, solids, space: self, rules };
         let mut still = finder.still();
         self.add_areas(spaces, &still, &mut inner);
         // The start of a slab in which something moves has no terms on surfaces.

@@ -24,6 +24,7 @@ mod needs;
 mod nodes;
 mod numbering;
 mod parts;
+mod patch_finder;
 mod patches;
 mod plan;
 mod power;

@@ -7,7 +7,7 @@ use super::limiter::Limiter;
 use super::nodes::Nodes;
 use super::numbering::{Numbering, number};
 use super::parts::{Link, Part, Parts};
-use super::patches::{PatchFinder, Patches};
+use super::patches::Patches;
 use super::values::Elements;
 use crate::case::Case;
 use crate::element::{Bary, Lagrange, Lanes, Point, Rule, barycentric, volume};
@@ -113,7 +113,6 @@ impl CutSpace {
         let (mesh, parts) = (&spaces.mesh, Parts::new(&spaces.mesh, cuts));
         let Numbering { dofs, of_parts, links, plain, fringe } =
             number(world, spaces, &rules.order, &parts, rules.is_swept);
-        let axisymmetric = rules.axisymmetric;
         let mut space = Self {
             has_split_nodes: world.any(dofs.nodes.windows(2).any(|pair| pair[0] == pair[1])),
             sets: parts.cell_sets(mesh),
@@ -122,12 +121,11 @@ impl CutSpace {
             of_parts,
             plain,
             fringe,
-            axisymmetric,
+            axisymmetric: rules.axisymmetric,
             ..Self::default()
         };
         space.sort_by_material(world, spaces, solids.materials(), links);
-        let finder = PatchFinder { spaces, solids, space: &space, rule: &rules.facets, axisymmetric };
-        space.levels = space.weigh(world, (spaces, rules), &finder, times);
+        space.levels = space.weigh(world, spaces, (solids, rules), times);
         space.pattern = space.couplings(spaces, solids.moves).into();
         space
     }

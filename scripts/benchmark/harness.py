@@ -5,6 +5,7 @@ import json
 import os
 import resource
 import subprocess
+import tempfile
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
@@ -121,6 +122,22 @@ class Bench:
         for checkpoint in output.glob("checkpoints/*.h5"):
             checkpoint.unlink()
         return summary
+
+    def during(self, job: Job, command: Sequence[str]) -> tuple[list[Summary], Summary]:
+        """Repeats a job for as long as a peer's `command` runs on the same core. Returns the runs, and the peer's last line.
+
+        The two share the core in slices of milliseconds, so both meet the same changes in the machine's speed.
+        """
+        with tempfile.TemporaryFile("w+") as printed:
+            process = subprocess.Popen([*ONE_CORE, *command], stdout=printed)
+            runs = [self.run(job)]
+            # A process counts among the children once it is waited for, which must not happen during a run.
+            while process.poll() is None:
+                runs.append(self.run(job))
+            if process.returncode != 0:
+                raise SystemExit(f"{' '.join(command)} failed")
+            printed.seek(0)
+            return runs, json.loads(printed.read().splitlines()[-1])
 
     def side_by_side(self, job: Job) -> float:
         """The mean seconds of two runs at once, each on a core of its own."""

@@ -1,6 +1,8 @@
 """The two headline cases: beside FEniCS, with other coefficients, on two ranks, and with checkpoints."""
 
-from harness import HEADLINE, Bench, Job, disk, peer, per_cell_slab, popcorn, seconds, table
+from statistics import fmean
+
+from harness import HEADLINE, PEERS, Bench, Job, disk, peer, per_cell_slab, popcorn, seconds, table
 
 # FEniCS is a Debian package, so it belongs to the system's Python.
 SYSTEM_PYTHON = "/usr/bin/python3"
@@ -17,17 +19,15 @@ def against_fenics(bench: Bench) -> None:
         # This run also compiles FEniCS's forms, which must not be timed.
         their_error = peer(SYSTEM_PYTHON, "fenics_phifem.py", case, small_width, small_steps, "--errors")["l2_h1"]
         our_error = bench.run(small.set("output.errors=true"))["errors"]["l2_h1"]
-        # FEniCS runs once, for minutes. So phiheat runs before it and after it, and its median counts.
-        runs = [bench.run(job) for _ in range(bench.repeats)]
-        theirs = peer(SYSTEM_PYTHON, "fenics_phifem.py", case, width, steps, "--slabs", bench.peer_slabs or steps)
-        runs += [bench.run(job) for _ in range(bench.repeats)]
-        ours = sorted(runs, key=seconds)[len(runs) // 2]
-        ratio = theirs["us_per_cell_slab"] / per_cell_slab(ours)
+        script = [SYSTEM_PYTHON, str(PEERS / "fenics_phifem.py"), case, width, str(steps)]
+        runs, theirs = bench.during(job, [*script, "--slabs", str(bench.peer_slabs or steps)])
+        ours = fmean(map(per_cell_slab, runs))
+        ratio = theirs["us_per_cell_slab"] / ours
         rows.append(
             [
                 title,
                 f"{theirs['us_per_cell_slab']:.2f}",
-                f"{per_cell_slab(ours):.3f}",
+                f"{ours:.3f}",
                 bench.at_least(f"FEniCS, {title}", ratio, target),
                 bench.at_most(f"same error, {title}", abs(our_error / their_error - 1), 0.02),
             ]

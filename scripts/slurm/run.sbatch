@@ -42,8 +42,9 @@ while kill -0 "$launcher_id" 2>/dev/null; do wait "$launcher_id"; done
 wait "$launcher_id"
 status=$?
 
-# 75 is a stop with a checkpoint. A warning that comes at launch can kill the launcher instead.
-[[ $status == 75 || ($warned && $status -gt 2) ]] || exit "$status"
+# 75 is a stop with a checkpoint. A warning that comes at launch can kill the launcher instead, and
+# MPICH's mpirun may turn 75 into 0. A run that did finish ends at once when it is started again.
+[[ $status == 75 || ($warned && $status != [12]) ]] || exit "$status"
 # A job that was cancelled stays so.
 [[ $(squeue --noheader --jobs="$SLURM_JOB_ID" --format=%T) == RUNNING ]] || exit "$status"
 if ((${SLURM_RESTART_COUNT:-0} >= ${MAX_REQUEUES:-100})); then

@@ -45,6 +45,12 @@ pub(crate) fn prefetch<T>(values: &[T], index: usize) {
     hint(values.as_ptr().wrapping_add(index));
 }
 
+/// The same for what lies two kilobytes beyond `values[index]`.
+#[inline(always)]
+pub(crate) fn prefetch_ahead<T>(values: &[T], index: usize) {
+    hint(values.as_ptr().wrapping_add(index).wrapping_byte_add(2048));
+}
+
 /// The same for the first few `lines` of the cache that a list takes. Asking for its true length would cost a branch
 /// that waits for memory.
 #[inline(always)]

@@ -11,7 +11,7 @@ use crate::element::{LANES, Lanes, Point};
 use crate::error::Result;
 use crate::formula::Var;
 use crate::mesh::Size;
-use crate::scheme::{Points, Sampler, Visit};
+use crate::scheme::{Sampler, Sites, Visit};
 
 /// This rank's share.
 #[derive(Clone, Copy, Debug)]
@@ -72,15 +72,13 @@ impl ContentGauge {
     /// The same, in a pass that serves `visit` too.
     pub(super) fn measure_with(&self, solution: &Solution, wanted: Wanted, visit: Visit) -> Result<Content> {
         let wanted = Wanted { places: wanted.places || self.capacity.is_none(), ..wanted };
-        let mut content = self.add_up(solution, wanted, &mut |points, enthalpies| {
-            visit(points)?;
-            match self.capacity {
+        let mut content =
+            self.add_up(solution, (wanted, visit), &mut |material, sites, enthalpies| match self.capacity {
                 Some(capacity) => Ok(Some(capacity)),
-                None => self.enthalpies[points.material]
-                    .sample_where(solution.time(), points.sites(), enthalpies)
-                    .map(|()| None),
-            }
-        })?;
+                None => {
+                    self.enthalpies[material].sample_where(solution.time(), sites, enthalpies).map(|()| None)
+                }
+            })?;
         solution.for_each_extreme(|u, place| content.include(u, Some(place)));
         Ok(content)
     }
@@ -90,10 +88,10 @@ impl ContentGauge {
         let (solution, mut values) = (Solution::PhiFem(solution), Vec::new());
         let (mut range, wanted) =
             ([f64::INFINITY, f64::NEG_INFINITY], Wanted { places: true, ..Wanted::default() });
-        let content = self.add_up(&solution, wanted, &mut |points, enthalpies| {
-            self.initial.sample_where(0.0, points.sites(), &mut values)?;
-            let (heats, u) = values.split_at(points.weights.len());
-            let counted = cast_slice::<_, f64>(u).iter().zip(cast_slice::<_, f64>(&points.weights));
+        let content = self.add_up(&solution, (wanted, &mut |_| Ok(())), &mut |_, sites, enthalpies| {
+            self.initial.sample_where(0.0, sites, &mut values)?;
+            let (heats, u) = values.split_at(sites.weights.len());
+            let counted = cast_slice::<_, f64>(u).iter().zip(cast_slice::<_, f64>(sites.weights));
             for (&u, _) in counted.filter(|(_, weight)| **weight > 0.0) {
                 range = [range[0].min(u), range[1].max(u)];
             }
@@ -103,23 +101,22 @@ impl ContentGauge {
         Ok(Content { min: (range[0], None), max: (range[1], None), ..content })
     }
 
-    /// `enthalpy` writes H at some points, or returns the factor that makes it from u.
-    fn add_up(&self, solution: &Solution, wanted: Wanted, enthalpy: Enthalpy) -> Result<Content> {
+    /// `enthalpy` writes H at some points of a material, or returns the factor that makes it from u. `visit` sees the
+    /// points too, unless they are nodes that hold the heat.
+    fn add_up(
+        &self,
+        solution: &Solution,
+        (wanted, visit): (Wanted, Visit),
+        enthalpy: Enthalpy,
+    ) -> Result<Content> {
         let (min, max) = ((f64::INFINITY, None), (f64::NEG_INFINITY, None));
         let mut content = Content { volume: 0.0, heat: 0.0, square: 0.0, min, max };
         let (mut sums, mut enthalpies) = ([Lanes::ZERO; 3], Vec::new());
-        let mut visit = |points: &Points| {
-            match enthalpy(points, &mut enthalpies)? {
-                Some(capacity) => add(&points.weights, &points.u, capacity, &mut sums),
-                None => add(&points.weights, &enthalpies, 1.0, &mut sums),
+        let mut add_heat = |material: usize, sites: Sites| {
+            match enthalpy(material, sites, &mut enthalpies)? {
+                Some(capacity) => add(sites.weights, sites.u, capacity, &mut sums),
+                None => add(sites.weights, &enthalpies, 1.0, &mut sums),
             }
-            points
-                .u
-                .iter()
-                .rev()
-                .take(points.boundary.len())
-                .flat_map(|u| u.0)
-                .for_each(|u| content.include(u, None));
             Ok(())
         };
         match solution {
@@ -127,9 +124,14 @@ impl ContentGauge {
             Solution::Cut(CutSolution { spaces, space, u, level, .. })
                 if spaces.unknowns.space.basis.degree == 1 =>
             {
-                space.integrate_lumped(*level, u, &mut visit)?;
+                space.integrate_lumped(*level, u, add_heat)?;
             }
-            _ => self.rule.integrate(solution, wanted, &mut visit)?,
+            _ => self.rule.integrate(solution, wanted, &mut |points| {
+                let on_boundary = points.u.iter().rev().take(points.boundary.len());
+                on_boundary.flat_map(|u| u.0).for_each(|u| content.include(u, None));
+                visit(points)?;
+                add_heat(points.material, points.sites())
+            })?,
         }
         [content.volume, content.heat, content.square] = sums.map(|sum| sum.sum(LANES));
         if let Solution::Cut(solution) = solution {
@@ -139,7 +141,7 @@ impl ContentGauge {
     }
 }
 
-type Enthalpy<'a> = &'a mut dyn FnMut(&Points, &mut Vec<Lanes>) -> Result<Option<f64>>;
+type Enthalpy<'a> = &'a mut dyn FnMut(usize, Sites, &mut Vec<Lanes>) -> Result<Option<f64>>;
 
 /// Adds the integrals of 1, H and H², for H = `factor` · `values`.
 #[multiversion(targets("x86_64+avx2+fma"))]

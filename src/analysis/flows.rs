@@ -11,6 +11,7 @@ use crate::case::{Case, Material};
 use crate::element::{LANES, Lanes, TimeBasis};
 use crate::error::Result;
 use crate::formula::{Expr, Var};
+use crate::linalg::Planes;
 use crate::mesh::{Clock, Size};
 use crate::scheme::{Account, Budget, DofMap, Points, Sampler};
 
@@ -52,7 +53,7 @@ impl FlowGauge {
         &self,
         content: &ContentGauge,
         (end, clock): (PhiSolution, Clock),
-        (dofs, unknowns): (&DofMap, &[f64]),
+        (dofs, unknowns): (&DofMap, &Planes),
         budget: &mut Budget,
     ) -> Result<Content> {
         let (times, mut data, mut measured) = (clock.levels(&self.time), Vec::new(), None);
@@ -72,7 +73,7 @@ impl FlowGauge {
             if self.time.block() == 1 {
                 measured = Some(content.measure_with(&Solution::PhiFem(end), wanted, &mut visit)?);
             } else {
-                let w = &dofs.at_nodes(&self.time.evaluate(unknowns, &gauss.value));
+                let w = &dofs.at_nodes(&unknowns.combination(&gauss.value));
                 let solution = PhiSolution { w, level: gauss.level, time: times[gauss.level], ..end };
                 self.rule.integrate(&Solution::PhiFem(solution), wanted, &mut visit)?;
             }

@@ -133,6 +133,9 @@ impl<'a> Solution<'a> {
                 }
             }
             Self::Cut(solution) => {
+                if solution.cut().whole(cell).is_some() {
+                    return pieces.iter().for_each(|part| show(part, &|at| solution.u_in(cell, 0, at)));
+                }
                 for piece in 0..solution.cut().materials(cell).count() {
                     for simplex in solution.cut().simplices(&solution.spaces.mesh, cell, piece) {
                         let simplex =

@@ -203,14 +203,8 @@ fn enthalpy(keys: &Keys, capacity: &Formula, ablates: bool) -> Result<(Formula, 
     let in_volume = Expr::constant(latent) * melting(&density.expr);
     let worth = (in_volume.clone() / melting(&capacity.expr)).at([0.0; 3], 0.0);
     let narrowest = NARROWEST_MELTING * if worth.is_normal() { worth.abs() } else { solidus.abs().max(1.0) };
-    let width = (liquidus - solidus).max(narrowest);
-    let molten = |u: Expr| {
-        ((u - Expr::constant(solidus)) * Expr::constant(width.recip()))
-            .max(Expr::constant(0.0))
-            .min(Expr::constant(1.0))
-    };
-    let released = in_volume * (molten(Expr::variable(Var::U)) - molten(Expr::constant(0.0)));
-    Ok((enthalpy(sensible + released), Some([solidus, solidus + width])))
+    let range = [solidus, solidus + (liquidus - solidus).max(narrowest)];
+    Ok((enthalpy(sensible.with_latent_heat(in_volume, range)), Some(range)))
 }
 
 /// ∂ₜH + b·∇H − ∇·(κ∇u) + r u, where H changes through u alone.

@@ -84,6 +84,15 @@ impl Lanes {
         each_lane!(I => value(I))
     }
 
+    /// The `values` from `first` on, with 0 beyond their end.
+    #[inline(always)]
+    pub fn at(values: &[f64], first: usize) -> Lanes {
+        match values.get(first..).and_then(<[f64]>::first_chunk) {
+            Some(&values) => Lanes(values),
+            None => each_lane!(I => values.get(first + I).copied().unwrap_or(0.0)),
+        }
+    }
+
     /// self · factor + term.
     #[inline(always)]
     pub fn mul_add(self, factor: impl Into<Lanes>, term: Lanes) -> Lanes {

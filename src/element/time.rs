@@ -87,29 +87,6 @@ impl TimeBasis {
         (theta, &self.stages[level][usize::from(is_linear)])
     }
 
-    /// For each node, the value at `theta` of the polynomial that has these `unknowns`.
-    pub fn evaluate(&self, unknowns: &[f64], theta: &[f64; MAX_BLOCK]) -> Vec<f64> {
-        match self.block() {
-            1 => unknowns.iter().map(|u| u * theta[0]).collect(),
-            2 => unknowns.as_chunks().0.iter().map(|[a, b]| a * theta[0] + b * theta[1]).collect(),
-            _ => unknowns
-                .as_chunks()
-                .0
-                .iter()
-                .map(|[a, b, c]| a * theta[0] + b * theta[1] + c * theta[2])
-                .collect(),
-        }
-    }
-
-    /// The unknowns of the polynomials that stay at these `values`.
-    pub fn constant(&self, values: &[f64]) -> Vec<f64> {
-        match self.block() {
-            1 => values.to_vec(),
-            2 => values.iter().flat_map(|&u| [u; 2]).collect(),
-            _ => values.iter().flat_map(|&u| [u; 3]).collect(),
-        }
-    }
-
     /// θ anywhere.
     pub fn at(&self, s: f64) -> [f64; MAX_BLOCK] {
         let points = &self.levels[1..=self.block()];

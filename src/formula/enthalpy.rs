@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::antiderivative::antiderivative;
 use super::expr::Memo;
 use super::op::{Function, Op};
+use super::piecewise::Piecewise;
 use super::separation::{Product, separate};
 use super::{Expr, Var, polynomial};
 
@@ -32,6 +33,26 @@ impl Expr {
             })?;
             Ok(sum + weight * Expr::apply(Op::Piecewise(Arc::new(integral), 0), [Expr::variable(Var::U)]))
         })
+    }
+
+    /// This enthalpy with a `latent` heat, which it takes up evenly over a `range` of u. It stays as it is at u = 0.
+    pub fn with_latent_heat(&self, latent: Expr, range @ [from, to]: [f64; 2]) -> Expr {
+        let u = Expr::variable(Var::U);
+        let pieces = match self.parts() {
+            (Op::Piecewise(pieces, 0), [argument]) if *argument == u => Some(pieces.clone()),
+            _ => polynomial::coefficients(self, &mut Memo::default())
+                .and_then(|coefficients| Some(Piecewise::of_polynomial(&coefficients)?.into())),
+        };
+        // One look-up is several times quicker than the formula below.
+        if let (Some(pieces), Some(height)) = (pieces, latent.as_constant()) {
+            return Expr::apply(Op::Piecewise(pieces.with_ramp(range, height).into(), 0), [u]);
+        }
+        let molten = |u: Expr| {
+            ((u - Expr::constant(from)) * Expr::constant((to - from).recip()))
+                .max(Expr::constant(0.0))
+                .min(Expr::constant(1.0))
+        };
+        self.clone() + latent * (molten(u) - molten(Expr::constant(0.0)))
     }
 }
 
@@ -121,6 +142,34 @@ mod tests {
     fn pieces(enthalpy: &Expr) -> usize {
         let count = |expr: &Expr| if let Op::Piecewise(pieces, _) = expr.op() { pieces.len() } else { 0 };
         enthalpy.subexpressions().iter().map(count).sum()
+    }
+
+    #[test]
+    fn a_latent_heat_in_one_look_up_is_that_of_the_formula() {
+        for capacity in ["4e6", "3e6 + 900*u", "2e6*(2 + tanh(u/700))", "if(u < 1450, 4e6, 5e6 + u)"] {
+            for range @ [from, to] in
+                [[1410.0, 1620.0], [660.0, 660.004], [-3.0, 2.0], [0.0, 1e-3], [-40.0, -9.0]]
+            {
+                let sensible = material(capacity).integral_in_u().unwrap();
+                let [joined, written] =
+                    ["1e9", "1e9 + x"].map(|latent| sensible.with_latent_heat(material(latent), range));
+                assert!(
+                    matches!(joined.op(), Op::Piecewise(..)) && !matches!(written.op(), Op::Piecewise(..))
+                );
+                let u = [temperatures([-500.0, 3000.0]), temperatures(range), vec![from]].concat();
+                for (functions, size) in [
+                    ([&joined, &written].map(Expr::clone), 1e9),
+                    ([&joined, &written].map(|h| h.derivative(Var::U)), 0.0),
+                ] {
+                    let [found, expected] = functions.map(|function| values(&function, 0.0, &u));
+                    for i in 0..u.len() {
+                        let error = (found[i] - expected[i]).abs() / (expected[i].abs() + size);
+                        assert!(error < 1e-12, "{capacity} from {from} to {to}, at {}: {error}", u[i]);
+                    }
+                }
+                assert_eq!(values(&joined, 0.0, &[0.0]), [0.0]);
+            }
+        }
     }
 
     #[test]

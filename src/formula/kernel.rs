@@ -85,6 +85,16 @@ wide! {
         inputs: &[&[f64]],
         out: &mut [f64],
     ) {
+        // A table or an integral with its slope, as most properties are, needs no registers.
+        if let ([Instruction { code: Code::LookUp, inputs: [input, ..], results, op, .. }], &[a, b]) = (program, outputs)
+            && let Some(order) = [[a, b], [b, a]].iter().position(|pair| *pair == results[..2])
+            && let Some((arguments, [])) = inputs.get(*input as usize).map(|input| input[..n].as_chunks())
+        {
+            let mut rows = <[_; 2]>::from(out[..2 * n].as_chunks_mut().0.split_at_mut(arguments.len()));
+            rows.rotate_left(order);
+            let [values, slopes] = rows;
+            return look_up(op, arguments, values, slopes);
+        }
         for start in (0..n).step_by(BLOCK) {
             let count = BLOCK.min(n - start);
             for (Register(lanes), input) in

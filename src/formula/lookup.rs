@@ -10,15 +10,43 @@ use crate::wide::{one_turn_at_a_time, wide};
 pub(super) const LANES: usize = 8;
 type Lanes = [f64; LANES];
 
-/// Arguments whose range meets more pieces than this are taken a few at a time, on only the pieces that hold one.
+/// Arguments whose range meets over two pieces are taken so many batches at a time.
+const FEW: usize = 8;
+/// Those whose range meets more pieces than this are taken a batch at a time, on only the pieces that hold one.
 const MOST_PIECES: usize = 6;
 
 trait Pieces {
     /// Where each piece but the first begins.
     fn joints(&self) -> &[f64];
 
-    /// The function and its derivative according to one piece.
-    fn on(&self, piece: usize, arguments: &Lanes) -> [Lanes; 2];
+    /// Takes the function and its derivative according to one piece.
+    fn on(&self, piece: usize, block: Block);
+}
+
+/// Some arguments with their values and slopes. A piece gives those of the arguments from `low` on. The others keep
+/// theirs; or, unless some are `known`, become NaN.
+struct Block<'a> {
+    arguments: &'a [Lanes],
+    results: [&'a mut [Lanes]; 2],
+    low: f64,
+    known: bool,
+}
+
+impl Block<'_> {
+    #[inline(always)]
+    fn take(self, function: impl Fn(&Lanes) -> [Lanes; 2]) {
+        let Self { arguments, results: [values, slopes], low, known } = self;
+        for (given, (values, slopes)) in arguments.iter().zip(values.iter_mut().zip(slopes)) {
+            one_turn_at_a_time();
+            let ([mut value, mut slope], others) =
+                (function(given), if known { [*values, *slopes] } else { [*given; 2] });
+            for lane in 0..LANES {
+                value[lane] = if given[lane] >= low { value[lane] } else { others[0][lane] };
+                slope[lane] = if given[lane] >= low { slope[lane] } else { others[1][lane] };
+            }
+            (*values, *slopes) = (value, slope);
+        }
+    }
 }
 
 impl Pieces for Table {
@@ -28,8 +56,11 @@ impl Pieces for Table {
     }
 
     #[inline(always)]
-    fn on(&self, piece: usize, arguments: &Lanes) -> [Lanes; 2] {
-        self.on_piece(piece, arguments)
+    fn on(&self, piece: usize, block: Block) {
+        block.take(
+            #[inline(always)]
+            |arguments| self.on_piece(piece, arguments),
+        );
     }
 }
 
@@ -40,8 +71,23 @@ impl Pieces for Piecewise {
     }
 
     #[inline(always)]
-    fn on(&self, piece: usize, arguments: &Lanes) -> [Lanes; 2] {
-        [self.polynomial(piece).at_each(0, arguments), self.polynomial(piece).at_each(1, arguments)]
+    fn on(&self, piece: usize, block: Block) {
+        let polynomial = self.polynomial(piece);
+        // The integrals of constants and of lines are compiled apart.
+        match polynomial.degree {
+            1 => block.take(
+                #[inline(always)]
+                |arguments| polynomial.at_each(1, arguments),
+            ),
+            2 => block.take(
+                #[inline(always)]
+                |arguments| polynomial.at_each(2, arguments),
+            ),
+            degree => block.take(
+                #[inline(always)]
+                |arguments| polynomial.at_each(degree, arguments),
+            ),
+        }
     }
 }
 
@@ -61,40 +107,26 @@ fn look_up_in(function: &impl Pieces, arguments: &[Lanes], values: &mut [Lanes],
     let (joints, mut start, mut length) = (function.joints(), 0, arguments.len());
     let piece = |argument: f64| joints.partition_point(|&joint| joint <= argument);
     while start < arguments.len() {
-        let arguments = &arguments[start..][..length];
-        let [least, most] = range(arguments);
+        let own = start..arguments.len().min(start + length);
+        let [least, most] = range(&arguments[own.clone()]);
         let first = piece(least.min(most));
-        let last =
-            first + joints[first..].iter().take(MOST_PIECES).take_while(|&&joint| joint <= most).count();
-        let is_scattered = last - first == MOST_PIECES;
-        if is_scattered && length > 1 {
-            length = 1;
+        let met = joints[first..].iter().take(MOST_PIECES).take_while(|&&joint| joint <= most).count();
+        let is_scattered = met == MOST_PIECES;
+        if is_scattered && length > 1 || met > 1 && length > FEW {
+            length = if is_scattered && length <= FEW { 1 } else { FEW };
             continue;
         }
-        let (values, slopes) = (&mut values[start..][..length], &mut slopes[start..][..length]);
         let (mut index, mut low) = (first, f64::NEG_INFINITY);
-        // What no piece takes is NaN.
-        for i in 0..length {
-            one_turn_at_a_time();
-            (values[i], slopes[i]) = (arguments[i], arguments[i]);
-        }
         loop {
-            for i in 0..length {
-                one_turn_at_a_time();
-                let (given, [mut value, mut slope]) = (arguments[i], function.on(index, &arguments[i]));
-                let (known_values, known_slopes) = (values[i], slopes[i]);
-                for lane in 0..LANES {
-                    value[lane] = if given[lane] >= low { value[lane] } else { known_values[lane] };
-                    slope[lane] = if given[lane] >= low { slope[lane] } else { known_slopes[lane] };
-                }
-                (values[i], slopes[i]) = (value, slope);
-            }
+            let results = [&mut values[own.clone()], &mut slopes[own.clone()]];
+            function
+                .on(index, Block { arguments: &arguments[own.clone()], results, low, known: index > first });
             let Some(&joint) = joints.get(index).filter(|&&joint| joint <= most) else { break };
-            let beyond = arguments[0].iter().filter(|&&argument| argument >= joint);
+            let beyond = arguments[start].iter().filter(|&&argument| argument >= joint);
             index = if is_scattered { piece(beyond.fold(most, |next, &it| next.min(it))) } else { index + 1 };
             low = joints[index - 1];
         }
-        start += length;
+        start = own.end;
     }
 }
 
@@ -132,8 +164,8 @@ mod tests {
         let table = with_table(&points, "cp(u)");
         for function in [table.integral_in_u().unwrap(), table] {
             let both = [function.clone(), function.derivative(Var::U)];
-            for spread in [0.1, 3.0, 9.0, 60.0] {
-                let mut u: Vec<f64> = (0..203).map(|_| 20.0 + spread * (random.f64() - 0.5)).collect();
+            for (spread, count) in [0.1, 3.0, 9.0, 60.0].into_iter().flat_map(|it| [(it, 203), (it, 208)]) {
+                let mut u: Vec<f64> = (0..count).map(|_| 20.0 + spread * (random.f64() - 0.5)).collect();
                 (u[3], u[70], u[130], u[131]) = (f64::NAN, 20.0, f64::MIN, 1e30);
                 u[136..144].fill(f64::NAN);
                 let (places, mut out) = (vec![0.0; u.len()], vec![0.0; 2 * u.len()]);

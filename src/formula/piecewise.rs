@@ -25,26 +25,38 @@ impl Polynomial {
         (0..order).fold(sum, |sum, _| sum * self.scale)
     }
 
-    /// [`Self::at`] each argument, to the same bits.
+    /// [`Self::at`] each argument for the orders 0 and 1, to the same bits. `degree` is its own, and best a constant.
     #[inline(always)]
-    pub fn at_each<const N: usize>(&self, order: usize, arguments: &[f64; N]) -> [f64; N] {
-        let (mut s, mut terms) = (*arguments, self.terms(order));
+    pub fn at_each<const N: usize>(&self, degree: usize, arguments: &[f64; N]) -> [[f64; N]; 2] {
+        let (coefficients, mut s) = (&self.coefficients[..=degree], *arguments);
         for s in &mut s {
             *s = (*s - self.origin) * self.scale;
         }
-        let mut sums = [terms.next().unwrap_or(0.0); N];
-        for coefficient in terms {
+        let mut values = [coefficients[degree]; N];
+        let mut slopes = [if degree == 0 { 0.0 } else { degree as f64 * coefficients[degree] }; N];
+        for k in (0..degree).rev() {
             one_turn_at_a_time();
             for i in 0..N {
-                sums[i] = sums[i] * s[i] + coefficient;
+                values[i] = values[i] * s[i] + coefficients[k];
+                slopes[i] = if k == 0 {
+                    slopes[i] * self.scale
+                } else {
+                    slopes[i] * s[i] + k as f64 * coefficients[k]
+                };
             }
         }
-        for _ in 0..order {
-            for sum in &mut sums {
-                *sum *= self.scale;
+        [values, slopes]
+    }
+
+    /// The same polynomial about another `origin`.
+    fn about(mut self, origin: f64) -> Self {
+        let shift = (origin - self.origin) * self.scale;
+        for lowest in 0..self.degree {
+            for k in (lowest..self.degree).rev() {
+                self.coefficients[k] += shift * self.coefficients[k + 1];
             }
         }
-        sums
+        Self { origin, ..self }
     }
 
     /// [`Self::at`] in interval arithmetic.
@@ -80,6 +92,36 @@ impl Piecewise {
         let (mut joints, pieces): (Vec<_>, _) = pieces.unzip();
         joints.push(f64::INFINITY);
         Self { joints, pieces }
+    }
+
+    /// The polynomial with these `coefficients`, the lowest first, unless they are too many.
+    pub fn of_polynomial(coefficients: &[f64]) -> Option<Self> {
+        let mut only = Polynomial {
+            origin: 0.0,
+            scale: 1.0,
+            degree: coefficients.len() - 1,
+            coefficients: [0.0; TERMS],
+        };
+        only.coefficients.get_mut(..coefficients.len())?.copy_from_slice(coefficients);
+        Some(Self::new([(f64::NEG_INFINITY, only)].into_iter()))
+    }
+
+    /// This plus a ramp that is 0 at 0, and that rises evenly by `height` between its two `ends`. At those it is level.
+    pub fn with_ramp(&self, [from, to]: [f64; 2], height: f64) -> Self {
+        let risen = |u: f64| height * ((u - from) / (to - from)).clamp(0.0, 1.0);
+        let mut joints = [&self.joints[..self.len()], &[from.next_up(), to]].concat();
+        joints.sort_by(f64::total_cmp);
+        joints.dedup();
+        Self::new(joints.into_iter().map(|joint| {
+            let mut piece = self.pieces[self.piece(joint)];
+            if from < joint && joint < to {
+                // A steep ramp would cancel against its constant about any origin but its own.
+                piece = Polynomial { degree: piece.degree.max(1), ..piece.about(joint) };
+                piece.coefficients[1] += height / (to - from) / piece.scale;
+            }
+            piece.coefficients[0] += risen(joint) - risen(0.0);
+            (joint, piece)
+        }))
     }
 
     pub fn len(&self) -> usize {

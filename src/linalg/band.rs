@@ -32,7 +32,7 @@ fn factorise<const B: usize>(world: &World, share: Sparse, halo: &Halo, owned: u
 
 /// The numbers that, with its couplings, settle the entries of `a` at the `nodes`.
 fn entries<'a>(a: &'a StencilMatrix, nodes: &'a [u32]) -> impl Iterator<Item = f64> + 'a {
-    let planes = [&a.blocks, &a.slopes].into_iter().flat_map(|planes| planes.all());
+    let planes = [&a.blocks, &a.slopes].into_iter().flat_map(|planes| planes.iter());
     planes.flat_map(|plane| nodes.iter().map(|&node| plane[node as usize]))
 }
 

@@ -2,11 +2,11 @@
 
 use std::borrow::Cow;
 
-use super::stencil_equations::StencilEquations;
+use super::planes::Planes;
+use super::stencil_equations::{Detail, StencilEquations};
 use super::system::System;
-use crate::element::{LANES, Lanes};
+use super::vector::sum_of_sizes;
 use crate::parallel::World;
-use crate::wide::wide;
 
 /// This rank's share.
 pub enum Equations {
@@ -30,8 +30,16 @@ impl Equations {
         Some(Self::Stencil(equations))
     }
 
-    pub fn has_matrix(&self) -> bool {
-        !matches!(self, Self::Stencil(StencilEquations { has_matrix: false, .. }))
+    pub fn detail(&self) -> Detail {
+        if let Self::Stencil(equations) = self { equations.detail } else { Detail::Matrix }
+    }
+
+    /// This rank's share of the right-hand side.
+    pub fn rhs(&self) -> Cow<'_, Planes> {
+        match self {
+            Self::Assembled(system) => Cow::Owned(Planes::split(self.block(), &system.rhs)),
+            Self::Stencil(equations) => Cow::Borrowed(&equations.rhs),
+        }
     }
 
     /// The whole right-hand side at the owned unknowns. *Collective.*
@@ -41,7 +49,7 @@ impl Equations {
             Self::Assembled(system) => (system.rhs.clone(), &system.halo, system.owned),
             Self::Stencil(equations) => {
                 let graph = &equations.matrix.stencil.graph;
-                (equations.joined_rhs(), &graph.halo, graph.owned)
+                (equations.rhs.joined(), &graph.halo, graph.owned)
             }
         };
         halo.collect(world, &mut residuals, self.block(), |sum, share| sum + share);
@@ -55,62 +63,24 @@ impl Equations {
             Self::Assembled(_) => sum_of_sizes(&self.residuals(world)),
             Self::Stencil(equations) => {
                 equations.sum_shares(world);
-                sum_of_sizes(equations.rhs.flat())
-            }
-        })
-    }
-
-    /// The product of the right-hand side with x, whose ghosts are up to date. *Collective.*
-    pub fn along(&self, world: &World, x: &[f64]) -> f64 {
-        world.sum(match self {
-            Self::Assembled(system) => product::<1>(&[&system.rhs], x),
-            Self::Stencil(equations) => {
-                [product::<1>, product::<2>, product::<3>][self.block() - 1](&equations.rhs.all(), x)
+                sum_of_sizes(&equations.sizes)
             }
         })
     }
 
     /// About the sum of the sizes of all terms of A x. They must have their matrix. *Collective.*
-    pub fn magnitude(&self, world: &World, x: &[f64]) -> f64 {
+    pub fn magnitude(&self, world: &World, x: &Planes) -> f64 {
         let block = self.block();
         world.sum(match self {
             Self::Assembled(System { matrix, .. }) => {
                 let size = |values: &[f64]| values.iter().map(|value| value.abs()).sum::<f64>();
                 let blocks = matrix.values.chunks_exact(block * block).zip(&matrix.columns);
-                blocks.map(|(values, &column)| size(values) * x[column as usize * block].abs()).sum::<f64>()
+                blocks.map(|(values, &column)| size(values) * x.plane(0)[column as usize].abs()).sum::<f64>()
             }
             Self::Stencil(equations) => {
                 let diagonal = equations.matrix.diagonal(world);
-                x.iter()
-                    .enumerate()
-                    .map(|(i, x)| 2.0 * (x * diagonal.plane(i % block)[i / block]).abs())
-                    .sum()
+                x.flat().iter().zip(diagonal.flat()).map(|(x, a)| 2.0 * (x * a).abs()).sum()
             }
         })
-    }
-}
-
-wide! {
-    fn sum_of_sizes(values: &[f64]) -> f64 {
-        let ((values, rest), mut sums) = (values.as_chunks::<LANES>(), Lanes::ZERO);
-        for &values in values {
-            sums += Lanes(values).abs();
-        }
-        rest.iter().fold(sums.total(), |sum, value| sum + value.abs())
-    }
-}
-
-wide! {
-    /// Of B `planes` with a vector that has B numbers for each node in turn.
-    fn product<const B: usize>(planes: &[&[f64]], x: &[f64]) -> f64 {
-        let ((batches, rest), mut sums) = (x.as_chunks::<B>().0.as_chunks::<LANES>(), [Lanes::ZERO; B]);
-        for (i, nodes) in batches.iter().enumerate() {
-            for g in 0..B {
-                let values = Lanes(planes[g].as_chunks::<LANES>().0[i]);
-                sums[g] = Lanes::from_fn(|lane| nodes[lane][g]).mul_add(values, sums[g]);
-            }
-        }
-        let left = |g: usize| rest.iter().zip(&planes[g][batches.len() * LANES..]).map(move |(x, y)| x[g] * y);
-        (0..B).map(|g| sums[g].total() + left(g).sum::<f64>()).sum()
     }
 }

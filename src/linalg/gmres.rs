@@ -114,6 +114,8 @@ pub struct Gmres<'a> {
     /// The norm of the true residual of `x`.
     r_norm: f64,
     pub iterations: usize,
+    /// Whether a cycle that should have met the tolerance ends the solve, since the caller works out the residual anyway.
+    pub trusts_estimate: bool,
 }
 
 /// The diagonal of S². Where that of A vanishes, the row's other entries stand in. *Collective.*
@@ -147,7 +149,19 @@ impl<'a> Gmres<'a> {
         x.extend(guess.unwrap_or_default().iter().map(|x| x * per_unit));
         x.resize(a.columns(), 0.0);
         let b_square = square(&weights, &b);
-        let mut this = Self { world, a, work, weights, unit, b, x, b_norm: 0.0, r_norm: 0.0, iterations: 0 };
+        let mut this = Self {
+            world,
+            a,
+            work,
+            weights,
+            unit,
+            b,
+            x,
+            b_norm: 0.0,
+            r_norm: 0.0,
+            iterations: 0,
+            trusts_estimate: false,
+        };
         if guess.is_none() {
             provide(&mut this.work.basis, 0, this.b.len());
             this.work.basis[0].copy_from_slice(&this.b);
@@ -212,8 +226,14 @@ impl<'a> Gmres<'a> {
 
             let reach = (0.9 * target).max(precision * before);
             let (step, estimate) = self.cycle(apply, length, reach, &mut progress);
-            self.work.previous.clone_from(&self.x);
+            let is_done = self.trusts_estimate && estimate <= target;
+            if !is_done {
+                self.work.previous.clone_from(&self.x);
+            }
             combine(&mut self.x[..self.b.len()], 1.0, &self.work.directions, &step);
+            if is_done {
+                break;
+            }
             self.r_norm = self.world.sum(self.residual()).sqrt();
             if self.r_norm <= target {
                 break;

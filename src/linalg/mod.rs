@@ -3,6 +3,7 @@
 mod band;
 mod block;
 mod csr;
+mod diagonals;
 mod equations;
 mod fallbacks;
 mod gmres;
@@ -12,11 +13,11 @@ mod matrix;
 mod model;
 #[cfg(feature = "hypre")]
 mod multigrid;
+mod narrow;
 mod ordering;
 mod pivots;
 mod planes;
 mod relaxation;
-mod runs;
 mod schwarz;
 mod solver;
 mod stencil;
@@ -30,9 +31,9 @@ mod vector;
 
 pub use equations::Equations;
 pub use fallbacks::Fallbacks;
-pub use planes::Planes;
+pub use planes::{Planes, Update};
 pub use solver::{Request, Solver};
 pub use stencil::{Graph, Stencil};
-pub use stencil_equations::{Entries, StencilEquations};
-pub use strips::Strips;
+pub use stencil_equations::{Detail, Entries, StencilEquations};
+pub use strips::{CHUNK, STRIP, Strips};
 pub use system::{SHIFT, Sparse, System};

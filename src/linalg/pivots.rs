@@ -3,45 +3,50 @@
 use std::ops::Range;
 
 use super::block::Block;
+use super::narrow::Narrow;
 use super::planes::Planes;
 use super::strips::STRIP;
 use crate::element::{LANES, Lanes, MAX_BLOCK};
-use crate::wide::wide;
+use crate::wide::{prefetch_ahead, wide};
 
-/// A strip's values in single precision.
-#[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
-#[repr(C, align(64))]
-pub struct Narrow(pub [f32; STRIP]);
+/// The radii of the owned inner nodes, and 0 elsewhere; in units of the largest on any rank, which is the `scale`.
+pub struct Radii {
+    pub strips: Vec<Narrow>,
+    pub scale: f64,
+}
 
 pub struct Pivots {
     block: usize,
-    /// For each strip, P and then d, in units of the stencil's scale. They are 0 on the band and the ghosts.
+    /// For each strip, P in the inverse of the radii's units. It is 0 on the band and the ghosts.
     pub entries: Vec<Narrow>,
-    /// For each strip, the greatest trace of P d; infinite if one is negative or NaN.
+    /// For each strip: the greatest trace of P d, which is infinite if one is negative or NaN; and the greatest P₀₀.
     pub traces: Vec<f32>,
+    pub greatest: Vec<f32>,
 }
 
 impl Pivots {
     pub fn new(block: usize, nodes: usize) -> Self {
         let strips = nodes.div_ceil(STRIP);
-        Self { block, entries: bytemuck::zeroed_vec(strips * (block * block + 1)), traces: vec![0.0; strips] }
+        let [traces, greatest] = [(); 2].map(|()| vec![0.0; strips]);
+        Self { block, entries: bytemuck::zeroed_vec(strips * block * block), traces, greatest }
     }
 
-    /// Works them out anew at the `nodes`, which are whole strips. The `radii` come with the stencil's scale.
-    pub fn update(&mut self, radii: (&Planes, f64), [blocks, slopes]: [&Planes; 2], nodes: Range<usize>) {
+    /// Works them out anew at the `nodes`, which are whole strips.
+    pub fn update(&mut self, radii: &Radii, [blocks, slopes]: [&Planes; 2], nodes: &Range<usize>) {
         [invert::<1>, invert::<2>, invert::<3>][self.block - 1](self, radii, blocks, slopes, nodes);
     }
 
     /// The greatest trace of P d, and P d at that node, which is the lightest.
-    pub fn lightest(&self) -> (f64, Block<MAX_BLOCK>) {
+    pub fn lightest(&self, radii: &Radii) -> (f64, Block<MAX_BLOCK>) {
         let (block, mut lightest) = (self.block, (0.0, Block::default()));
-        let most = self.traces.iter().fold(0.0, |most, &trace| if trace > most { trace } else { most });
+        // The bits of numbers that are not negative are in the order of the numbers.
+        let most = f32::from_bits(self.traces.iter().fold(0, |most, trace| most.max(trace.abs().to_bits())));
         let Some(strip) = self.traces.iter().position(|&trace| trace == most) else { return lightest };
-        let entries = &self.entries[strip * (block * block + 1)..];
+        let entries = &self.entries[strip * block * block..];
         for lane in 0..STRIP {
             let mut product = Block::<MAX_BLOCK>::default();
             for k in 0..block * block {
-                product[k / block][k % block] = (entries[k].0[lane] * entries[block * block].0[lane]).into();
+                product[k / block][k % block] = (entries[k].0[lane] * radii.strips[strip].0[lane]).into();
             }
             let trace = (0..block).map(|g| product[g][g]).sum();
             lightest = if trace > lightest.0 { (trace, product) } else { lightest };
@@ -53,43 +58,47 @@ impl Pivots {
 wide! {
     fn invert<const B: usize>(
         pivots: &mut Pivots,
-        radii: (&Planes, f64),
+        radii: &Radii,
         blocks: &Planes,
         slopes: &Planes,
-        nodes: Range<usize>,
+        nodes: &Range<usize>,
     ) {
-        let (stride, (radii, scale)) = (slopes.stride, radii);
+        let (mut own_blocks, mut own_slopes) = ([[&[][..]; B]; B], [&[][..]; B]);
+        for g in 0..B {
+            own_slopes[g] = slopes.at(g, nodes);
+            for h in 0..B {
+                own_blocks[g][h] = blocks.at(g * B + h, nodes);
+            }
+        }
         for strip in nodes.start / STRIP..nodes.end / STRIP {
-            let (entries, mut most) = (&mut pivots.entries[strip * (B * B + 1)..][..=B * B], Lanes::ZERO);
+            (0..B * B).for_each(|k| prefetch_ahead(&pivots.entries, (strip + 8) * B * B + k));
+            prefetch_ahead(&radii.strips, strip);
+            let (entries, mut most) = (&mut pivots.entries[strip * B * B..][..B * B], [Lanes::ZERO; 2]);
             for half in 0..STRIP / LANES {
-                let i = strip * (STRIP / LANES) + half;
-                let (radii, mut p) = (radii.lanes[i] * scale.recip(), [[Lanes::ZERO; B]; B]);
-                let (inner, mut slope) = ((-radii).if_negative(Lanes::ONE), [Lanes::ZERO; B]);
+                let i = (strip * STRIP - nodes.start) / LANES + half;
+                let (radius, mut p) = (radii.strips[strip].half(half), [[Lanes::ZERO; B]; B]);
+                let (inner, mut slope) = ((-radius).if_negative(Lanes::ONE), [Lanes::ZERO; B]);
                 for h in 0..B {
-                    slope[h] = slopes.lanes[h * stride + i] * scale;
+                    slope[h] = own_slopes[h][i] * radii.scale;
                     for g in 0..B {
-                        p[g][h] = (-radii).if_negative(blocks.lanes[(g * B + h) * stride + i]);
+                        p[g][h] = (-radius).if_negative(own_blocks[g][h][i]);
                     }
-                    p[h][h] += radii.mul_add(slope[h], Lanes::ONE - inner);
+                    p[h][h] += radius.mul_add(slope[h], Lanes::ONE - inner);
                 }
                 // P = S (B + d S)⁻¹
                 invert_in_place(&mut p);
+                let mut trace = Lanes::ZERO;
                 for g in 0..B {
                     for h in 0..B {
                         p[g][h] = p[g][h] * (slope[g] * inner);
+                        entries[g * B + h].set_half(half, p[g][h]);
                     }
+                    trace = p[g][g].mul_add(radius, trace);
                 }
-                let mut trace = Lanes::ZERO;
-                for g in 0..B {
-                    trace = p[g][g].mul_add(radii, trace);
-                    for h in 0..B {
-                        put(p[g][h], half, &mut entries[g * B + h]);
-                    }
-                }
-                put(radii, half, &mut entries[B * B]);
-                most = most.max(Lanes::from_fn(|i| if trace.0[i] >= 0.0 { trace.0[i] } else { f64::INFINITY }));
+                let trace = Lanes::from_fn(|i| if trace.0[i] >= 0.0 { trace.0[i] } else { f64::INFINITY });
+                most = [most[0].max(trace), most[1].max(p[0][0])];
             }
-            pivots.traces[strip] = most.greatest() as f32;
+            (pivots.traces[strip], pivots.greatest[strip]) = (most[0].greatest() as f32, most[1].greatest() as f32);
         }
     }
 }
@@ -110,12 +119,5 @@ fn invert_in_place<const B: usize>(p: &mut [[Lanes; B]; B]) {
                 }
             }
         }
-    }
-}
-
-#[inline(always)]
-fn put(values: Lanes, half: usize, strip: &mut Narrow) {
-    for lane in 0..LANES {
-        strip.0[half * LANES + lane] = values.0[lane] as f32;
     }
 }

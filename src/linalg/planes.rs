@@ -1,16 +1,35 @@
 //! Values at the nodes, with a plane for each Gauss point in time, so that loops over the nodes vectorise.
 
+use std::ops::Range;
+
 use bytemuck::{cast_slice, cast_slice_mut, zeroed_vec};
 
-use super::strips::{SPAN, STRIP};
-use crate::element::{LANES, Lanes};
+use super::strips::{CHUNK, STRIP, Strips};
+use crate::element::{LANES, Lanes, MAX_BLOCK};
+use crate::wide::{one_turn_at_a_time, prefetch_ahead, wide};
 
-/// Each plane ends in at least a strip of padding, which is 0.
+/// Each plane ends in at least a strip of padding, which is 0. The default has no planes.
 #[derive(Clone, Default)]
 pub struct Planes {
     pub lanes: Vec<Lanes>,
-    /// The length of a plane, in lanes.
+    /// The length of a plane, in lanes; and without its padding, in numbers.
     pub stride: usize,
+    pub nodes: usize,
+    /// The node at which [`Self::at`] takes them to begin, so that a chunk's worth can stand for each chunk in turn.
+    pub(super) first: usize,
+}
+
+/// A change of the unknowns. It is 0 outside its strips, whatever the planes hold there.
+#[derive(Default)]
+pub struct Update {
+    pub values: Planes,
+    pub strips: Strips,
+}
+
+impl From<Planes> for Update {
+    fn from(values: Planes) -> Self {
+        Self { strips: Strips::all(values.nodes), values }
+    }
 }
 
 impl Planes {
@@ -21,16 +40,29 @@ impl Planes {
 
     pub fn zeros(count: usize, nodes: usize) -> Self {
         let stride = Self::length(nodes) / LANES;
-        Self { lanes: zeroed_vec(count * stride), stride }
+        Self { lanes: zeroed_vec(count * stride), stride, nodes, first: 0 }
+    }
+
+    /// Makes it `count` planes for so many `nodes`. If it is that already, its values stay.
+    pub fn reshape(&mut self, count: usize, nodes: usize) {
+        if (self.count(), self.nodes) != (count, nodes) {
+            *self = Self::zeros(count, nodes);
+        }
+    }
+
+    /// Makes it `count` copies of `values`.
+    pub fn repeat(&mut self, count: usize, values: &[f64]) {
+        self.reshape(count, values.len());
+        (0..count).for_each(|g| self.plane_mut(g)[..values.len()].copy_from_slice(values));
     }
 
     /// From `values` that have `count` numbers for each node in turn.
     pub fn split(count: usize, values: &[f64]) -> Self {
         let mut planes = Self::zeros(count, values.len() / count);
-        for (span, values) in values.chunks(SPAN * count).enumerate() {
+        for (chunk, values) in values.chunks(CHUNK * count).enumerate() {
             for g in 0..count {
                 let nodes = values.chunks_exact(count);
-                planes.plane_mut(g)[span * SPAN..]
+                planes.plane_mut(g)[chunk * CHUNK..]
                     .iter_mut()
                     .zip(nodes)
                     .for_each(|(value, node)| *value = node[g]);
@@ -40,19 +72,20 @@ impl Planes {
     }
 
     /// The other way round.
-    pub fn join(&self, values: &mut [f64]) {
-        let count = self.count();
-        for (span, values) in values.chunks_mut(SPAN * count).enumerate() {
+    pub fn joined(&self) -> Vec<f64> {
+        let (count, mut values) = (self.count(), vec![0.0; self.count() * self.nodes]);
+        for (chunk, values) in values.chunks_mut(CHUNK * count).enumerate() {
             for g in 0..count {
                 let nodes = values.chunks_exact_mut(count);
-                nodes.zip(&self.plane(g)[span * SPAN..]).for_each(|(node, value)| node[g] = *value);
+                nodes.zip(&self.plane(g)[chunk * CHUNK..]).for_each(|(node, value)| node[g] = *value);
             }
         }
+        values
     }
 
     /// How many planes there are.
     pub fn count(&self) -> usize {
-        self.lanes.len() / self.stride
+        self.lanes.len().checked_div(self.stride).unwrap_or(0)
     }
 
     #[inline(always)]
@@ -65,8 +98,19 @@ impl Planes {
         cast_slice_mut(&mut self.lanes[g * self.stride..][..self.stride])
     }
 
-    pub fn all(&self) -> Vec<&[f64]> {
-        self.flat().chunks(self.stride * LANES).collect()
+    /// A plane at some `nodes`, which are whole strips.
+    #[inline(always)]
+    pub fn at(&self, g: usize, nodes: &Range<usize>) -> &[Lanes] {
+        &self.lanes[g * self.stride + (nodes.start - self.first) / LANES..][..nodes.len() / LANES]
+    }
+
+    #[inline(always)]
+    pub fn at_mut(&mut self, g: usize, nodes: &Range<usize>) -> &mut [Lanes] {
+        &mut self.lanes[g * self.stride + (nodes.start - self.first) / LANES..][..nodes.len() / LANES]
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &[f64]> {
+        (0..self.count()).map(|g| self.plane(g))
     }
 
     /// All planes, end to end.
@@ -76,5 +120,41 @@ impl Planes {
 
     pub fn flat_mut(&mut self) -> &mut [f64] {
         cast_slice_mut(&mut self.lanes)
+    }
+
+    /// Σ θⱼ planeⱼ at each node, where the θ add up to 1.
+    pub fn combination(&self, theta: &[f64; MAX_BLOCK]) -> Vec<f64> {
+        let (mut values, mut buffer) = (Vec::with_capacity(self.nodes), Vec::new());
+        for span in Strips::all(self.nodes).spans() {
+            self.combine(theta, &span, &mut buffer);
+            values.extend_from_slice(&cast_slice(&buffer)[..span.len().min(self.nodes - span.start)]);
+        }
+        values
+    }
+
+    /// Makes `out` the same at some `nodes`, which are whole strips. The θ may add up to 0 too.
+    #[inline]
+    pub fn combine(&self, theta: &[f64; MAX_BLOCK], nodes: &Range<usize>, out: &mut Vec<Lanes>) {
+        out.resize(nodes.len() / LANES, Lanes::ZERO);
+        [combine::<1>, combine::<2>, combine::<3>][self.count() - 1](self, theta, nodes, out);
+    }
+}
+
+wide! {
+    /// Differences keep a constant exactly.
+    fn combine<const B: usize>(planes: &Planes, theta: &[f64; MAX_BLOCK], nodes: &Range<usize>, out: &mut [Lanes]) {
+        let (sum, mut values) = (f64::from(theta[0] + theta[1] + theta[2] > 0.5), [&[][..]; B]);
+        for g in 0..B {
+            values[g] = &planes.at(g, nodes)[..out.len()];
+        }
+        for i in 0..out.len() {
+            one_turn_at_a_time();
+            values.iter().for_each(|values| prefetch_ahead(values, i));
+            let mut value = values[0][i] * sum;
+            for g in 1..B {
+                value = (values[g][i] - values[0][i]).mul_add(theta[g], value);
+            }
+            out[i] = value;
+        }
     }
 }

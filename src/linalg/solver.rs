@@ -11,9 +11,11 @@ use super::equations::Equations;
 use super::fallbacks::{Built, Fallbacks};
 use super::gmres::{DOUBLE_PRECISION, Gmres, Operator, Patience, Preconditioner, Stop, Workspace};
 use super::matrix::Matrix;
-use super::planes::Planes;
-use super::relaxation::Relaxation;
+use super::planes::{Planes, Update};
+use super::relaxation::{Given, Relaxation};
 use super::stencil::StencilMatrix;
+use super::stencil_equations::{Detail, StencilEquations, measure};
+use super::strips::Strips;
 use super::system::{Nodes, System};
 use super::transport::ghost_names;
 use crate::case;
@@ -64,6 +66,8 @@ pub struct Request {
     pub is_inexact: bool,
     /// Whether the last solve was of the same slab, so that its factors will do.
     pub is_sequel: bool,
+    /// Whether another is expected to follow.
+    pub has_sequel: bool,
 }
 
 impl Solver {
@@ -77,23 +81,58 @@ impl Solver {
         self.band.is_some()
     }
 
+    /// Makes `x` a step of Newton's method by relaxation alone, for which `equations` need only their pivots. Returns
+    /// whether that did: the step must be short, and have no band. *Collective.*
+    pub fn relax(
+        &mut self,
+        world: &World,
+        equations: &mut Equations,
+        x: &mut Update,
+        request: Request,
+    ) -> bool {
+        let Equations::Stencil(equations) = equations else { return false };
+        equations.sum_shares(world);
+        let StencilEquations { matrix: a, rhs, sizes, .. } = &*equations;
+        let given = Given { r: rhs.flat(), sizes, band: &[] };
+        let is_done = !a.stencil.has_band
+            && request.tolerance >= REDUCTIONS[0]
+            && self.is_short(world, a)
+            && self.relaxation.solve(world, a, given, request.tolerance, !request.has_sequel);
+        if is_done {
+            self.fallbacks.count_solve();
+            x.strips = self.relaxation.write(a, x.values.flat_mut()).clone();
+        }
+        is_done
+    }
+
+    /// Whether relaxation suits `a`, for which it is then ready. *Collective.*
+    fn is_short(&mut self, world: &World, a: &StencilMatrix) -> bool {
+        let is_short = self.settings.preconditioner == case::Preconditioner::Auto
+            && !self.fallbacks.relaxation_stalled
+            && self.relaxation.prepare(world, a) * a.stencil.effort
+                <= MOST_SWEEPS[usize::from(a.stencil.has_band)];
+        self.kept.take_if(|_| is_short);
+        is_short
+    }
+
     /// Solves `equations`, which must have their matrix, and may lose it. `x` covers the owned nodes, which hold a
-    /// guess, and the ghosts. On return both hold the solution. Returns the iterations.
+    /// guess unless the request is inexact, and the ghosts. On return both hold the solution. Returns the iterations.
     /// All ranks get the same error. *Collective.*
     pub fn solve(
         &mut self,
         world: &World,
         equations: &mut Equations,
-        x: &mut [f64],
+        x: &mut Update,
         request: Request,
     ) -> Result<usize> {
         self.fallbacks.count_solve();
+        x.strips = Strips::all(x.values.nodes);
         let (system, spent) = match equations {
             Equations::Assembled(system) => (system.take(), 0),
             Equations::Stencil(equations) => {
-                assert!(equations.has_matrix, "equations that are solved have their matrix");
+                assert!(equations.detail == Detail::Matrix, "equations that are solved have their matrix");
                 equations.sum_shares(world);
-                match self.relax(world, &equations.matrix, equations.rhs.flat(), x, request) {
+                match self.solve_short(world, equations, x, request) {
                     Ok(iterations) => return Ok(iterations),
                     Err(spent) => {
                         self.band = None;
@@ -103,40 +142,33 @@ impl Solver {
             }
         };
         let solve = [Self::solve_blocks::<1>, Self::solve_blocks::<2>, Self::solve_blocks::<3>];
-        solve[system.matrix.block - 1](self, world, system, x, request, spent)
+        let (block, is_fresh) = (system.matrix.block, request.is_inexact && spent == 0);
+        let mut values = if is_fresh { vec![0.0; block * x.values.nodes] } else { x.values.joined() };
+        let iterations = solve[block - 1](self, world, system, &mut values, request, spent)?;
+        x.values = Planes::split(block, &values);
+        Ok(iterations)
     }
 
     /// Solves a short step without assembling its matrix: by incomplete factors on the band and relaxation inside.
     /// Returns the iterations, as an error if the step is too long for that. *Collective.*
-    fn relax(
+    fn solve_short(
         &mut self,
         world: &World,
-        a: &StencilMatrix,
-        rhs: &[f64],
-        x: &mut [f64],
+        StencilEquations { matrix: a, rhs, sizes, .. }: &StencilEquations,
+        x: &mut Update,
         request: Request,
     ) -> std::result::Result<usize, usize> {
-        let Self { settings, work, relaxation, band, kept, fallbacks } = self;
-        let (stencil, kind) = (&*a.stencil, usize::from(a.stencil.has_band));
-        let is_wanted =
-            settings.preconditioner == case::Preconditioner::Auto && !fallbacks.relaxation_stalled;
-        if !(is_wanted && relaxation.prepare(world, a) * stencil.effort <= MOST_SWEEPS[kind]) {
+        if !self.is_short(world, a) {
             return Err(0);
         }
-        *kept = None;
+        let Self { settings, work, relaxation, band, fallbacks, .. } = self;
+        let (stencil, kind) = (&*a.stencil, usize::from(a.stencil.has_band));
         *band = band.take().filter(|band| request.is_sequel || band.are_of(world, a));
         if stencil.has_band && band.is_none() {
             *band = Some(BandFactors::new(world, a).ok_or(0usize)?);
         }
-        let is_enough = band.is_none() && request.is_inexact && request.tolerance >= REDUCTIONS[0];
-        if is_enough && relaxation.solve(world, a, [rhs, &[]], request.tolerance) {
-            relaxation.write(a, x, [stencil.block, 1]);
-            return Ok(1);
-        }
-
-        let guess = (!request.is_inexact).then(|| Planes::split(stencil.block, x));
-        let mut gmres =
-            Gmres::new(world, a, rhs.to_vec(), guess.as_ref().map(Planes::flat), work).ok_or(0usize)?;
+        let guess = (!request.is_inexact).then(|| x.values.flat());
+        let mut gmres = Gmres::new(world, a, rhs.flat().to_vec(), guess, work).ok_or(0usize)?;
         let needed = 0.5 * request.tolerance / gmres.relative_residual();
         let passes = (needed.ln() / REDUCTIONS[kind].ln()).ceil().max(1.0);
         let reduction = if band.is_some() {
@@ -144,28 +176,31 @@ impl Solver {
         } else {
             needed.powf(passes.recip()).clamp(REDUCTIONS[0], 0.1)
         };
+        let mut sizes = sizes.clone();
         let mut apply = |r: &[f64], z: &mut [f64], w: &mut [f64]| {
             z.fill(0.0);
             if let Some(band) = band {
                 band.solve(world, stencil, r);
                 band.write(stencil, z);
             }
-            relaxation.solve(world, a, [r, if band.is_some() { z } else { &[] }], reduction);
-            relaxation.write(a, z, [1, z.len() / stencil.block]);
+            measure(r, stencil.block, &x.strips, &mut sizes);
+            let given = Given { r, sizes: &sizes, band: if band.is_some() { z } else { &[] } };
+            relaxation.solve(world, a, given, reduction, true);
+            relaxation.write(a, z);
             // In double precision this time.
             band.iter().for_each(|band| band.write(stencil, z));
             a.multiply(world, z, w);
         };
         let patience = Patience { restart: 20, per_digit: 8 };
+        gmres.trusts_estimate = request.is_inexact;
         let outcome =
             gmres.run((&mut apply, DOUBLE_PRECISION), patience, request.tolerance, settings.max_iterations);
         if outcome.is_ok() && request.conserves {
             gmres.conserve();
         }
-        let mut y = Planes::zeros(stencil.block, stencil.count());
-        gmres.solution(y.flat_mut());
-        stencil.halo.update(world, y.flat_mut(), 1);
-        y.join(x);
+        gmres.solution(x.values.flat_mut());
+        (0..stencil.block).for_each(|g| x.values.plane_mut(g)[stencil.graph.owned..].fill(0.0));
+        stencil.halo.update(world, x.values.flat_mut(), 1);
         fallbacks.relaxation_stalled = outcome == Err(Stop::Stalled);
         outcome.map(|()| gmres.iterations).map_err(|_| gmres.iterations)
     }

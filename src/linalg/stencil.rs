@@ -13,15 +13,17 @@ use std::rc::Rc;
 use multiversion::multiversion;
 
 use super::block::Block;
+use super::diagonals::Diagonals;
 use super::gmres::Operator;
-use super::pivots::Pivots;
+use super::narrow::Narrow;
+use super::pivots::{Pivots, Radii};
 use super::planes::Planes;
-use super::runs::Runs;
-use super::strips::{STRIP, Strips};
+use super::strips::{Neighbours, STRIP, Strips};
 use super::system::{SHIFT, Sparse, System};
-use crate::element::Lanes;
+use crate::element::{LANES, Lanes};
 use crate::mesh::{Adjacency, NONE};
 use crate::parallel::{Halo, World};
+use crate::wide::wide;
 
 /// The nodes, as a [`System`] has them, and the pairs that the matrix couples.
 pub struct Graph {
@@ -42,13 +44,10 @@ pub struct Stencil {
     band_diagonals: Vec<u32>,
     /// K on `band`, and K in the other rows.
     band_values: Vec<f64>,
-    pub(super) inner: Runs<f64>,
-    /// The latter over `scale`, which is its largest radius on any rank.
-    pub(super) narrowed: Runs<f32>,
-    pub(super) scale: f64,
-    /// At the owned inner nodes, and 0 elsewhere: Kᵢᵢ, and Σⱼ |Kᵢⱼ| / 2.
+    pub(super) inner: Diagonals,
+    /// Kᵢᵢ at the owned inner nodes, and 0 elsewhere.
     diagonal: Vec<f64>,
-    pub(super) radii: Planes,
+    pub(super) radii: Radii,
     /// Numbers the band and the nodes next to it; `NONE` elsewhere.
     pub(super) near_band: Vec<u32>,
     /// The cost of a sweep of relaxation, over that on a box.
@@ -57,8 +56,8 @@ pub struct Stencil {
     pub(super) has_band: bool,
     /// For planes that lie end to end.
     pub(super) halo: Halo,
-    /// The strips next to each strip; those with nodes that other ranks have too; and those and the band's.
-    pub(super) neighbours: Adjacency,
+    /// The strips whose inner rows read each strip; those with nodes that other ranks have too; and those and the band's.
+    pub(super) readers: Neighbours,
     pub(super) shared: Strips,
     pub(super) restless: Strips,
 }
@@ -68,17 +67,13 @@ impl Stencil {
     pub fn new(world: &World, graph: Graph, block: usize, values: &[f64], mut in_band: Vec<u8>) -> Self {
         let (pattern, count) = (&graph.pattern, in_band.len());
         graph.halo.combine(world, &mut in_band, 1, u8::max);
-        let inner = Runs::new(pattern, values, |row| in_band[row] == 0);
+        let (mut inner, mut sums) = Diagonals::new(pattern, values, |row| in_band[row] == 0);
         let (mut band, mut band_rows, mut band_values) = (Adjacency::default(), Vec::new(), Vec::new());
-        let (mut sums, mut is_near, mut band_diagonals) =
-            (vec![[0.0; 2]; count], in_band.clone(), Vec::new());
-        for (row, taps) in inner.taps().enumerate() {
+        let (mut is_near, mut band_diagonals) = (in_band.clone(), Vec::new());
+        for row in 0..count {
             let columns = if in_band[row] > 0 { pattern.row(row) } else { &[] };
             band.push(columns.iter().copied());
             if columns.is_empty() {
-                let [sum, sizes] =
-                    taps.fold([0.0; 2], |[sum, sizes], tap| [sum + tap.1, sizes + tap.1.abs()]);
-                sums[row] = [-sum, 0.5 * (sizes - sum)];
                 continue;
             }
             let (first, diagonal) =
@@ -95,14 +90,15 @@ impl Stencil {
         sums[graph.owned..].fill([0.0; 2]);
         let (diagonal, radii): (Vec<f64>, Vec<f64>) = sums.into_iter().map(<(f64, f64)>::from).unzip();
         let scale = world.max(radii.iter().fold(f64::MIN_POSITIVE, |most, &radius| radius.max(most)));
-        let narrowed = inner.narrowed(scale.recip());
-        let mut totals = [narrowed.effort() as u64, count as u64];
+        inner.narrow(scale.recip());
+        let strips = radii.chunks(STRIP).map(|radii| Narrow::scaled(radii, scale.recip())).collect();
+        let mut totals = [inner.effort() as u64, count as u64];
         world.sum_each(&mut totals);
         let (mut numbers, length) = (0.., Planes::length(count) as u32);
         let shared =
             graph.halo.shared().iter().chain(graph.halo.ghosts()).flat_map(|(_, nodes)| nodes).copied();
         Self {
-            neighbours: Strips::neighbours(pattern),
+            readers: inner.readers(count),
             shared: Strips::holding(count, shared.clone()),
             restless: Strips::holding(count, shared.chain(band_rows.iter().copied())),
             near_band: is_near
@@ -112,8 +108,7 @@ impl Stencil {
             has_band: world.any(!band_rows.is_empty()),
             halo: graph.halo.select(|node| (0..block as u32).map(move |g| g * length + node)),
             effort: 0.7 + 0.5 * totals[0] as f64 / totals[1].max(1) as f64,
-            narrowed,
-            radii: Planes::split(1, &radii),
+            radii: Radii { strips, scale },
             graph,
             block,
             band,
@@ -121,7 +116,6 @@ impl Stencil {
             band_diagonals,
             band_values,
             inner,
-            scale,
             diagonal,
         }
     }
@@ -154,7 +148,7 @@ impl Stencil {
 /// This rank's share of A.
 pub struct StencilMatrix {
     pub(super) stencil: Rc<Stencil>,
-    /// By row and column of the block. They are 0 at the ghosts.
+    /// By row and column of the block. They are 0 at the ghosts, and absent until they are first wanted.
     pub(super) blocks: Planes,
     pub(super) slopes: Planes,
     /// K S + C on the band.
@@ -166,7 +160,7 @@ impl StencilMatrix {
     /// With no entries yet.
     pub(super) fn new(stencil: Rc<Stencil>) -> Self {
         let (block, count) = (stencil.block, stencil.count());
-        let [blocks, slopes] = [block * block, block].map(|planes| Planes::zeros(planes, count));
+        let (blocks, slopes) = (Planes::default(), Planes::zeros(block, count));
         let couplings = Planes::zeros(block, stencil.band.entries.len());
         Self { stencil, blocks, slopes, couplings, pivots: Pivots::new(block, count) }
     }
@@ -216,16 +210,17 @@ impl StencilMatrix {
         let [slopes, couplings] =
             [&self.slopes, &self.couplings].map(|planes| from_fn::<_, B, _>(|g| planes.plane(g)));
         let diagonal_block = |value: [f64; B]| from_fn(|g| from_fn(|h| if g == h { value[g] } else { 0.0 }));
-        for (row, taps) in inner.taps().enumerate().filter(|(row, _)| numbers[*row] != NONE) {
+        for row in (0..numbers.len()).filter(|&row| numbers[row] != NONE) {
             let (first, slots) = (columns.len(), band.starts[row] as usize..band.starts[row + 1] as usize);
             if slots.is_empty() {
-                let (diagonal, mut taps) = (-taps.clone().map(|tap| tap.1).sum::<f64>(), taps.peekable());
-                for column in graph.pattern.row(row).iter().map(|&column| column as usize) {
-                    let tap = taps.next_if(|tap| tap.0 == column as i32 - row as i32);
-                    let weight = tap.map_or(if column == row { diagonal } else { 0.0 }, |tap| tap.1);
-                    if numbers[column] != NONE {
-                        columns.push(numbers[column]);
-                        values.push(diagonal_block(slopes.map(|slopes| weight * slopes[column])));
+                let kept = graph.pattern.row(row).iter().map(|&column| numbers[column as usize]);
+                columns.extend(kept.filter(|&number| number != NONE));
+                values.resize(columns.len(), [[0.0; B]; B]);
+                let diagonal = (row as u32, -inner.row(row).map(|entry| entry.1).sum::<f64>());
+                for (column, weight) in inner.row(row).chain([diagonal]) {
+                    if let Some(k) = columns[first..].iter().position(|&it| it == numbers[column as usize]) {
+                        values[first + k] =
+                            diagonal_block(slopes.map(|slopes| weight * slopes[column as usize]));
                     }
                 }
             }
@@ -290,35 +285,34 @@ impl Operator for StencilMatrix {
     }
 }
 
-#[multiversion(targets("x86_64+avx2+fma"))]
-fn multiply<const B: usize>(a: &StencilMatrix, x: &[f64], y: &mut [f64]) {
-    let (Stencil { inner, band, band_rows, .. }, length) = (&*a.stencil, x.len() / B);
-    let (planes, couplings): ([_; B], [_; B]) =
-        (from_fn(|g| &x[g * length..][..length]), from_fn(|g| a.couplings.plane(g)));
-    let mut scaled: Vec<Lanes> = bytemuck::zeroed_vec(a.slopes.stride);
-    let scaled: &mut [f64] = bytemuck::cast_slice_mut(&mut scaled);
-    for (g, y) in y.chunks_exact_mut(length).enumerate() {
-        for ((scaled, x), slope) in scaled.iter_mut().zip(planes[g]).zip(a.slopes.plane(g)) {
-            *scaled = x * slope;
-        }
-        inner.multiply(0..length - STRIP, scaled, y);
-        y[length - STRIP..].fill(0.0);
-    }
-    for row in band_rows.iter().map(|&row| row as usize) {
-        let (columns, mut sums) = (band.row(row), [0.0; B]);
-        let values = couplings.map(|couplings| &couplings[band.starts[row] as usize..][..columns.len()]);
-        for (i, &column) in columns.iter().enumerate() {
+wide! {
+    fn multiply<const B: usize>(a: &StencilMatrix, x: &[f64], y: &mut [f64]) {
+        let (Stencil { inner, band, band_rows, .. }, length) = (&*a.stencil, x.len() / B);
+        let (planes, couplings): ([_; B], [_; B]) =
+            (from_fn(|g| &x[g * length..][..length]), from_fn(|g| a.couplings.plane(g)));
+        let mut scaled = Vec::with_capacity(x.len());
+        scaled.extend(x.iter().zip(a.slopes.flat()).map(|(x, slope)| x * slope));
+        let scaled: [_; B] = from_fn(|g| &scaled[g * length..][..length]);
+        for strip in 0..length / STRIP - 1 {
             for g in 0..B {
-                sums[g] = values[g][i].mul_add(planes[g][column as usize], sums[g]);
+                for (half, mut sum) in inner.multiply(strip, scaled[g]).into_iter().enumerate() {
+                    let node = strip * STRIP + half * LANES;
+                    for h in 0..B {
+                        sum = a.blocks.lanes[((g * B + h) * length + node) / LANES].mul_add(Lanes::at(planes[h], node), sum);
+                    }
+                    y[g * length + node..][..LANES].copy_from_slice(&sum.0);
+                }
             }
         }
-        (0..B).for_each(|g| y[g * length + row] = sums[g]);
-    }
-    for (g, y) in y.chunks_exact_mut(length).enumerate() {
-        for (h, x) in planes.into_iter().enumerate() {
-            for ((y, x), entry) in y.iter_mut().zip(x).zip(a.blocks.plane(g * B + h)) {
-                *y = entry.mul_add(*x, *y);
+        for row in band_rows.iter().map(|&row| row as usize) {
+            let (columns, mut sums) = (band.row(row), [0.0; B]);
+            let values = couplings.map(|couplings| &couplings[band.starts[row] as usize..][..columns.len()]);
+            for (i, &column) in columns.iter().enumerate() {
+                for g in 0..B {
+                    sums[g] = values[g][i].mul_add(planes[g][column as usize], sums[g]);
+                }
             }
+            (0..B).for_each(|g| y[g * length + row] += sums[g]);
         }
     }
 }

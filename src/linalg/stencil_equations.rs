@@ -6,114 +6,141 @@
 //!
 //! N and Θ are nodal, and the scheme supplies them with their derivatives.
 
+use std::array::from_fn;
+use std::ops::Range;
 use std::rc::Rc;
 
 use super::planes::Planes;
 use super::stencil::{Stencil, StencilMatrix};
-use super::strips::{SPAN, STRIP, Strips};
+use super::strips::{CHUNK, STRIP, Strips};
 use super::system::System;
-use crate::element::LANES;
+use crate::element::{LANES, Lanes};
+use crate::error::Result;
 use crate::parallel::World;
-use crate::wide::wide;
+use crate::wide::{prefetch_ahead, wide};
 
-/// This rank's share. An update is [`Self::about`], the nodal terms, [`Self::conduct`], the band's terms,
-/// and [`Self::complete`]. It gives the same bits as starting afresh.
+/// This rank's share. An update is [`Self::begin`], the band's terms, and [`Self::complete`]. It gives the same bits
+/// as starting afresh.
 pub struct StencilEquations {
     pub(super) matrix: StencilMatrix,
     pub(super) rhs: Planes,
-    /// u, N and Θ.
-    iterate: Planes,
+    /// The sum of the sizes of the right-hand side on each strip, once it is summed.
+    pub(super) sizes: Vec<f64>,
+    /// N and Θ.
     residuals: Planes,
     potentials: Planes,
-    /// Where the nodal terms are to be worked out anew.
-    moved: Strips,
-    /// Where the pivots are not those of the matrix.
-    stale: Strips,
-    /// The band's couplings are left out if only the residual is wanted.
-    pub(super) has_matrix: bool,
+    /// Where the next update must work out the nodal terms even if the iterate stays.
+    altered: Strips,
+    /// For each level of detail, where that is still as it was for an earlier iterate.
+    stale: [Strips; 3],
+    pub(super) detail: Detail,
+    /// The blocks of one chunk, on their way to the pivots.
+    passing: Planes,
     /// Whether the owners have the whole right-hand side, and the ghosts none.
     is_summed: bool,
 }
 
-/// What the terms are written to.
+/// How much of Newton's system is worked out. Writing to memory is what costs.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub enum Detail {
+    Residual,
+    /// All that relaxation needs.
+    Pivots,
+    Matrix,
+}
+
+/// What the nodal terms are written to: N and Θ; and if they are wanted, their derivatives B and S. S includes τ.
+pub struct NodalTerms<'a> {
+    pub residuals: &'a mut Planes,
+    pub potentials: &'a mut Planes,
+    pub blocks: Option<&'a mut Planes>,
+    pub slopes: Option<&'a mut Planes>,
+}
+
+/// What the band's terms are added to.
 pub struct Entries<'a> {
     pub stencil: &'a Stencil,
-    pub iterate: &'a Planes,
-    pub moved: &'a Strips,
     pub rhs: &'a mut Planes,
-    /// N, and its derivative B.
-    pub residuals: &'a mut Planes,
-    pub blocks: &'a mut Planes,
-    /// Θ, and its derivative S, which includes τ.
-    pub potentials: &'a mut Planes,
-    pub slopes: &'a mut Planes,
-    /// C, if the matrix is wanted.
-    pub couplings: Option<&'a mut Planes>,
+    /// B and C, if the matrix is wanted.
+    pub matrix: Option<[&'a mut Planes; 2]>,
+    /// A term at a node outside the band must be noted here.
+    pub altered: &'a mut Strips,
 }
 
 impl StencilEquations {
-    /// The equations about `unknowns`, with no terms yet where those differ from the iterate of the `earlier` ones,
-    /// nor on the band.
-    pub fn about(stencil: &Rc<Stencil>, earlier: Option<Self>, unknowns: &[f64], wants_matrix: bool) -> Self {
+    /// The `earlier` ones if they have this stencil, and otherwise ones with no terms yet.
+    pub fn reusing(stencil: &Rc<Stencil>, earlier: Option<Self>) -> Self {
         let (block, count) = (stencil.block, stencil.count());
-        let mut this = earlier.filter(|it| Rc::ptr_eq(&it.matrix.stencil, stencil)).unwrap_or_else(|| {
-            let [rhs, iterate, residuals, potentials] = [(); 4].map(|()| Planes::zeros(block, count));
+        earlier.filter(|it| Rc::ptr_eq(&it.matrix.stencil, stencil)).unwrap_or_else(|| {
+            let [rhs, residuals, potentials] = [(); 3].map(|()| Planes::zeros(block, count));
             Self {
                 matrix: StencilMatrix::new(stencil.clone()),
                 rhs,
-                iterate,
+                sizes: vec![0.0; count.div_ceil(STRIP)],
                 residuals,
                 potentials,
-                moved: Strips::all(count),
-                stale: Strips::all(count),
-                has_matrix: false,
+                altered: Strips::all(count),
+                stale: [(); 3].map(|()| Strips::none(count)),
+                detail: Detail::Residual,
+                passing: Planes::zeros(block * block, CHUNK),
                 is_summed: false,
             }
-        });
-        (this.has_matrix, this.is_summed) = (wants_matrix, false);
-        [follow::<1>, follow::<2>, follow::<3>][block - 1](unknowns, &mut this.iterate, &mut this.moved);
-        if wants_matrix {
-            this.matrix.couplings.flat_mut().fill(0.0);
-        }
-        this
+        })
     }
 
     /// Makes the next update work out all terms anew, so that it may be of another slab.
     pub fn expire(&mut self) {
-        self.moved = Strips::all(self.matrix.stencil.count());
+        self.altered = Strips::all(self.matrix.stencil.count());
+    }
+
+    /// Makes them all but the band's terms, for an iterate that differs from the last one on the strips `moved`. `fill`
+    /// writes the nodal terms of a span. `durations` are τ times the weights of the Gauss points.
+    pub fn begin(
+        &mut self,
+        (moved, detail): (&Strips, Detail),
+        (known, durations): (&Planes, &[f64]),
+        fill: &mut dyn FnMut(&Range<usize>, NodalTerms) -> Result<()>,
+    ) -> Result<()> {
+        let StencilMatrix { stencil, blocks, slopes, couplings, pivots } = &mut self.matrix;
+        self.detail = if detail == Detail::Pivots && stencil.has_band { Detail::Matrix } else { detail };
+        self.is_summed = false;
+        let mut changed = std::mem::replace(&mut self.altered, Strips::none(stencil.count()));
+        changed.include(moved);
+        changed.include(&stencil.restless);
+        self.stale.iter_mut().for_each(|stale| stale.include(&changed));
+        if self.detail == Detail::Matrix {
+            blocks.reshape(stencil.block.pow(2), stencil.count());
+            couplings.flat_mut().fill(0.0);
+        }
+        for span in self.stale[self.detail as usize].spans() {
+            let (residuals, potentials) = (&mut self.residuals, &mut self.potentials);
+            if self.detail == Detail::Residual {
+                fill(&span, NodalTerms { residuals, potentials, blocks: None, slopes: None })?;
+                continue;
+            }
+            self.passing.first = span.start;
+            let blocks = if self.detail == Detail::Matrix { &mut *blocks } else { &mut self.passing };
+            fill(&span, NodalTerms { residuals, potentials, blocks: Some(blocks), slopes: Some(slopes) })?;
+            pivots.update(&stencil.radii, [blocks, slopes], &span);
+        }
+        self.stale[..=self.detail as usize].fill(Strips::none(stencil.count()));
+        let rows = stencil.readers.around(&changed);
+        [conduct::<1>, conduct::<2>, conduct::<3>][stencil.block - 1](self, &rows, known, durations);
+        self.matrix.stencil.conduct_on_band(&self.potentials, durations, &mut self.rhs);
+        Ok(())
     }
 
     pub fn entries(&mut self) -> Entries<'_> {
-        let Self { matrix, rhs, iterate, residuals, potentials, moved, has_matrix, .. } = self;
-        let StencilMatrix { stencil, blocks, slopes, couplings, .. } = matrix;
-        let couplings = has_matrix.then_some(couplings);
-        Entries { stencil, iterate, moved, rhs, residuals, blocks, potentials, slopes, couplings }
-    }
-
-    /// Makes the right-hand side all but the band's terms. `durations` are τ times the weights of the Gauss points.
-    pub fn conduct(&mut self, known: &Planes, durations: &[f64]) {
-        let (stencil, mut flows) = (&*self.matrix.stencil, [0.0; SPAN + STRIP]);
-        for span in self.moved.widened(&stencil.neighbours).spans() {
-            for (g, duration) in durations.iter().enumerate() {
-                stencil.inner.multiply(span.clone(), self.potentials.plane(g), &mut flows);
-                let [known, residuals] =
-                    [known, &self.residuals].map(|planes| &planes.plane(g)[span.clone()]);
-                subtract(&mut self.rhs.plane_mut(g)[span.clone()], known, residuals, *duration, &flows);
-            }
-        }
-        stencil.conduct_on_band(&self.potentials, durations, &mut self.rhs);
+        let StencilMatrix { stencil, blocks, couplings, .. } = &mut self.matrix;
+        let matrix = (self.detail == Detail::Matrix).then_some([blocks, couplings]);
+        Entries { stencil, rhs: &mut self.rhs, matrix, altered: &mut self.altered }
     }
 
     pub fn complete(&mut self) {
-        self.stale.include(&self.moved);
-        self.moved.clone_from(&self.matrix.stencil.restless);
-        if self.has_matrix {
+        if self.detail == Detail::Matrix {
             self.matrix.complete_band();
             let StencilMatrix { stencil, blocks, slopes, pivots, .. } = &mut self.matrix;
-            self.stale
-                .spans()
-                .for_each(|span| pivots.update((&stencil.radii, stencil.scale), [blocks, slopes], span));
-            self.stale.0.fill(false);
+            self.altered.spans().for_each(|span| pivots.update(&stencil.radii, [blocks, slopes], &span));
         }
     }
 
@@ -123,51 +150,55 @@ impl StencilEquations {
         if !std::mem::replace(&mut self.is_summed, true) {
             stencil.halo.collect(world, self.rhs.flat_mut(), 1, |sum, share| sum + share);
             (0..stencil.block).for_each(|g| self.rhs.plane_mut(g)[stencil.graph.owned..].fill(0.0));
+            for strips in [&stencil.restless, &self.altered] {
+                measure(self.rhs.flat(), stencil.block, strips, &mut self.sizes);
+            }
         }
-    }
-
-    /// The right-hand side, by node.
-    pub(super) fn joined_rhs(&self) -> Vec<f64> {
-        let mut rhs = vec![0.0; self.matrix.stencil.block * self.matrix.stencil.count()];
-        self.rhs.join(&mut rhs);
-        rhs
     }
 
     /// The same share with all its entries.
     pub fn assembled(&self) -> System {
-        self.matrix.assembled(self.joined_rhs())
+        self.matrix.assembled(self.rhs.joined())
     }
 }
 
 wide! {
-    /// Copies the strips of `unknowns` that differ to `iterate`, and adds them to `moved`.
-    fn follow<const B: usize>(unknowns: &[f64], iterate: &mut Planes, moved: &mut Strips) {
-        let (length, iterate) = (iterate.stride * LANES, iterate.flat_mut());
-        let (strips, rest) = unknowns.as_chunks::<B>().0.as_chunks::<STRIP>();
-        let mut last = [[0.0; B]; STRIP];
-        last[..rest.len()].copy_from_slice(rest);
-        for (strip, is_moved) in moved.0.iter_mut().enumerate() {
-            let nodes = strips.get(strip).unwrap_or(&last);
+    /// Makes the right-hand side on some strips all but the band's terms, and measures it.
+    fn conduct<const B: usize>(equations: &mut StencilEquations, rows: &Strips, known: &Planes, durations: &[f64]) {
+        let StencilEquations { matrix, rhs, sizes, residuals, potentials, .. } = equations;
+        let (matrix, potentials): (_, [_; B]) = (&matrix.stencil.inner, from_fn(|g| potentials.plane(g)));
+        for strip in rows.iter() {
+            let mut size = Lanes::ZERO;
             for g in 0..B {
-                let (known, mut values) = (&mut iterate[g * length + strip * STRIP..][..STRIP], [0.0; STRIP]);
-                let mut differences = 0;
-                for i in 0..STRIP {
-                    values[i] = nodes[i][g];
-                    differences |= values[i].to_bits() ^ known[i].to_bits();
-                }
-                if differences != 0 {
-                    known.copy_from_slice(&values);
-                    *is_moved = true;
+                let flows = matrix.multiply(strip, potentials[g]);
+                matrix.prefetch(strip, potentials[g]);
+                for half in 0..STRIP / LANES {
+                    let at = g * known.stride + strip * (STRIP / LANES) + half;
+                    for planes in [known, residuals, rhs] {
+                        prefetch_ahead(&planes.lanes, at);
+                    }
+                    let value = flows[half].mul_add(-durations[g], known.lanes[at] - residuals.lanes[at]);
+                    (rhs.lanes[at], size) = (value, size + value.abs());
                 }
             }
+            // The compiler would split the loop's vectors to suit this sum.
+            sizes[strip] = std::hint::black_box(size).total();
         }
     }
 }
 
 wide! {
-    fn subtract(rhs: &mut [f64], known: &[f64], residuals: &[f64], duration: f64, flows: &[f64]) {
-        for (((rhs, known), residual), flow) in rhs.iter_mut().zip(known).zip(residuals).zip(flows) {
-            *rhs = (known - residual) - duration * flow;
+    /// Makes `sizes` on some `strips` the sums of the sizes of `values`, which are `count` planes.
+    pub(super) fn measure(values: &[f64], count: usize, strips: &Strips, sizes: &mut [f64]) {
+        let batches = values.as_chunks::<LANES>().0;
+        for strip in strips.iter() {
+            let mut size = Lanes::ZERO;
+            for g in 0..count {
+                for half in 0..STRIP / LANES {
+                    size += Lanes(batches[g * (batches.len() / count) + strip * (STRIP / LANES) + half]).abs();
+                }
+            }
+            sizes[strip] = std::hint::black_box(size).total();
         }
     }
 }

@@ -2,75 +2,164 @@
 
 use std::ops::Range;
 
-use crate::mesh::Adjacency;
+use glam::Vec4;
 
 /// The nodes in a strip.
 pub const STRIP: usize = 16;
-/// The most nodes in one of [`Strips::spans`]: few enough to stay in the first-level cache.
-pub const SPAN: usize = 16 * STRIP;
+/// Nodes are sampled in *chunks* of so many: few enough to stay in the first-level cache.
+pub const CHUNK: usize = 16 * STRIP;
 
+const WORD: usize = u64::BITS as usize;
+
+/// A bit for each strip.
 #[derive(Clone, Default)]
-pub struct Strips(pub Vec<bool>);
+pub struct Strips(Vec<u64>);
 
 impl Strips {
-    /// All strips of `count` nodes.
+    /// None of the strips of `count` nodes.
+    pub fn none(count: usize) -> Self {
+        Self(vec![0; count.div_ceil(WORD * STRIP)])
+    }
+
     pub fn all(count: usize) -> Self {
-        Self(vec![true; count.div_ceil(STRIP)])
+        let strips = count.div_ceil(STRIP);
+        Self((0..strips).step_by(WORD).map(|first| u64::MAX >> WORD.saturating_sub(strips - first)).collect())
     }
 
     /// Those that hold some of the `nodes`.
     pub fn holding(count: usize, nodes: impl Iterator<Item = u32>) -> Self {
-        let mut strips = vec![false; count.div_ceil(STRIP)];
-        nodes.for_each(|node| strips[node as usize / STRIP] = true);
-        Self(strips)
+        let mut strips = Self::none(count);
+        nodes.for_each(|node| strips.insert(node as usize / STRIP));
+        strips
     }
 
-    /// For each strip, those that `pattern` couples to it.
-    pub(super) fn neighbours(pattern: &Adjacency) -> Adjacency {
-        let (mut neighbours, mut seen_by) =
-            (Adjacency::default(), vec![usize::MAX; pattern.len().div_ceil(STRIP)]);
-        for strip in 0..seen_by.len() {
-            let [first, last] = [strip, strip + 1].map(|at| pattern.starts[pattern.len().min(at * STRIP)]);
-            let others =
-                pattern.entries[first as usize..last as usize].iter().map(|node| node / STRIP as u32);
-            neighbours.push(
-                others.filter(|&other| std::mem::replace(&mut seen_by[other as usize], strip) != strip),
-            );
-        }
-        neighbours
+    /// Those whose entries of `sizes` exceed `least`.
+    pub(super) fn exceeding(sizes: &[f32], least: f32) -> Self {
+        let word = |sizes: &[f32]| {
+            let (fours, rest) = sizes.as_chunks();
+            let last = rest.iter().rfold(0, |word, &size| word << 1 | u64::from(size > least));
+            let bits = |&four: &[f32; 4]| Vec4::from(four).cmpgt(Vec4::splat(least)).bitmask();
+            fours.iter().rfold(last, |word, four| word << 4 | u64::from(bits(four)))
+        };
+        Self(sizes.chunks(WORD).map(word).collect())
     }
 
-    #[inline]
-    pub fn holds(&self, node: u32) -> bool {
-        self.0[node as usize / STRIP]
-    }
-
-    pub fn iter(&self) -> impl Iterator<Item = usize> {
-        (0..self.0.len()).filter(|&strip| self.0[strip])
+    #[inline(always)]
+    pub fn insert(&mut self, strip: usize) {
+        self.0[strip / WORD] |= 1 << (strip % WORD);
     }
 
     pub(super) fn include(&mut self, others: &Self) {
         self.0.iter_mut().zip(&others.0).for_each(|(own, other)| *own |= other);
     }
 
-    /// These and their `neighbours`.
-    pub(super) fn widened(&self, neighbours: &Adjacency) -> Self {
-        let mut wider = self.clone();
-        if self.0.contains(&false) {
-            self.iter()
-                .flat_map(|strip| neighbours.row(strip))
-                .for_each(|&other| wider.0[other as usize] = true);
+    pub(super) fn among(&self, others: &Self) -> Self {
+        Self(self.0.iter().zip(&others.0).map(|(own, other)| own & other).collect())
+    }
+
+    pub(super) fn without(&self, others: &Self) -> Self {
+        Self(self.0.iter().zip(&others.0).map(|(own, other)| own & !other).collect())
+    }
+
+    #[inline(always)]
+    pub fn iter(&self) -> Members<'_> {
+        Members { later: &self.0, end: 0, word: 0 }
+    }
+
+    /// Their nodes, in runs that each lie in one chunk. The last may reach into the padding of a plane.
+    pub fn spans(&self) -> impl Iterator<Item = Range<usize>> {
+        let mut members = self.iter();
+        std::iter::from_fn(move || {
+            let first = members.next()?;
+            let (place, room) = (first % WORD, CHUNK / STRIP - first % (CHUNK / STRIP));
+            let length = room.min((members.word >> place | 1).trailing_ones() as usize);
+            members.word &= !(((1 << length) - 1) << place);
+            Some(first * STRIP..(first + length) * STRIP)
+        })
+    }
+}
+
+/// The strips of a set, ascending.
+pub struct Members<'a> {
+    later: &'a [u64],
+    /// What is left of the word whose strips end here.
+    end: usize,
+    word: u64,
+}
+
+impl Iterator for Members<'_> {
+    type Item = usize;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<usize> {
+        while self.word == 0 {
+            (self.word, self.end) = (*self.later.split_off_first()?, self.end + WORD);
+        }
+        let strip = self.end - WORD + self.word.trailing_zeros() as usize;
+        self.word &= self.word - 1;
+        Some(strip)
+    }
+}
+
+/// Which strips each strip affects. On a lattice those lie at the same few distances from all, so a whole word of a set
+/// is followed at once: each word has its distances, with the strips that they hold for.
+pub(super) struct Neighbours(Vec<Vec<(i32, u64)>>);
+
+impl Neighbours {
+    /// For the strips of `count` nodes, from pairs of a strip and one that it affects.
+    pub fn new(count: usize, pairs: impl Iterator<Item = [usize; 2]>) -> Self {
+        let mut words = vec![Vec::<(i32, u64)>::new(); Strips::none(count).0.len()];
+        for [from, to] in pairs {
+            let (steps, distance) = (&mut words[from / WORD], to as i32 - from as i32);
+            match steps.binary_search_by_key(&distance, |step| step.0) {
+                Ok(known) => steps[known].1 |= 1 << (from % WORD),
+                Err(place) => steps.insert(place, (distance, 1 << (from % WORD))),
+            }
+        }
+        Self(words)
+    }
+
+    /// The `strips`, and those that they affect.
+    pub fn around(&self, strips: &Strips) -> Strips {
+        let mut wider = strips.clone();
+        for (index, (&word, steps)) in strips.0.iter().zip(&self.0).enumerate().filter(|(_, it)| *it.0 != 0) {
+            for &(distance, sources) in steps {
+                let first = index.wrapping_add_signed(distance.div_euclid(WORD as i32) as isize);
+                let bits = u128::from(word & sources) << distance.rem_euclid(WORD as i32);
+                for (index, bits) in [(first, bits as u64), (first.wrapping_add(1), (bits >> WORD) as u64)] {
+                    wider.0.get_mut(index).into_iter().for_each(|word| *word |= bits);
+                }
+            }
         }
         wider
     }
+}
 
-    /// Their nodes. The last span may reach into the padding of a plane.
-    pub fn spans(&self) -> impl Iterator<Item = Range<usize>> {
-        let mut end = 0;
-        std::iter::from_fn(move || {
-            let start = end + self.0[end..].iter().position(|&held| held)?;
-            end = start + self.0[start..].iter().take(SPAN / STRIP).take_while(|&&held| held).count();
-            Some(start * STRIP..end * STRIP)
-        })
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use super::*;
+
+    #[test]
+    fn a_set_lists_its_strips_its_spans_and_its_neighbours() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..200 {
+            let count = random.usize(1..5000);
+            let (strips, density) = (count.div_ceil(STRIP), 1.2 * random.f32());
+            assert!(Strips::all(count).iter().eq(0..strips));
+
+            let sizes: Vec<f32> = (0..strips).map(|_| density - random.f32()).collect();
+            let (set, held) =
+                (Strips::exceeding(&sizes, 0.0), (0..strips).filter(|&strip| sizes[strip] > 0.0));
+            assert!(set.iter().eq(held.clone()));
+            assert!(set.spans().flat_map(|span| span.start / STRIP..span.end / STRIP).eq(held.clone()));
+            assert!(set.spans().all(|span| span.start / CHUNK == (span.end - 1) / CHUNK));
+
+            let pairs: Vec<_> = (0..strips / 2).map(|_| [(); 2].map(|()| random.usize(..strips))).collect();
+            let reached = pairs.iter().filter(|pair| sizes[pair[0]] > 0.0).map(|pair| pair[1]);
+            let expected: BTreeSet<usize> = held.chain(reached).collect();
+            assert!(Neighbours::new(count, pairs.into_iter()).around(&set).iter().eq(expected));
+        }
     }
 }

@@ -11,12 +11,11 @@ struct Asked(Solver, f64);
 
 impl Asked {
     fn solve(&mut self, world: &World, system: System, x: &mut [f64]) -> Result<usize> {
-        self.0.solve(
-            world,
-            &mut Equations::Assembled(system),
-            x,
-            Request { tolerance: self.1, ..Request::default() },
-        )
+        let mut update = Planes::split(system.matrix.block, x).into();
+        let request = Request { tolerance: self.1, ..Request::default() };
+        let iterations = self.0.solve(world, &mut Equations::Assembled(system), &mut update, request)?;
+        x.copy_from_slice(&update.values.joined());
+        Ok(iterations)
     }
 }
 

@@ -33,6 +33,18 @@ pub fn project(weights: &[f64], basis: &[Vec<f64>], w: &[f64]) -> Vec<f64> {
     products
 }
 
+/// Σ |xᵢ|
+#[multiversion(targets("x86_64+avx2+fma"))]
+pub fn sum_of_sizes<T: Copy + Into<f64>>(x: &[T]) -> f64 {
+    let ((pieces, rest), mut sums) = (x.as_chunks::<16>(), [0.0; 16]);
+    for piece in pieces {
+        for k in 0..16 {
+            sums[k] += piece[k].into().abs();
+        }
+    }
+    rest.iter().fold(sums.iter().sum(), |sum, &x| sum + x.into().abs())
+}
+
 /// Σ weightᵢ xᵢ²
 pub fn square(weights: &[f64], x: &[f64]) -> f64 {
     project(weights, &[], x)[0]

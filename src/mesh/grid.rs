@@ -65,6 +65,10 @@ impl Grid {
         Self { tile_width, ..self.clone() }
     }
 
+    pub fn boxes(&self) -> [u64; 3] {
+        self.boxes
+    }
+
     /// The sides of one box.
     pub fn widths(&self) -> Point {
         [0, 1, 2].map(|c| (self.upper[c] - self.lower[c]) / self.boxes[c].max(1) as f64)
@@ -96,8 +100,13 @@ impl Grid {
         position(self.boxes.map(|n| n + 1), vertex).map(|i| i as u32)
     }
 
+    /// The other way round.
+    pub fn vertex(&self, at: [u64; 3]) -> u64 {
+        index(self.boxes.map(|n| n + 1), at)
+    }
+
     /// Exact at the ends, and exactly 0 in the middle of a symmetric range.
-    fn coordinate(&self, axis: usize, i: u64) -> f64 {
+    pub fn coordinate(&self, axis: usize, i: u64) -> f64 {
         let n = self.boxes[axis].max(1);
         self.lower[axis] * ((n - i) as f64 / n as f64) + self.upper[axis] * (i as f64 / n as f64)
     }
@@ -161,7 +170,7 @@ impl Grid {
         let coordinates =
             [0, 1, 2].map(|c| (0..counts[c]).map(|i| self.coordinate(c, first[c] + i)).collect::<Vec<_>>());
         lattice(counts).for_each(|v| {
-            tile.vertex_ids.push(index(self.boxes.map(|n| n + 1), [0, 1, 2].map(|c| first[c] + v[c])));
+            tile.vertex_ids.push(self.vertex([0, 1, 2].map(|c| first[c] + v[c])));
             tile.points.push([0, 1, 2].map(|c| coordinates[c][v[c] as usize]));
         });
         let strides = [1, counts[0] as u32, (counts[0] * counts[1]) as u32];

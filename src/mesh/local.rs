@@ -75,7 +75,13 @@ impl LocalMesh {
         // Every tile and ghost brings its own copies of its vertices, which are merged at the end.
         let mut copies: Vec<Vertex> = Vec::new();
         let mut wanted: Vec<(usize, u32)> = Vec::new();
+        let own = owners.iter().filter(|[_, rank]| *rank == world.rank() as u64).count();
         for tile in tiling.own_tiles(world, owners) {
+            // Tiles are much alike, and memory that is never touched costs nothing.
+            if mesh.tiles.is_empty() {
+                copies.reserve(own * tile.points.len());
+                mesh.cells.reserve(own * tile.cells.len());
+            }
             let (first_cell, first_copy) = (mesh.cells.len(), copies.len() as u32);
             copies.extend(tile.vertex_ids.iter().zip(&tile.points).map(|(&id, &point)| Vertex { id, point }));
             mesh.cells.extend(tile.cells.iter().map(|cell| cell.map(|v| v.saturating_add(first_copy))));

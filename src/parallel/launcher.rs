@@ -98,6 +98,11 @@ pub unsafe fn prepare_lone_start() {
     if !["PMI_RANK", "PMI_FD", "PMI_PORT", "UCX_TLS"].into_iter().any(is_set) {
         // SAFETY: as above.
         unsafe { env::set_var("UCX_TLS", "self") };
+        // One process has no use for hwloc's survey of the machine, which takes a third of the time to start.
+        for (name, value) in [("HWLOC_COMPONENTS", "no_os,stop"), ("HWLOC_PLUGINS_PATH", "")] {
+            // SAFETY: as above.
+            unsafe { env::set_var(name, env::var_os(name).unwrap_or(value.into())) };
+        }
     }
     // Lone runs would all share one session directory, and remove it under each other as they start.
     let settings =

@@ -93,7 +93,13 @@ impl Datum {
                 .iter()
                 .map(|gauss| signal.at(from + basis.levels[gauss.level] * (to - from)))
                 .collect();
-            let foretold = |at: &Sample| basis.evaluate(&known, &basis.at((at.time - from) / (to - from)))[0];
+            let foretold = |at: &Sample| -> f64 {
+                known
+                    .iter()
+                    .zip(basis.at((at.time - from) / (to - from)))
+                    .map(|(value, theta)| value * theta)
+                    .sum()
+            };
             !samples(signal, times).iter().any(|at| (foretold(at) - at.value).abs() > allowed)
         })
     }

@@ -1,5 +1,7 @@
 //! The nodes that carry unknowns in a slab, and which of them the matrix couples.
 
+use std::borrow::Cow;
+
 use super::spaces::FunctionSpaces;
 use crate::geometry::{CellSets, Face};
 use crate::mesh::{Adjacency, Grid, NONE};
@@ -15,6 +17,8 @@ pub struct DofMap {
     pub nodes: Vec<u32>,
     pub owned: usize,
     pub halo: Halo,
+    /// Whether each node has one unknown, which so has its number.
+    is_plain: bool,
 }
 
 impl DofMap {
@@ -34,11 +38,23 @@ impl DofMap {
             .unknowns
             .halo
             .select(|node| of_node[node as usize]..of_node[node as usize] + u32::from(counts[node as usize]));
-        Self { of_node, nodes, owned, halo }
+        Self { of_node, nodes, owned, halo, is_plain: counts.iter().all(|&count| count == 1) }
+    }
+
+    /// The value at each unknown's node.
+    pub fn at_unknowns<'a>(&self, values: &'a [f64]) -> Cow<'a, [f64]> {
+        if self.is_plain {
+            values.into()
+        } else {
+            self.nodes.iter().map(|&node| values[node as usize]).collect()
+        }
     }
 
     /// The value at each node's first unknown, or NaN.
     pub fn at_nodes(&self, values: &[f64]) -> Vec<f64> {
+        if self.is_plain {
+            return values.to_vec();
+        }
         self.of_node.iter().map(|&dof| values.get(dof as usize).copied().unwrap_or(f64::NAN)).collect()
     }
 

@@ -10,7 +10,7 @@ use crate::case::{Case, Formulation};
 use crate::element::{Point, combine};
 use crate::error::Result;
 use crate::geometry::{CellSets, LevelSet};
-use crate::linalg::{Equations, Planes};
+use crate::linalg::{Detail, Equations, Planes, Strips};
 use crate::mesh::{Background, Clock, Grid};
 use crate::parallel::World;
 
@@ -126,15 +126,15 @@ impl Scheme {
     }
 
     /// This rank's share of Newton's system for the update of `iterate`, given the state `before`, what
-    /// [`Self::start`] made of it, and the `known` terms. That of an `earlier` iterate may save work. An error
-    /// is this rank's alone.
+    /// [`Self::start`] made of it, and the `known` terms. That of an `earlier` iterate, which differs on
+    /// the strips given with this one, may save work. An error is this rank's alone.
     pub fn assemble(
         &self,
         (spaces, grid): (&FunctionSpaces, Option<&Grid>),
         clock: Clock,
         (before, start, known): (Temperature, &[f64], Option<&Planes>),
-        (iterate, earlier): (&[f64], Option<Equations>),
-        wants_matrix: bool,
+        (iterate, earlier): ((&Planes, &Strips), Option<Equations>),
+        detail: Detail,
     ) -> Result<Equations> {
         match self {
             Self::PhiFem(scheme) => {
@@ -142,7 +142,7 @@ impl Scheme {
                 Ok(Equations::Assembled(assembler.into_system(spaces, dofs, &[], dofs.lattice(spaces, grid))))
             }
             Self::Cut(scheme) => {
-                scheme.equations((spaces, grid), clock, (start, known), (iterate, earlier), wants_matrix)
+                scheme.equations((spaces, grid), clock, (start, known), (iterate, earlier), detail)
             }
         }
     }

@@ -30,7 +30,7 @@ pub use dof_map::DofMap;
 pub use field::Field;
 pub use formulation::Scheme;
 pub use points::{BoundaryPoint, Points, Visit};
-pub use sampler::{Sampler, Sign};
+pub use sampler::{Sampler, Sign, Sites};
 pub use spaces::FunctionSpaces;
 pub use temperature::{PieceValues, Pieces, Temperature};
 pub use terms::RESOLVED_PECLET;

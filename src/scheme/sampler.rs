@@ -9,7 +9,7 @@ use crate::element::{LANES, Lanes, Point};
 use crate::error::{Error, Result, describe, rounded};
 use crate::formula::{Inputs, Tape, Var};
 use crate::mesh::Size;
-use crate::wide::{prefetch, wide};
+use crate::wide::{one_turn_at_a_time, prefetch, wide};
 
 /// How many nodes are evaluated at once: few enough to stay in the first-level cache.
 const CHUNK: usize = 512;
@@ -256,14 +256,16 @@ pub fn chunks(
 }
 
 wide! {
-    fn all_within(values: &[f64], range: [f64; 2]) -> bool {
-        let ((blocks, rest), mut faults) = (values.as_chunks::<LANES>(), [0u64; LANES]);
+    pub fn all_within(values: &[f64], range: [f64; 2]) -> bool {
+        // The compiler would pack flags into narrower lanes, which takes longer than counting.
+        let ((blocks, rest), mut sums) = (values.as_chunks::<{ 2 * LANES }>(), [0.0; 2 * LANES]);
         for block in blocks {
-            for lane in 0..LANES {
-                faults[lane] |= u64::from(!((range[0] <= block[lane]) & (block[lane] <= range[1]))).wrapping_neg();
+            one_turn_at_a_time();
+            for (sum, &value) in sums.iter_mut().zip(block) {
+                *sum += if (range[0] <= value) & (value <= range[1]) { 0.0 } else { 1.0 };
             }
         }
-        faults.iter().fold(0, |any, fault| any | fault) == 0
+        std::hint::black_box(sums).iter().fold(0, |any, sum: &f64| any | sum.to_bits()) == 0
             && rest.iter().all(|value| (range[0]..=range[1]).contains(value))
     }
 }

@@ -2,21 +2,25 @@
 
 use super::diagnostics::Slab;
 use super::state::{Nodal, State};
+use crate::wide::wide;
 
 /// The two fields after `slab`, from the nodes' temperatures at its `start` and its `end`.
 pub fn after(before: &State, slab: &Slab, isotherm: f64, [start, end]: [&[f64]; 2]) -> [Vec<f64>; 2] {
     // A node beyond the boundary continues the solution, and may be hotter than any place in the domain.
     let hottest = slab.max.unwrap_or(f64::MAX).max(slab.initial_range.map_or(f64::MIN, |[_, most]| most));
-    let cycle = |(node, (&start, &end)): (usize, (&f64, &f64))| {
-        let (peak, rate) = (before[Nodal::Peak][node], before[Nodal::CoolingRate][node]);
-        match (start >= isotherm, end >= isotherm) {
-            _ if end.is_nan() => (f64::NAN, f64::NAN),
-            (was_above, is_above) => {
-                let peak = peak.max(if peak.is_nan() { end.max(start) } else { end }.min(hottest));
-                (peak, if was_above && !is_above { (start - end) / slab.clock.step } else { rate.max(0.0) })
-            }
+    let mut cycles = [Nodal::Peak, Nodal::CoolingRate].map(|field| before[field].to_vec());
+    cycles.iter_mut().for_each(|field| field.resize(end.len(), f64::NAN));
+    advance(&mut cycles, [start, end], [isotherm, hottest], slab.clock.step);
+    cycles
+}
+
+wide! {
+    fn advance(cycles: &mut [Vec<f64>; 2], temperatures: [&[f64]; 2], levels: [f64; 2], step: f64) {
+        let ([peaks, rates], [start, end], [isotherm, hottest]) = (cycles, temperatures, levels);
+        for ((peak, rate), (&start, &end)) in peaks.iter_mut().zip(rates).zip(start.iter().zip(end)) {
+            let reached = peak.max(if peak.is_nan() { end.max(start) } else { end }.min(hottest));
+            let cooled = if (start >= isotherm) & (end < isotherm) { (start - end) / step } else { rate.max(0.0) };
+            (*peak, *rate) = if end.is_nan() { (end, end) } else { (reached, cooled) };
         }
-    };
-    let (peaks, rates) = start.iter().zip(end).enumerate().map(cycle).unzip();
-    [peaks, rates]
+    }
 }

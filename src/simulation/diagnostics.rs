@@ -10,6 +10,7 @@ use crate::case::{Case, Formulation, Line, Material};
 use crate::element::{Point, minus};
 use crate::error::{Error, Result};
 use crate::formula::{Expr, Var};
+use crate::linalg::Planes;
 use crate::mesh::{Clock, Size};
 use crate::parallel::World;
 use crate::scheme::{Budget, RESOLVED_PECLET, Scheme};
@@ -85,7 +86,7 @@ impl Held {
 #[derive(Clone, Copy)]
 pub struct Solved<'a> {
     pub start: &'a [f64],
-    pub unknowns: &'a [f64],
+    pub unknowns: &'a Planes,
     pub values: &'a [f64],
 }
 

@@ -2,6 +2,10 @@
 //!
 //! What it keeps from one slab to the next only saves work: a slab comes out the same whatever came before.
 
+use std::borrow::Cow;
+use std::cell::OnceCell;
+use std::sync::Arc;
+
 use super::balancer::{LoadBalancer, Partition};
 use super::preflight::Preflight;
 use super::state::{Nodal, State, to_rows};
@@ -14,7 +18,7 @@ use crate::geometry::{FormulaLevelSet, LevelSet};
 use crate::mesh::{Background, Clock};
 use crate::parallel::World;
 use crate::scheme::{Scheme, Temperature};
-use crate::storage::NodalSolution;
+use crate::storage::{NodalSolution, NodeRows};
 
 pub struct Discretisation<'a> {
     case: &'a Case,
@@ -23,6 +27,8 @@ pub struct Discretisation<'a> {
     pub subdomain: Subdomain,
     pub scheme: Scheme,
     pub clock: Clock,
+    /// What [`Self::rows`] has found, which lasts while cut cells are at rest.
+    resting_rows: OnceCell<Arc<NodeRows>>,
 }
 
 impl<'a> Discretisation<'a> {
@@ -36,6 +42,7 @@ impl<'a> Discretisation<'a> {
             subdomain: Subdomain::empty(case),
             scheme: Scheme::new(case, background, preflight.is_quench()),
             clock: Clock::default(),
+            resting_rows: OnceCell::new(),
         }
     }
 
@@ -44,6 +51,7 @@ impl<'a> Discretisation<'a> {
         if self.subdomain.layout.owners != partition.owners {
             // The old part goes before the new one comes, so that the two are never in memory together.
             self.scheme.forget();
+            self.resting_rows.take();
             self.subdomain = Subdomain::empty(self.case);
             self.subdomain = self.balancer.build(world, partition);
         }
@@ -89,15 +97,22 @@ impl<'a> Discretisation<'a> {
     }
 
     /// The temperature at each node, at a level whose unknown has the `nodal` values. *Collective.*
-    pub fn temperatures(&self, world: &World, nodal: &[f64], level: usize, time: f64) -> Vec<f64> {
+    pub fn temperatures<'n>(
+        &self,
+        world: &World,
+        nodal: &'n [f64],
+        level: usize,
+        time: f64,
+    ) -> Cow<'n, [f64]> {
         match self.solution_at(nodal, level, time) {
             Solution::PhiFem(solution) => {
                 let dofs = self.scheme.dofs();
                 dofs.at_nodes(
                     &self.phi_and_u(world, &solution).into_iter().map(|[_, u]| u).collect::<Vec<_>>(),
                 )
+                .into()
             }
-            Solution::Cut(_) => nodal.to_vec(),
+            Solution::Cut(_) => nodal.into(),
         }
     }
 
@@ -145,45 +160,57 @@ impl<'a> Discretisation<'a> {
 
     /// The rows that this rank writes for `state`, which must be of this slab and these spaces. *Collective.*
     pub fn rows(&self, world: &World, state: &State) -> NodalSolution {
-        let (w, dofs, shared) = (&state[Nodal::Unknown], self.scheme.dofs(), &self.subdomain.spaces.unknowns);
-        let mut owned = dofs.nodes[..dofs.owned].to_vec();
-        owned.dedup();
-        let (degree, dim) = (self.case.method.degree, self.case.dim);
-        let column = |field: Nodal| owned.iter().map(|&node| state[field][node as usize]).collect();
-        let mut rows = NodalSolution {
-            nodes: Vec::with_capacity(owned.len() * degree),
-            points: Vec::with_capacity(owned.len() * dim),
-            w: column(Nodal::Unknown),
-            front: state.front.as_ref().map(|front| front.rows()).unwrap_or_default(),
-            cycles: self
-                .case
-                .output
-                .isotherm
-                .map(|_| [Nodal::Peak, Nodal::CoolingRate].map(column))
-                .unwrap_or_default(),
-            pieces: to_rows(&state.pieces),
-            ..NodalSolution::default()
-        };
-        for &node in &owned {
-            let (key, point) = (&shared.keys[node as usize], &shared.space.points[node as usize]);
-            rows.nodes.push(key[0]);
-            (1..degree).for_each(|i| rows.nodes.push(key[i]));
-            rows.points.extend_from_slice(&point[..2]);
-            if dim == 3 {
-                rows.points.push(point[2]);
-            }
+        let (w, dofs) = (&state[Nodal::Unknown], self.scheme.dofs());
+        let mut owned = Cow::from(&dofs.nodes[..dofs.owned]);
+        if matches!(&self.scheme, Scheme::Cut(scheme) if scheme.space.has_split_nodes) {
+            owned.to_mut().dedup();
         }
-        (rows.phi, rows.u) = match self.solution(w) {
-            Solution::PhiFem(solution) => {
+        let column = |field: Nodal| {
+            let values = &state[field];
+            owned.iter().map(|&node| values[node as usize]).collect()
+        };
+        let with_level_set = || {
+            let points = &self.subdomain.spaces.unknowns.space.points;
+            self.node_rows(
+                &owned,
+                self.phi(&owned.iter().map(|&node| points[node as usize]).collect::<Vec<_>>()),
+            )
+        };
+        let (nodes, u) = match (self.solution(w), &self.scheme) {
+            (Solution::PhiFem(solution), _) => {
                 let both = self.phi_and_u(world, &solution);
                 let (phi, u) = both[..owned.len()].iter().map(|&[phi, u]| (phi, u)).unzip();
-                (phi, Some(u))
+                (self.node_rows(&owned, phi), Some(u))
             }
-            Solution::Cut(_) => {
-                let places: Vec<_> = owned.iter().map(|&node| shared.space.points[node as usize]).collect();
-                (self.phi(&places), None)
+            (_, Scheme::Cut(scheme)) if !scheme.solids.moves && !self.case.moves() => {
+                (self.resting_rows.get_or_init(with_level_set).clone(), None)
             }
+            _ => (with_level_set(), None),
         };
-        rows
+        let cycles = self.case.output.isotherm.map(|_| [Nodal::Peak, Nodal::CoolingRate].map(column));
+        NodalSolution {
+            nodes,
+            w: column(Nodal::Unknown),
+            u,
+            front: state.front.as_ref().map(|front| front.rows()).unwrap_or_default(),
+            cycles: cycles.unwrap_or_default(),
+            pieces: to_rows(&state.pieces),
+        }
+    }
+
+    fn node_rows(&self, nodes: &[u32], phi: Vec<f64>) -> Arc<NodeRows> {
+        let (shared, degree, dim) = (&self.subdomain.spaces.unknowns, self.case.method.degree, self.case.dim);
+        let (mut keys, mut points) =
+            (Vec::with_capacity(nodes.len() * degree), Vec::with_capacity(nodes.len() * dim));
+        for &node in nodes {
+            let (key, point) = (&shared.keys[node as usize], &shared.space.points[node as usize]);
+            keys.push(key[0]);
+            (1..degree).for_each(|i| keys.push(key[i]));
+            points.extend_from_slice(&point[..2]);
+            if dim == 3 {
+                points.push(point[2]);
+            }
+        }
+        NodeRows::new(keys, points, phi)
     }
 }

@@ -78,6 +78,11 @@ impl Events {
         })
     }
 
+    /// Whether a slab gets all data roughly right in the mean.
+    pub fn admit_roughly(&self, times: [f64; 2]) -> bool {
+        self.data.iter().all(|(datum, _)| datum.is_integrated(&self.basis, times, MISSED_HEAT))
+    }
+
     /// The formulas of which `steps` equal steps up to `end` miss something, each with a time at which they do.
     pub fn missed(&self, steps: u64, end: f64) -> impl Iterator<Item = (&Formula, Role, f64)> {
         self.data.iter().filter(|(datum, _)| datum.timeline.is_some()).filter_map(move |(datum, role)| {

@@ -8,6 +8,7 @@ use crate::case::{Case, Condition};
 use crate::element::Point;
 use crate::error::{Error, Result, describe};
 use crate::geometry::Front;
+use crate::linalg::Planes;
 use crate::mesh::Clock;
 use crate::parallel::World;
 use crate::scheme::Scheme;
@@ -94,7 +95,7 @@ impl<'a> Iteration<'a> {
         world: &World,
         case: &Case,
         here: &mut Discretisation,
-        unknowns: &[f64],
+        unknowns: &Planes,
     ) -> Result<Option<Settled>> {
         let (scheme, step) = (cut_scheme(&mut here.scheme), self.clock.step);
         let motion = world.agree(scheme.motion(

@@ -20,6 +20,7 @@ use super::{cycles, hints, resolution, time_error};
 use crate::case::Case;
 use crate::error::{Error, Result};
 use crate::geometry::{FormulaLevelSet, Front, LevelSet};
+use crate::linalg::Planes;
 use crate::mesh::{Background, Clock};
 use crate::parallel::World;
 use crate::scheme::Scheme;
@@ -50,7 +51,7 @@ pub struct Trial<'s, 'a> {
 /// A slab's unknowns, at its start and as they were solved for.
 struct Solving {
     start: Vec<f64>,
-    unknowns: Vec<f64>,
+    unknowns: Planes,
     effort: Effort,
     settled: Option<Settled>,
 }
@@ -140,7 +141,7 @@ impl<'a> Simulation<'a> {
         let Solving { start, unknowns, effort, settled } = self.solve(&before, clock, &mut seconds)?;
         seconds[2] = started.elapsed().as_secs_f64() - seconds[0] - seconds[1];
 
-        let mut end = self.solver.time.evaluate(&unknowns, &self.solver.time.end);
+        let mut end = unknowns.combination(&self.solver.time.end);
         let (mut state, mut slab) =
             self.finish(&before, Solved { start: &start, unknowns: &unknowns, values: &end }, &partition)?;
         let allowed = self.limits.after(before.allowed, &slab);
@@ -251,14 +252,12 @@ impl<'a> Simulation<'a> {
         let start = match &here.scheme {
             _ if self.case.time.steady => end.clone(),
             _ if clock.slab > 1 => here.temperatures(world, &before[Nodal::Unknown], 0, clock.previous_time),
-            Scheme::Cut(_) => here.scheme.finish(world, spaces, start).0,
-            Scheme::PhiFem(_) => {
-                FormulaLevelSet::of(&self.case.problem.initial).values(0.0, &spaces.unknowns.space.points)
-            }
+            Scheme::Cut(_) => here.scheme.finish(world, spaces, start).0.into(),
+            Scheme::PhiFem(_) => FormulaLevelSet::of(&self.case.problem.initial)
+                .values(0.0, &spaces.unknowns.space.points)
+                .into(),
         };
-        let [peaks, rates] = cycles::after(before, slab, isotherm, [&start, &end]);
-        state[Nodal::Peak].copy_from_slice(&peaks);
-        state[Nodal::CoolingRate].copy_from_slice(&rates);
+        state.set_cycles(cycles::after(before, slab, isotherm, [&start, &end]));
     }
 
     /// The state and the figures of a slab, whose `values` are the unknowns at its end.
@@ -266,8 +265,7 @@ impl<'a> Simulation<'a> {
         let Discretisation { subdomain, scheme, clock, .. } = &self.discretisation;
         let (nodal, pieces) = scheme.finish(self.world, &subdomain.spaces, solved.values);
         let change = nodal.iter().zip(&before[Nodal::Unknown]).map(|(end, start)| end - start).collect();
-        let unknown = || vec![f64::NAN; subdomain.layout.keys.len()];
-        let state = State::new(*clock, &subdomain.layout, [nodal, change, unknown(), unknown()], pieces);
+        let state = State::new(*clock, &subdomain.layout, [nodal, change, Vec::new(), Vec::new()], pieces);
         let values = if scheme.follows_iterate() { solved.values } else { &state[Nodal::Unknown] };
         let slab = self.diagnostics.measure(
             self.world,

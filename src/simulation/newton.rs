@@ -1,9 +1,10 @@
 //! Solving a slab's equations by Newton's method. A linear problem is one step of it.
 
-use crate::element::Point;
+use crate::element::{Lanes, Point};
 use crate::error::{Error, Result, describe, rounded};
-use crate::linalg::{Equations, Request, Solver};
+use crate::linalg::{Detail, Equations, Planes, Request, Solver, Strips, Update};
 use crate::parallel::World;
+use crate::wide::{one_turn_at_a_time, prefetch_ahead, wide};
 
 const MOST_ITERATIONS: usize = 40;
 /// How often one update may be shortened.
@@ -11,7 +12,7 @@ const MOST_TRIES: usize = 30;
 /// A shortened update is taken once the residual's component along it is this share of what it was.
 const ENOUGH: f64 = 0.3;
 /// Or once the residual itself is this share of what it was.
-const PLAIN_GAIN: f64 = 0.01;
+const PLAIN_GAIN: f64 = 0.05;
 /// The most that a linear solve may leave of the residual: on the way, and if that will be enough.
 const LOOSEST_SOLVES: [f64; 2] = [1e-3, 0.1];
 /// It aims at this share of the tolerance.
@@ -26,171 +27,218 @@ pub struct Effort {
     pub newton: usize,
 }
 
-/// This rank's share of the system for the update of an iterate, which may lack its matrix unless that is
-/// asked for. It may be made from an earlier iterate's. All ranks get the same error.
-type Assemble<'a> = &'a mut dyn FnMut(&[f64], bool, Option<Equations>) -> Result<Equations>;
+/// This rank's share of the system for the update of an iterate, in at least the detail that is asked for. It
+/// may be made from that of an earlier iterate, from which this one differs on some strips. All ranks get the same error.
+type Assemble<'a> = &'a mut dyn FnMut((&Planes, &Strips), Detail, Option<Equations>) -> Result<Equations>;
+
+/// What is kept from one slab to the next, because fresh memory is slow.
+#[derive(Default)]
+pub struct Spare {
+    pub equations: Option<Equations>,
+    /// A step's update, and once that is taken, the iterate from which it started.
+    step: Update,
+}
 
 pub struct Newton<'a> {
     pub world: &'a World,
     pub solver: &'a mut Solver,
     pub tolerance: f64,
-    /// What is left of the last slab's equations.
-    pub spare: &'a mut Option<Equations>,
+    pub spare: &'a mut Spare,
     pub assemble: Assemble<'a>,
+    /// The iterate, which is a guess at first and the solution at last.
+    pub unknowns: &'a mut Planes,
     /// Where an unknown is, for messages.
     pub place: &'a dyn Fn(usize) -> Point,
     pub dim: usize,
 }
 
-/// An iterate, its system, and the sum of the sizes of its residuals, which bounds the heat that it loses.
-struct Iterate {
-    unknowns: Vec<f64>,
+/// The iterate's system, and the sum of the sizes of its residuals, which bounds the heat that it loses.
+struct Linearised {
     system: Equations,
     norm: f64,
 }
 
 impl Newton<'_> {
-    /// Makes `guess` the solution of a linear problem that is assembled about `origin`, or else about 0.
-    /// *Collective.*
-    pub fn solve_linear(self, origin: Option<&[f64]>, guess: &mut [f64]) -> Result<Effort> {
-        let request =
-            Request { tolerance: self.tolerance, conserves: origin.is_some(), ..Request::default() };
-        let origin = origin.unwrap_or_default();
-        let mut system = (self.assemble)(origin, true, self.spare.take())?;
-        guess.iter_mut().zip(origin).for_each(|(guess, origin)| *guess -= origin);
-        let linear = self.solver.solve(self.world, &mut system, guess, request)?;
-        guess.iter_mut().zip(origin).for_each(|(update, origin)| *update += origin);
-        *self.spare = system.recycled();
+    /// Solves a linear problem that is assembled about the temperatures at the `start`, or else about 0. *Collective.*
+    pub fn solve_linear(self, start: Option<&[f64]>) -> Result<Effort> {
+        let request = Request { tolerance: self.tolerance, conserves: start.is_some(), ..Request::default() };
+        let (Spare { equations, step: Update { values: origin, .. } }, block) =
+            (self.spare, self.unknowns.count());
+        let mut update = Update::from(std::mem::take(self.unknowns));
+        start.iter().for_each(|start| origin.repeat(block, start));
+        let mut system = (self.assemble)((origin, &update.strips), Detail::Matrix, equations.take())?;
+        update.values.flat_mut().iter_mut().zip(origin.flat()).for_each(|(guess, origin)| *guess -= origin);
+        let linear = self.solver.solve(self.world, &mut system, &mut update, request)?;
+        update.values.flat_mut().iter_mut().zip(origin.flat()).for_each(|(update, origin)| *update += origin);
+        (*self.unknowns, *equations) = (update.values, system.recycled());
         Ok(Effort { linear, newton: 1 })
     }
 
-    /// Makes `guess` the solution. The tolerance is relative to the residual at `origin`, which is the
-    /// start if it is the better one. *Collective.*
-    pub fn solve(mut self, origin: &[f64], guess: &mut Vec<f64>) -> Result<Effort> {
-        let (is_ahead, spare) = (self.world.any(origin != *guess), self.spare.take());
-        let (mut now, mut effort) = (self.evaluate(origin.to_vec(), !is_ahead, spare)?, Effort::default());
-        let first = now.norm;
-        if is_ahead {
-            now = match self.evaluate(std::mem::take(guess), true, Some(now.system)) {
-                Ok(ahead) if ahead.norm < first => ahead,
-                ahead => self.evaluate(origin.to_vec(), true, ahead.ok().map(|ahead| ahead.system))?,
-            };
-        }
-        let (mut obstacle, mut earlier) = (None, first);
+    /// The tolerance is relative to the residual if the temperatures stayed as at the `start`, which they do at first if
+    /// that is better than the guess. *Collective.*
+    pub fn solve(mut self, start: &[f64]) -> Result<Effort> {
+        let (mut now, first) = self.begin(start)?;
+        let (mut effort, mut obstacle, mut earlier) = (Effort::default(), None, first);
         while now.norm > self.tolerance * first {
             if effort.newton == MOST_ITERATIONS {
-                return Err(obstacle.unwrap_or_else(|| self.failure(&now, now.norm / first)));
+                return Err(obstacle.unwrap_or_else(|| self.failure(&now.system, now.norm / first)));
             }
-            let Iterate { unknowns, mut system, norm } = self.with_matrix(now)?;
-            let mut update = vec![0.0; unknowns.len()];
+            let norm = now.norm;
             let enough = (AIM * self.tolerance * first / norm).min(LOOSEST_SOLVES[1]);
             let forcing = (0.1 * norm / first).min(LOOSEST_SOLVES[0]).max(enough);
+            // If the residual goes on falling quadratically, the next iterate may be the last.
+            let goes_on = norm * (norm / earlier).powi(2).max(forcing) > self.tolerance * first;
             let request = Request {
                 tolerance: forcing,
+                has_sequel: forcing > enough,
                 is_inexact: true,
                 is_sequel: effort.newton > 0,
                 conserves: false,
             };
-            let solved = self.solver.solve(self.world, &mut system, &mut update, request);
-            effort.linear += solved.map_err(|error| {
-                error.within(format_args!(
-                    "Newton's method, whose residual is largest {}",
-                    self.worst(&system, &unknowns)
-                ))
-            })?;
+            now = self.find_update(now, request, &mut effort)?;
             effort.newton += 1;
-            // If the residual goes on falling quadratically, the next iterate may be the last.
-            let goes_on = norm * (norm / earlier).powi(2).max(forcing) > self.tolerance * first;
-            (now, earlier) = (self.search((&unknowns, system, norm), &update, goes_on, &mut obstacle)?, norm);
+            let detail = if goes_on { Detail::Pivots } else { Detail::Residual };
+            let [along, largest] = take_update(self.unknowns, &mut self.spare.step, &now.system.rhs());
+            (now, earlier) = (self.search((now, self.world.sum(along)), detail, &mut obstacle)?, norm);
             if now.norm > 0.5 * norm {
-                let mut sizes = [&update, &unknowns]
-                    .map(|values| values.iter().fold(0.0, |most, value| value.abs().max(most)));
-                self.world.max_each(&mut sizes);
-                if sizes[0] <= ROUNDING * sizes[1] {
+                if self.is_rounding(largest) {
                     break;
                 }
-                now = self.with_matrix(now)?;
-                if now.norm <= ROUNDING * now.system.magnitude(self.world, &now.unknowns) {
+                now = self.in_detail(now, Detail::Matrix)?;
+                if now.norm <= ROUNDING * now.system.magnitude(self.world, self.unknowns) {
                     break;
                 }
             }
         }
-        (*guess, *self.spare) = (now.unknowns, now.system.recycled());
+        self.spare.equations = now.system.recycled();
         Ok(effort)
     }
 
-    fn evaluate(
-        &mut self,
-        unknowns: Vec<f64>,
-        wants_matrix: bool,
-        earlier: Option<Equations>,
-    ) -> Result<Iterate> {
-        let mut system = (self.assemble)(&unknowns, wants_matrix, earlier)?;
-        let norm = system.residual_norm(self.world);
-        Ok(Iterate { unknowns, system, norm: if norm.is_nan() { f64::INFINITY } else { norm } })
-    }
-
-    fn with_matrix(&mut self, iterate: Iterate) -> Result<Iterate> {
-        match iterate.system.has_matrix() {
-            true => Ok(iterate),
-            false => self.evaluate(iterate.unknowns, true, Some(iterate.system)),
+    /// Chooses the first iterate. Returns its system, and the norm at the `start`.
+    fn begin(&mut self, start: &[f64]) -> Result<(Linearised, f64)> {
+        let (all, spare) = (Strips::all(start.len()), self.spare.equations.take());
+        let is_ahead = self.world.any(self.unknowns.iter().any(|guess| guess[..start.len()] != *start));
+        self.spare.step.values.repeat(self.unknowns.count(), start);
+        std::mem::swap(self.unknowns, &mut self.spare.step.values);
+        let origin @ Linearised { norm: first, .. } =
+            self.evaluate(&all, if is_ahead { Detail::Residual } else { Detail::Pivots }, spare)?;
+        if !is_ahead {
+            return Ok((origin, first));
+        }
+        std::mem::swap(self.unknowns, &mut self.spare.step.values);
+        match self.evaluate(&all, Detail::Pivots, Some(origin.system)) {
+            Ok(ahead) if ahead.norm < first => Ok((ahead, first)),
+            ahead => {
+                std::mem::swap(self.unknowns, &mut self.spare.step.values);
+                Ok((self.evaluate(&all, Detail::Pivots, ahead.ok().map(|ahead| ahead.system))?, first))
+            }
         }
     }
 
-    /// Goes `from` an iterate, which has this `system` and `norm`, along `update` until the residual has fallen
-    /// enough, and no further than the whole of it. What keeps it from going on is put in `obstacle`.
+    /// The iterate differs from that of the `earlier` system on the strips `moved`.
+    fn evaluate(&mut self, moved: &Strips, detail: Detail, earlier: Option<Equations>) -> Result<Linearised> {
+        let mut system = (self.assemble)((self.unknowns, moved), detail, earlier)?;
+        let norm = system.residual_norm(self.world);
+        Ok(Linearised { system, norm: if norm.is_nan() { f64::INFINITY } else { norm } })
+    }
+
+    fn in_detail(&mut self, now: Linearised, detail: Detail) -> Result<Linearised> {
+        match now.system.detail() >= detail {
+            true => Ok(now),
+            false => self.evaluate(&Strips::default(), detail, Some(now.system)),
+        }
+    }
+
+    fn find_update(&mut self, now: Linearised, request: Request, effort: &mut Effort) -> Result<Linearised> {
+        let mut now = self.in_detail(now, Detail::Pivots)?;
+        if self.solver.relax(self.world, &mut now.system, &mut self.spare.step, request) {
+            effort.linear += 1;
+            return Ok(now);
+        }
+        now = self.in_detail(now, Detail::Matrix)?;
+        let solved = self.solver.solve(self.world, &mut now.system, &mut self.spare.step, request);
+        effort.linear += solved.map_err(|error| {
+            error.within(format_args!(
+                "Newton's method, whose residual is largest {}",
+                self.worst(&now.system)
+            ))
+        })?;
+        Ok(now)
+    }
+
+    /// Whether an update whose `largest` entry on this rank is that means nothing. *Collective.*
+    fn is_rounding(&self, largest: f64) -> bool {
+        let mut sizes = [largest, self.unknowns.flat().iter().fold(0.0, |most, u| u.abs().max(most))];
+        self.world.max_each(&mut sizes);
+        sizes[0] <= ROUNDING * sizes[1]
+    }
+
+    /// Shortens the update just taken until the residual has fallen enough from what it was `before`, when its component
+    /// along that was `first`. What keeps it from going further is put in `obstacle`.
     fn search(
         &mut self,
-        (from, system, norm): (&[f64], Equations, f64),
-        update: &[f64],
-        wants_matrix: bool,
+        (before, first): (Linearised, f64),
+        detail: Detail,
         obstacle: &mut Option<Error>,
-    ) -> Result<Iterate> {
-        let at = |share: f64| from.iter().zip(update).map(|(from, update)| from + share * update).collect();
-        let (first, mut share, mut best) = (system.along(self.world, update), 1.0, None);
-        let ([mut short, mut long], mut earlier) = ([(0.0, first), (1.0, f64::NAN)], Some(system));
+    ) -> Result<Linearised> {
+        let ([mut short, mut long], mut earlier) = ([(0.0, first), (1.0, f64::NAN)], Some(before.system));
+        let (moved, mut share, mut best) = (self.spare.step.strips.clone(), 1.0, None);
         *obstacle = None;
         for _ in 0..MOST_TRIES {
-            match self.evaluate(at(share), wants_matrix, earlier.take()) {
-                Ok(iterate) if iterate.norm <= PLAIN_GAIN * norm => return Ok(iterate),
-                Ok(iterate) => {
-                    let left = iterate.system.along(self.world, update);
+            match self.evaluate(&moved, detail, earlier.take()) {
+                Ok(next) if next.norm <= PLAIN_GAIN * before.norm => return Ok(next),
+                Ok(next) => {
+                    let left =
+                        self.world.sum(along(self.unknowns, &self.spare.step, &next.system.rhs())) / share;
                     let is_furthest = long.1.is_nan();
                     if first <= 0.0 || left.abs() <= ENOUGH * first || left > 0.0 && is_furthest {
-                        return Ok(iterate);
+                        return Ok(next);
                     }
                     *if left > 0.0 { &mut short } else { &mut long } = (share, left.max(f64::MIN));
-                    (best, earlier) = (Some(share), Some(iterate.system));
+                    (best, earlier) = (Some(share), Some(next.system));
                 }
                 Err(error) if error.is_bad_input() => return Err(error),
                 Err(error) => (long, *obstacle) = ((share, f64::NAN), Some(error)),
             }
             // False position, but never so near an end that a kink could stall it.
             let secant = short.1 / (short.1 - long.1);
-            share = short.0 + (long.0 - short.0) * if secant.is_nan() { 0.5 } else { secant.clamp(0.1, 0.9) };
+            let next =
+                short.0 + (long.0 - short.0) * if secant.is_nan() { 0.5 } else { secant.clamp(0.1, 0.9) };
+            self.stretch(next / std::mem::replace(&mut share, next));
         }
         let best = best.ok_or_else(|| obstacle.take().expect("every try has failed"))?;
-        self.evaluate(at(best), wants_matrix, earlier)
+        self.stretch(best / share);
+        self.evaluate(&moved, detail, earlier)
     }
 
-    fn failure(&self, last: &Iterate, relative: f64) -> Error {
+    /// Makes the last step `factor` times as long.
+    fn stretch(&mut self, factor: f64) {
+        let Update { values: from, strips } = &self.spare.step;
+        for (span, g) in strips.spans().flat_map(|span| (0..from.count()).map(move |g| (span.clone(), g))) {
+            for (u, &from) in self.unknowns.at_mut(g, &span).iter_mut().zip(from.at(g, &span)) {
+                *u = from + (*u - from) * factor;
+            }
+        }
+    }
+
+    fn failure(&self, last: &Equations, relative: f64) -> Error {
         Error::run(format!(
             "Newton's method did not converge: after {MOST_ITERATIONS} iterations the relative residual is \
              {relative:.1e}, and largest {}. Look for a property or a boundary law that jumps or runs away near \
              that temperature, and spread a jump over a few degrees",
-            self.worst(&last.system, &last.unknowns)
+            self.worst(last)
         ))
     }
 
     /// Where the residual is largest, and the temperature there, in words. *Collective.*
-    fn worst(&self, system: &Equations, unknowns: &[f64]) -> String {
+    fn worst(&self, system: &Equations) -> String {
         let residuals = system.residuals(self.world);
         let size = |i: usize| if residuals[i].is_nan() { f64::INFINITY } else { residuals[i].abs() };
         let own = (0..residuals.len()).max_by(|&a, &b| size(a).total_cmp(&size(b)));
         let greatest = self.world.max(own.map_or(0.0, size));
         let found = own.filter(|&i| size(i) == greatest).map(|i| {
             let [x, y, z] = (self.place)(i / system.block());
-            [x, y, z, unknowns[i]]
+            [x, y, z, self.unknowns.plane(i % system.block())[i / system.block()]]
         });
         self.world.first(found).map_or_else(
             || "nowhere".into(),
@@ -198,5 +246,42 @@ impl Newton<'_> {
                 format!("near x = {}, where the temperature is {}", describe(self.dim, [x, y, z]), rounded(u))
             },
         )
+    }
+}
+
+wide! {
+    /// Adds the update to `unknowns`, and leaves what they were in its place. Returns its product with `rhs`, and its
+    /// largest entry.
+    fn take_update(unknowns: &mut Planes, step: &mut Update, rhs: &Planes) -> [f64; 2] {
+        let [mut sums, mut largest] = [Lanes::ZERO; 2];
+        for span in step.strips.spans() {
+            for g in 0..unknowns.count() {
+                let (u, update, rhs) = (unknowns.at_mut(g, &span), step.values.at_mut(g, &span), rhs.at(g, &span));
+                for i in 0..rhs.len() {
+                    one_turn_at_a_time();
+                    [&*u, update, rhs].into_iter().for_each(|values| prefetch_ahead(values, i));
+                    (sums, largest) = (update[i].mul_add(rhs[i], sums), update[i].abs().max(largest));
+                    (u[i], update[i]) = (u[i] + update[i], u[i]);
+                }
+            }
+        }
+        let [sums, largest] = std::hint::black_box([sums, largest]);
+        [sums.total(), largest.greatest()]
+    }
+}
+
+wide! {
+    /// The product of `rhs` with the step that has led to `unknowns`.
+    fn along(unknowns: &Planes, from: &Update, rhs: &Planes) -> f64 {
+        let mut sums = Lanes::ZERO;
+        for span in from.strips.spans() {
+            for g in 0..unknowns.count() {
+                for ((&u, &from), &rhs) in unknowns.at(g, &span).iter().zip(from.values.at(g, &span)).zip(rhs.at(g, &span)) {
+                    one_turn_at_a_time();
+                    sums = (u - from).mul_add(rhs, sums);
+                }
+            }
+        }
+        std::hint::black_box(sums).total()
     }
 }

@@ -3,13 +3,13 @@
 use std::time::Instant;
 
 use super::discretisation::Discretisation;
-use super::newton::{Effort, Newton};
+use super::newton::{Effort, Newton, Spare};
 use super::state::{Nodal, State};
 use super::steady::find_floating;
 use crate::case::{Case, no_steady_state};
 use crate::element::TimeBasis;
 use crate::error::{Result, describe};
-use crate::linalg::{Equations, Fallbacks, Solver};
+use crate::linalg::{Detail, Equations, Fallbacks, Planes, Solver, Strips};
 use crate::mesh::{Background, Grid};
 use crate::parallel::World;
 use crate::scheme::Scheme;
@@ -20,7 +20,7 @@ pub struct SlabSolver<'a> {
     grid: Option<&'a Grid>,
     pub time: TimeBasis,
     solver: Solver,
-    spare: Option<Equations>,
+    spare: Spare,
     /// What the committed slabs have learnt. It steers later ones, within the solver's tolerance.
     fallbacks: Fallbacks,
 }
@@ -34,7 +34,7 @@ impl<'a> SlabSolver<'a> {
             grid: background.grid(),
             time,
             solver,
-            spare: None,
+            spare: Spare::default(),
             fallbacks: Fallbacks::default(),
         }
     }
@@ -45,17 +45,17 @@ impl<'a> SlabSolver<'a> {
     }
 
     /// The unknowns of the slab `here` if they went on from `start` as in the last slab.
-    pub fn extrapolate(&self, here: &Discretisation, before: &State, start: &[f64]) -> Vec<f64> {
+    pub fn extrapolate(&self, here: &Discretisation, before: &State, start: &[f64]) -> Planes {
         // For q = 0 the one value stands for the slab's end.
         let (time, dofs) = (&self.time, here.scheme.dofs());
         let ahead = if time.block() == 1 { &time.levels[2..] } else { &time.levels[1..=time.block()] };
         let (changes, scale) = (&before[Nodal::Change], here.clock.step / before.clock.step);
-        let mut guess = vec![0.0; start.len() * ahead.len()];
-        for (guess, (start, &node)) in guess.chunks_exact_mut(ahead.len()).zip(start.iter().zip(&dofs.nodes))
-        {
-            let change =
-                Some(changes[node as usize] * scale).filter(|change| !change.is_nan()).unwrap_or(0.0);
-            guess.iter_mut().zip(ahead).for_each(|(guess, s)| *guess = start + s * change);
+        let (changes, mut guess) = (dofs.at_unknowns(changes), Planes::zeros(ahead.len(), start.len()));
+        for (g, s) in ahead.iter().enumerate() {
+            for (guess, (start, change)) in guess.plane_mut(g).iter_mut().zip(start.iter().zip(&*changes)) {
+                let change = change * scale;
+                *guess = start + s * if change.is_nan() { 0.0 } else { change };
+            }
         }
         guess
     }
@@ -66,7 +66,7 @@ impl<'a> SlabSolver<'a> {
         here: &Discretisation,
         before: &State,
         start: &[f64],
-        unknowns: &mut Vec<f64>,
+        unknowns: &mut Planes,
         assembly: &mut f64,
     ) -> Result<Effort> {
         let (world, case, grid) = (self.world, self.case, self.grid);
@@ -77,10 +77,9 @@ impl<'a> SlabSolver<'a> {
         let (mesh, started) = ((&subdomain.spaces, grid), Instant::now());
         let known = world.agree(scheme.known_terms(world, mesh, *clock, start))?;
         *assembly += started.elapsed().as_secs_f64();
-        let mut assemble = |iterate: &[f64], wants_matrix: bool, earlier: Option<Equations>| {
+        let mut assemble = |iterate: (&Planes, &Strips), detail: Detail, earlier: Option<Equations>| {
             let (started, given) = (Instant::now(), (before.temperature(), start, known.as_ref()));
-            let system =
-                world.agree(scheme.assemble(mesh, *clock, given, (iterate, earlier), wants_matrix))?;
+            let system = world.agree(scheme.assemble(mesh, *clock, given, (iterate, earlier), detail))?;
             *assembly += started.elapsed().as_secs_f64();
             if let (true, Equations::Assembled(system)) = (std::mem::take(&mut is_unchecked), &system) {
                 let floating = find_floating(world, system)
@@ -95,16 +94,17 @@ impl<'a> SlabSolver<'a> {
             solver: &mut self.solver,
             tolerance: case.solver.tolerance,
             assemble: &mut assemble,
+            unknowns,
             place: &place,
             dim: case.dim,
             spare: &mut self.spare,
         };
-        let effort = match scheme.follows_iterate().then(|| self.time.constant(start)) {
-            Some(origin) if case.nonlinearity().is_some() => newton.solve(&origin, unknowns),
-            origin => newton.solve_linear(origin.as_deref(), unknowns),
+        let effort = match scheme.follows_iterate().then_some(start) {
+            Some(start) if case.nonlinearity().is_some() => newton.solve(start),
+            start => newton.solve_linear(start),
         };
         // A domain that moves has another stencil in the next slab.
-        self.spare.take_if(|_| case.moves());
+        self.spare.equations.take_if(|_| case.moves());
         effort
     }
 }

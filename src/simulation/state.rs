@@ -1,7 +1,7 @@
 //! All that one slab hands to the next. It alone is migrated between ranks, checkpointed and replayed.
 
 use std::borrow::Cow;
-use std::ops::{Index, IndexMut};
+use std::ops::Index;
 use std::rc::Rc;
 
 use bytemuck::cast_slice;
@@ -14,7 +14,7 @@ use crate::parallel::{Key, World, by_rank, find_rows, look_up};
 use crate::scheme::{PieceValues, Pieces, Temperature};
 use crate::storage::{NodalSolution, PIECE_KEY, PieceRows};
 
-/// The nodal fields. Each is NaN where it is not known.
+/// The nodal fields. Each is NaN where it is not known, and those of the thermal cycle may be empty.
 #[derive(Clone, Copy)]
 pub enum Nodal {
     /// The scheme's unknown at the end of the last slab.
@@ -56,12 +56,6 @@ impl Index<Nodal> for State {
     }
 }
 
-impl IndexMut<Nodal> for State {
-    fn index_mut(&mut self, field: Nodal) -> &mut [f64] {
-        &mut self.fields[field as usize]
-    }
-}
-
 impl State {
     /// `fields` are in the order of [`Nodal`].
     pub fn new(clock: Clock, layout: &Rc<Layout>, fields: [Vec<f64>; FIELDS], pieces: Pieces) -> Self {
@@ -77,7 +71,7 @@ impl State {
     /// From rows of a checkpoint, in which a node of `degree` is named by as many vertices.
     pub fn scattered(clock: Clock, degree: usize, rows: &NodalSolution, unknown: Vec<f64>) -> Self {
         let key = |node: &[u64]| [0, 1, 2].map(|i| node.get(i).copied().unwrap_or(0));
-        let keys = rows.nodes.chunks_exact(degree).map(key).collect();
+        let keys = rows.nodes.keys.chunks_exact(degree).map(key).collect();
         let change = vec![f64::NAN; unknown.len()];
         let [peak, cooling] =
             rows.cycles.each_ref().map(|field| if field.is_empty() { &change } else { field }.clone());
@@ -89,6 +83,10 @@ impl State {
             pieces: from_rows(&rows.pieces),
             allowed: None,
         }
+    }
+
+    pub fn set_cycles(&mut self, [peaks, rates]: [Vec<f64>; 2]) {
+        (self.fields[Nodal::Peak as usize], self.fields[Nodal::CoolingRate as usize]) = (peaks, rates);
     }
 
     pub fn temperature(&self) -> Temperature<'_> {
@@ -144,7 +142,7 @@ impl State {
                 {
                     let record: [u64; 3 + FIELDS] = std::array::from_fn(|i| match i.checked_sub(3) {
                         None => from.keys[node][i],
-                        Some(field) => self.fields[field][node].to_bits(),
+                        Some(field) => self.fields[field].get(node).unwrap_or(&f64::NAN).to_bits(),
                     });
                     buffer.push((rank, record));
                 }

@@ -97,6 +97,17 @@ impl<'a> Stepper<'a> {
         let may_retry = (case.nonlinearity().is_some() || case.has_front()) && !case.time.steady;
         let (mut pace, mut clock, mut rejected) = (self.pace, self.propose(before, self.pace), 0);
         let mut seconds = [0.0; 3];
+        // Data that begin sharply cut the first slab too short to show what span of temperatures to expect.
+        if before.slab == 0 && pace.is_automatic && case.method.formulation == Formulation::Cut {
+            let scout = self.propose_if(before, pace, |times| self.events.admit_roughly(times));
+            if scout.step * FACTORS[0] > clock.step
+                && let Ok(trial) = simulation.attempt(state, scout)
+            {
+                (seconds, pace.allowed, rejected) = (trial.slab.seconds, trial.state.allowed, 1);
+                limits::widen(&mut pace, &trial.slab);
+                clock = self.propose(before, pace);
+            }
+        }
         loop {
             let factor = match simulation.attempt(state, clock) {
                 Ok(mut trial) => {
@@ -175,8 +186,13 @@ impl<'a> Stepper<'a> {
     /// The slab after `clock`: as scheduled, or else as long as the pace, the data and the boundary allow.
     fn propose(&self, clock: Clock, pace: Pace) -> Clock {
         let Some(tolerance) = self.schedule.tolerance else { return self.schedule.after(clock) };
-        let (start, [least, most]) = (clock.time, pace.seen.unwrap_or_default());
-        let mut step = self.rounded(pace.step).max(self.shortest(clock));
+        let [least, most] = pace.seen.unwrap_or_default();
+        self.propose_if(clock, pace, |times| self.events.admit(times, tolerance, most - least))
+    }
+
+    /// The same for automatic steps, if the data `admit` a slab between two times.
+    fn propose_if(&self, clock: Clock, pace: Pace, admit: impl Fn([f64; 2]) -> bool) -> Clock {
+        let (start, mut step) = (clock.time, self.rounded(pace.step).max(self.shortest(clock)));
         let listed = self.preflight.case.output.times.iter().filter(|&&t| t > start * (1.0 + SAME_TIME));
         let listed = listed.fold(self.schedule.end, |first, &t| first.min(t));
         let jump = self.events.find(Course::Jumping, [start, listed.min(start + 2.0 * step)]);
@@ -198,7 +214,7 @@ impl<'a> Stepper<'a> {
             let mut ends = [ahead]
                 .into_iter()
                 .chain(std::iter::once_with(kink).flatten().map(|t| clock.then(t, t - start)));
-            match ends.find(|ahead| self.events.admit([start, ahead.time], tolerance, most - least)) {
+            match ends.find(|ahead| admit([start, ahead.time])) {
                 Some(ahead) => return ahead,
                 None => step = self.rounded(0.75 * length),
             }

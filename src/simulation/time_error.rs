@@ -3,11 +3,15 @@
 //! Let Δ be the change over a slab, and J the jump at its start. For u′ = −λu, the error is about J²/2Δ at
 //! both q = 1 and q = 2, and a share of J once the step is too long for that, as it always is at q = 0.
 
+use std::borrow::Cow;
+
 use super::discretisation::Discretisation;
 use crate::analysis::Solution;
-use crate::element::TimeBasis;
+use crate::element::{LANES, Lanes, TimeBasis};
+use crate::linalg::{Planes, Strips};
 use crate::parallel::World;
 use crate::scheme::Scheme;
+use crate::wide::{one_turn_at_a_time, wide};
 
 /// The error is at most this share of the jump.
 const SHARE_OF_JUMP: f64 = 0.3;
@@ -19,21 +23,12 @@ pub fn estimate(
     here: &Discretisation,
     time: &TimeBasis,
     start: &[f64],
-    unknowns: &[f64],
+    unknowns: &Planes,
     tolerance: f64,
 ) -> f64 {
-    let [first, last] = [&time.start, &time.end].map(|theta| time.evaluate(unknowns, theta));
-    let (mut squares, mut greatest) = ([0.0; 2], [0.0f64; 2]);
     let (weights, is_cut) = (weights(world, here, start), here.scheme.follows_iterate());
-    let larger = |a: f64, b: f64| if b > a { b } else { a };
-    for (i, &weight) in weights[..here.scheme.dofs().owned].iter().enumerate() {
-        let jump = weight * (first[i] - start[i]).abs();
-        let change = larger(jump, weight * (last[i] - start[i]).abs());
-        // The cut formulation solves for the change, and φ-FEM for the whole.
-        let solved_for = if is_cut { change } else { weight * last[i].abs() };
-        squares = [squares[0] + jump * jump, squares[1] + change * change];
-        greatest = [larger(greatest[0], change), larger(greatest[1], solved_for)];
-    }
+    let [mut squares, mut greatest] =
+        sizes(time, start, unknowns, &weights[..here.scheme.dofs().owned], is_cut);
     world.sum_each(&mut squares);
     // A mean of J/Δ keeps single nodes, such as those that a front has just left, from setting the pace.
     let ratio = (squares[0] / squares[1].max(f64::MIN_POSITIVE)).sqrt();
@@ -42,11 +37,34 @@ pub fn estimate(
     if error > 3.0 * tolerance * greatest[1] { error } else { 0.0 }
 }
 
+wide! {
+    /// Over the nodes that have `weights`: the sums of J² and Δ²; and the greatest of Δ, and of what is solved for.
+    fn sizes(time: &TimeBasis, start: &[f64], unknowns: &Planes, weights: &[f64], is_cut: bool) -> [[f64; 2]; 2] {
+        let (mut squares, mut greatest, mut first, mut last) = ([Lanes::ZERO; 2], [Lanes::ZERO; 2], Vec::new(), Vec::new());
+        for span in Strips::all(weights.len()).spans() {
+            unknowns.combine(&time.start, &span, &mut first);
+            unknowns.combine(&time.end, &span, &mut last);
+            for (node, (&first, &last)) in span.step_by(LANES).zip(first.iter().zip(&last)) {
+                one_turn_at_a_time();
+                let (weight, start) = (Lanes::at(weights, node), Lanes::at(start, node));
+                let jump = weight * (first - start).abs();
+                let change = (weight * (last - start).abs()).max(jump);
+                // The cut formulation solves for the change, and φ-FEM for the whole.
+                let solved_for = if is_cut { change } else { weight * last.abs() };
+                squares = [jump.mul_add(jump, squares[0]), change.mul_add(change, squares[1])];
+                greatest = [change.max(greatest[0]), solved_for.max(greatest[1])];
+            }
+        }
+        let [squares, greatest] = std::hint::black_box([squares, greatest]);
+        [squares.map(Lanes::total), greatest.map(Lanes::greatest)]
+    }
+}
+
 /// What each unknown means for the temperature in the domain. *Collective.*
-fn weights(world: &World, here: &Discretisation, start: &[f64]) -> Vec<f64> {
+fn weights<'a>(world: &World, here: &'a Discretisation, start: &[f64]) -> Cow<'a, [f64]> {
     let (spaces, dofs) = (&here.subdomain.spaces, here.scheme.dofs());
     if let Scheme::Cut(scheme) = &here.scheme {
-        return scheme.space.shares(world, spaces, scheme.last_level()).to_vec();
+        return scheme.space.shares(world, spaces, scheme.last_level()).into();
     }
     // φ-FEM has no unknowns before its first slab.
     let mut depths = vec![[0.0; 2]; dofs.nodes.len()];

@@ -6,6 +6,7 @@
 use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use bytemuck::{Pod, cast_slice};
 use crc32fast::Hasher;
@@ -48,19 +49,34 @@ const PIECE: usize = 1 << 18;
 /// The solution at the end of a slab, on n nodes of the active cells.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct NodalSolution {
-    /// n × k global vertex ids: a node of degree k is the mean of k vertices, ascending with repeats.
-    pub nodes: Vec<u64>,
-    /// n × dimension.
-    pub points: Vec<f64>,
+    pub nodes: Arc<NodeRows>,
     pub w: Vec<f64>,
     /// The temperature, where φ < 0. If that is `w`, every rank leaves it out.
     pub u: Option<Vec<f64>>,
-    pub phi: Vec<f64>,
     pub pieces: PieceRows,
     /// The blocks of a free boundary's field, and the values at their nodes.
     pub front: (Vec<u64>, Vec<f64>),
     /// With `output.isotherm`: at each node, the peak temperature and the cooling rate.
     pub cycles: [Vec<f64>; 2],
+}
+
+/// What the checkpoints of a body at rest have in common.
+#[derive(Debug, Default, PartialEq)]
+pub struct NodeRows {
+    /// n × k global vertex ids: a node of degree k is the mean of k vertices, ascending with repeats.
+    pub keys: Vec<u64>,
+    /// n × dimension.
+    pub points: Vec<f64>,
+    pub phi: Vec<f64>,
+    /// Of those three.
+    pub(super) checksums: [u32; 3],
+}
+
+impl NodeRows {
+    pub fn new(keys: Vec<u64>, points: Vec<f64>, phi: Vec<f64>) -> Arc<Self> {
+        let checksums = [cast_slice(&keys), cast_slice(&points), cast_slice(&phi)].map(crc32fast::hash);
+        Arc::new(Self { keys, points, phi, checksums })
+    }
 }
 
 impl NodalSolution {
@@ -242,11 +258,13 @@ impl CheckpointFile {
     /// An even share of the rows for each rank, verified. *Collective.*
     pub fn solution(&self, world: &World) -> Result<NodalSolution> {
         Ok(NodalSolution {
-            nodes: self.column(world, "nodes")?,
-            points: self.column(world, "points")?,
+            nodes: NodeRows::new(
+                self.column(world, "nodes")?,
+                self.column(world, "points")?,
+                self.column(world, "phi")?,
+            ),
             w: self.column(world, "w")?,
             u: Some(self.column(world, "u")?),
-            phi: self.column(world, "phi")?,
             pieces: PieceRows {
                 cells: self.column(world, "piece_cells")?,
                 values: self.column(world, "piece_values")?,
@@ -313,7 +331,7 @@ impl Checkpoint {
 
     /// The two or three coordinates of each node.
     pub fn points(&self) -> impl ExactSizeIterator<Item = &[f64]> {
-        self.solution.points.chunks_exact(self.dim)
+        self.solution.nodes.points.chunks_exact(self.dim)
     }
 
     /// The temperature at each node. It has a meaning only where [`Self::phi`] is negative.
@@ -323,6 +341,6 @@ impl Checkpoint {
 
     /// The level set at each node: negative inside the domain.
     pub fn phi(&self) -> &[f64] {
-        &self.solution.phi
+        &self.solution.nodes.phi
     }
 }

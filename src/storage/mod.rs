@@ -3,6 +3,7 @@
 pub mod balance;
 mod checkpoint;
 mod columns;
+mod direct;
 mod directory;
 pub mod files;
 pub mod history;
@@ -18,7 +19,7 @@ mod writer;
 
 pub use balance::{Balance, balance_columns};
 pub use checkpoint::{
-    Checkpoint, CheckpointFile, NodalSolution, PIECE_KEY, PieceRows, RunRecord, file_access,
+    Checkpoint, CheckpointFile, NodalSolution, NodeRows, PIECE_KEY, PieceRows, RunRecord, file_access,
 };
 pub use columns::Columns;
 pub use directory::{RunDirectory, Start};

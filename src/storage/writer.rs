@@ -7,7 +7,6 @@
 
 use std::fs::{self, File};
 use std::io;
-use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};
@@ -18,8 +17,9 @@ use hdf5_metno::file::LibraryVersion;
 use hdf5_metno::{self as hdf5, Dataset, H5Type, Location};
 
 use super::checkpoint::{
-    DATASETS, FORMAT_VERSION, NodalSolution, PIECE_KEY, RunRecord, file_access, joined_checksum,
+    DATASETS, FORMAT_VERSION, NodalSolution, NodeRows, PIECE_KEY, RunRecord, file_access, joined_checksum,
 };
+use super::direct::DirectWriter;
 use super::files::{PARTIAL, cannot_write, publish, remove, suffixed};
 use super::history::History;
 use super::layout::{checkpoint_path, list_checkpoints};
@@ -31,12 +31,27 @@ use crate::parallel::World;
 
 /// The bytes of each of [`DATASETS`]. Every entry takes eight.
 fn columns(solution: &NodalSolution) -> [&[u8]; DATASETS.len()] {
-    let NodalSolution { nodes, points, w, u, phi, pieces, front, cycles: [peak, cooling] } = solution;
-    let [nodes, cells, blocks] = [nodes, &pieces.cells, &front.0].map(|numbers| cast_slice(numbers));
+    let NodalSolution { nodes, w, u, pieces, front, cycles: [peak, cooling] } = solution;
+    let NodeRows { keys, points, phi, .. } = &**nodes;
+    let [nodes, cells, blocks] = [keys, &pieces.cells, &front.0].map(|numbers| cast_slice(numbers));
     let [points, w, phi, pieces, front, peak, cooling] =
         [points, w, phi, &pieces.values, &front.1, peak, cooling].map(|values| cast_slice(values));
     let u = cast_slice(u.as_deref().unwrap_or_default());
     [nodes, points, w, u, phi, cells, pieces, blocks, front, peak, cooling]
+}
+
+/// The checksum and the length in bytes of each of [`DATASETS`].
+fn shares(solution: &NodalSolution) -> [[u64; 2]; DATASETS.len()] {
+    let (columns, [nodes, points, phi]) = (columns(solution), solution.nodes.checksums);
+    std::array::from_fn(|i| {
+        let checksum = match DATASETS[i].0 {
+            "nodes" => nodes,
+            "points" => points,
+            "phi" => phi,
+            _ => crc32fast::hash(columns[i]),
+        };
+        [checksum.into(), columns[i].len() as u64]
+    })
 }
 
 /// The entries in a row of each of [`DATASETS`]; 0 if a run of `case` does not write it.
@@ -125,10 +140,7 @@ impl<'a> CheckpointWriter<'a> {
         let path = checkpoint_path(&self.directory, record.clock.slab);
         let partial = suffixed(&path, PARTIAL);
 
-        // For each rank and dataset: the checksum, and the length in bytes.
-        let shares = world.gather_all(&[
-            columns(&solution).map(|bytes| [crc32fast::hash(bytes).into(), bytes.len() as u64])
-        ]);
+        let shares = world.gather_all(&[shares(&solution)]);
         let addresses = world.on_root(|| {
             let laid_out = self.lay_out(&partial, record, &shares, solution.u.is_none());
             laid_out.map_err(|e| cannot_write(&path)(cause_of(e))).inspect_err(|_| drop(remove(&partial)))
@@ -137,17 +149,17 @@ impl<'a> CheckpointWriter<'a> {
         let addresses: Vec<(usize, u64)> =
             addresses.into_iter().map(|(i, address)| (i, address + before(i))).collect();
 
-        let file = open_rows(world, &partial);
+        let writer = open_rows(world, &partial);
         let (history, name) = (self.history.clone(), path.clone());
         self.writing = BackgroundTask::start(move || {
-            let file = file?;
+            let mut writer = writer?;
             for (column, address) in addresses {
-                file.write_all_at(columns(&solution)[column], address).map_err(cannot_write(&name))?;
+                writer.write_all_at(columns(&solution)[column], address).map_err(cannot_write(&name))?;
             }
             drop(solution);
-            file.sync_data().map_err(cannot_write(&name))?;
+            writer.file.sync_data().map_err(cannot_write(&name))?;
             // A run seldom reads its checkpoints, and the next can be written through the same memory.
-            drop_cached_pages(&file);
+            drop_cached_pages(&writer.file);
             history.map_or(Ok(()), |history| history.sync())
         });
         self.pending = Some(path);
@@ -258,8 +270,8 @@ pub fn cause_of(error: hdf5::Error) -> io::Error {
 }
 
 /// Opens the file that rank 0 has laid out, for this rank's rows.
-fn open_rows(world: &World, path: &Path) -> Result<File> {
-    let file = File::options().write(true).open(path).map_err(|cause| match cause.kind() {
+fn open_rows(world: &World, path: &Path) -> Result<DirectWriter> {
+    let writer = DirectWriter::open(path).map_err(|cause| match cause.kind() {
         io::ErrorKind::NotFound => Error::run(format!(
             "rank {} cannot see {}; the output directory must be on a file system that all ranks share",
             world.rank(),
@@ -270,9 +282,9 @@ fn open_rows(world: &World, path: &Path) -> Result<File> {
     // NFS writes back the whole of a page that it has cached, which would overwrite another node's
     // rows with the zeros that the layout left there. So those pages are dropped first.
     if world.size() > 1 {
-        drop_cached_pages(&file);
+        drop_cached_pages(&writer.file);
     }
-    Ok(file)
+    Ok(writer)
 }
 
 /// Lets the system forget those pages of a file that are on the disk.

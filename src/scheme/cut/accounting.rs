@@ -7,6 +7,7 @@ use super::patches::Kind;
 use super::slab::Slab;
 use crate::element::{LANES, Lanes};
 use crate::error::Result;
+use crate::linalg::Planes;
 use crate::mesh::Clock;
 use crate::scheme::assembler::Account;
 use crate::scheme::budget::Budget;
@@ -15,12 +16,12 @@ use crate::scheme::spaces::FunctionSpaces;
 
 impl CutFem {
     /// This rank's share of the heat that came in during the slab. An error is this rank's alone.
-    pub fn budget(&self, spaces: &FunctionSpaces, clock: Clock, solution: &[f64]) -> Result<Budget> {
+    pub fn budget(&self, spaces: &FunctionSpaces, clock: Clock, solution: &Planes) -> Result<Budget> {
         let known =
             self.stencil_path().and_then(|path| path.heat.borrow().clone()).filter(|known| known.0 == clock);
         let (times, path) = (clock.levels(&self.time), known.as_ref().and(self.stencil_path()));
         let mut budget = known.map_or_else(|| Budget::new(self.laws.len()), |(_, budget)| budget);
-        let slab = self.slab(spaces, &times, clock.step, [&[], solution]);
+        let slab = self.slab(spaces, &times, clock.step, &[], solution);
         self.boundaries.iter().for_each(|boundary| budget.contacts[boundary.condition] = 1.0);
         match self.size.dim {
             2 => self
@@ -72,7 +73,7 @@ fn add_carried<const D: usize>(slab: &Slab, budget: &mut Budget) -> Result<()> {
                 }
                 intake::rates(material, patches, t, &mut gained)?;
                 values.reinit(patches.parts.map(|parts| parts[side]));
-                values.gather(slab.iterate, slab.time.block());
+                values.gather(slab.iterate.iter());
                 values.move_to(&patches.places);
                 values.at_time(&gauss.value);
                 let sites = Sites { u: &values.u, ..patches.sites(&patches.weights) };
@@ -85,7 +86,7 @@ fn add_carried<const D: usize>(slab: &Slab, budget: &mut Budget) -> Result<()> {
             }
         }
         if slab.materials.iter().any(|material| material.gain.is_some() || material.reacted.is_some()) {
-            let u = slab.time.evaluate(slab.iterate, &gauss.value);
+            let u = slab.iterate.combination(&gauss.value);
             slab.space.integrate(slab.spaces, gauss.level, &slab.rules.mass, &u, false, &mut |points| {
                 if let Some(reacted) = &slab.materials[points.material].reacted {
                     reacted.sample_where(t, points.sites(), &mut data)?;

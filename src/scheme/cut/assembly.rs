@@ -3,6 +3,7 @@
 use std::cell::OnceCell;
 use std::rc::Rc;
 
+use super::block::Block;
 use super::boundaries::{self, Boundary};
 use super::carry::Initial;
 use super::limiter::Limiter;
@@ -20,7 +21,7 @@ use crate::element::{Point, TimeBasis};
 use crate::error::Result;
 use crate::formula::{Expr, Var};
 use crate::geometry::{Cut, Cutter, Interpolant, Solids};
-use crate::linalg::System;
+use crate::linalg::{Planes, System};
 use crate::mesh::{Clock, Grid, Size};
 use crate::parallel::World;
 use crate::scheme::assembler::{Account, Assembler, Sink};
@@ -101,7 +102,7 @@ fn loads(case: &Case, size: Size) -> Vec<(Load, Rest)> {
 
 impl CutFem {
     pub fn new(case: &Case, size: Size) -> Self {
-        let solids = Solids::new(case, size);
+        let (solids, plan) = (Solids::new(case, size), Plan::new(case, size));
         let level_set = case.level_set.as_ref().map(|formula| formula.with(case.typed_level_set.clone()));
         let initial = |Material { initial, .. }: &Material| Initial {
             sampler: Sampler::of(size, [initial]),
@@ -118,7 +119,7 @@ impl CutFem {
             time: TimeBasis::new(case.time.degree),
             steady: case.time.steady,
             gamma: GHOST_PENALTY * case.method.gamma,
-            rules: Rules::new(case, &solids),
+            rules: Rules::new(case, &solids, plan.as_ref().and(Block::of(case))),
             solids,
             materials: case
                 .materials()
@@ -145,7 +146,7 @@ impl CutFem {
                 .iter()
                 .flat_map(|surface| &surface.selector)
                 .any(|selector| selector.expr.depends_on(Var::T)),
-            plan: Plan::new(case, size),
+            plan,
             assigned: None,
             path: OnceCell::new(),
             cutter: None,
@@ -262,7 +263,8 @@ impl CutFem {
         spaces: &'a FunctionSpaces,
         times: &'a [f64],
         step: f64,
-        [before, iterate]: [&'a [f64]; 2],
+        before: &'a [f64],
+        iterate: &'a Planes,
     ) -> Slab<'a> {
         let Self { space, rules, materials, time, .. } = self;
         Slab {
@@ -284,11 +286,11 @@ impl CutFem {
         (spaces, grid): (&FunctionSpaces, Option<&Grid>),
         clock: Clock,
         before: &[f64],
-        iterate: &[f64],
+        iterate: &Planes,
     ) -> Result<System> {
         let (times, mut assembler) =
             (clock.levels(&self.time), Assembler::new(self.space.pattern.clone(), self.time.block()));
-        let slab = self.slab(spaces, &times, clock.step, [before, iterate]);
+        let slab = self.slab(spaces, &times, clock.step, before, iterate);
         match self.size.dim {
             2 => self.add_terms::<2>(&slab, false, None, &mut assembler)?,
             _ => self.add_terms::<3>(&slab, false, None, &mut assembler)?,
@@ -356,6 +358,6 @@ impl CutFem {
     }
 
     pub(super) fn add_loads(&self, sink: &mut dyn Sink) {
-        self.loads.iter().for_each(|(load, _)| load.add(self.time.block(), sink));
+        self.loads.iter().for_each(|(load, _)| load.add(sink));
     }
 }

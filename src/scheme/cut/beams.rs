@@ -8,6 +8,7 @@ use std::f64::consts::{FRAC_PI_2, SQRT_2, TAU};
 use glam::{DVec3, Vec3Swizzles};
 
 use super::irradiation::{Irradiation, Leaf};
+use super::loads::{Heats, at_owners, listed};
 use super::patches::Kind;
 use super::power::Setting;
 use super::spots::{Spot, Spots, upright};
@@ -17,7 +18,7 @@ use crate::error::Result;
 use crate::mesh::Size;
 
 /// Beyond so many of its lengths, a beam has 5·10⁻⁶ of its power.
-const REACH: f64 = 2.6;
+pub const REACH: f64 = 2.6;
 /// The longest edge, in those lengths: for the strong rule, and for the weak one.
 const EDGES: [f64; 2] = [1.0, 0.4];
 /// So many spots share the points of a cell, if they are near each other.
@@ -52,20 +53,22 @@ impl BeamHeating {
         Self { beam: beam.clone(), spots: Spots::new(beam, size, end) }
     }
 
-    /// Adds this rank's share to `heats`, by unknown and function of time. *Collective.*
-    pub fn add(&self, setting: Setting, heats: &mut [f64]) -> Result<()> {
-        let (beam, dim) = (&self.beam, setting.spaces.mesh.dim);
-        let count = dim + usize::from(beam.depth > 0.0);
-        let irradiation = Irradiation::new(beam, setting, count, heats);
-        let (mut spots, mut integration) = (
-            self.spots.during(setting.clock, setting.time)?,
-            Integration { beam, setting, dim, count, irradiation },
-        );
+    /// An error is that of all ranks. *Collective.*
+    pub fn heats(&self, setting: Setting) -> Result<Heats> {
+        let (beam, dim, block) = (&self.beam, setting.spaces.mesh.dim, setting.time.block());
+        let mut spots = self.spots.during(setting.clock, setting.time)?;
         for spot in &mut spots {
-            let spread = integration.spread(spot);
+            let spread = spread(beam, setting, spot);
             spot.heats = spot.heats.map(|heat| heat / spread);
             spot.place.x = if setting.rules.axisymmetric { spot.place.x.abs() } else { spot.place.x };
         }
+        if let Some(block) = &setting.rules.block {
+            return Ok(block.heats(setting, beam, &spots));
+        }
+        let (count, mut heats) =
+            (dim + usize::from(beam.depth > 0.0), vec![0.0; setting.space.dofs.nodes.len() * block]);
+        let irradiation = Irradiation::new(beam, setting, count, &mut heats);
+        let mut integration = Integration { beam, setting, dim, count, irradiation };
         let level = |spot: &Spot| if setting.moves { setting.level(spot.time) } else { 1 };
         for spots in spots.chunk_by(|a, b| level(a) == level(b)) {
             let (level, footprint) = (level(&spots[0]), integration.footprint(spots));
@@ -75,27 +78,27 @@ impl BeamHeating {
             };
             integration.share_out(spots, &simplices.iter().collect::<Vec<_>>(), &roofs);
         }
-        Ok(())
+        Ok(listed(&at_owners(setting, heats), block))
     }
 }
 
-impl Integration<'_> {
-    /// The integral of a spot's shape over the half-space below it, or over its plane.
-    fn spread(&self, spot: &Spot) -> f64 {
-        let (&Beam { radius, front, rear, depth, .. }, gauss) = (self.beam, FRAC_PI_2.sqrt());
-        let ring = spot.place.x.abs() / radius;
-        let across = match (self.setting.rules.axisymmetric, self.dim) {
-            (true, _) => {
-                let moment =
-                    0.25 * libm::exp(-2.0 * ring * ring) + 0.5 * gauss * ring * libm::erfc(-SQRT_2 * ring);
-                TAU * radius * radius * moment
-            }
-            (_, 2) => gauss * front.midpoint(rear),
-            _ => gauss * front.midpoint(rear) * gauss * radius,
-        };
-        across * if depth > 0.0 { 0.5 * gauss * depth } else { 1.0 }
-    }
+/// The integral of a spot's shape over the half-space below it, or over its plane.
+fn spread(beam: &Beam, setting: Setting, spot: &Spot) -> f64 {
+    let (&Beam { radius, front, rear, depth, .. }, gauss) = (beam, FRAC_PI_2.sqrt());
+    let ring = spot.place.x.abs() / radius;
+    let across = match (setting.rules.axisymmetric, setting.spaces.mesh.dim) {
+        (true, _) => {
+            let moment =
+                0.25 * libm::exp(-2.0 * ring * ring) + 0.5 * gauss * ring * libm::erfc(-SQRT_2 * ring);
+            TAU * radius * radius * moment
+        }
+        (_, 2) => gauss * front.midpoint(rear),
+        _ => gauss * front.midpoint(rear) * gauss * radius,
+    };
+    across * if depth > 0.0 { 0.5 * gauss * depth } else { 1.0 }
+}
 
+impl Integration<'_> {
     fn reach(&self) -> DVec3 {
         let Beam { radius, front, rear, depth, .. } = *self.beam;
         DVec3::splat(REACH * radius.max(front).max(rear)).with_z(if depth > 0.0 {

@@ -63,7 +63,7 @@ impl<'a, const D: usize> Conduction<'a, D> {
 
     pub fn reinit(&mut self, slab: &Slab, patches: &Patches, side: usize, gauss: &GaussPoint) {
         self.values.reinit(patches.parts.map(|parts| parts[side]));
-        self.values.gather(slab.iterate, slab.time.block());
+        self.values.gather(slab.iterate.iter());
         self.values.move_to(&patches.places);
         self.values.at_time(&gauss.value);
         self.length = patches.lengths[side];

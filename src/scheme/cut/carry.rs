@@ -59,7 +59,7 @@ impl CutSpace {
         level: usize,
         temperature: Temperature,
     ) -> Vec<f64> {
-        let mut u: Vec<f64> = self.dofs.nodes.iter().map(|&node| temperature.nodal[node as usize]).collect();
+        let mut u = self.dofs.at_unknowns(temperature.nodal).into_owned();
         self.dofs.halo.combine(world, &mut u, 1, |own, other| if own.is_nan() { other } else { own });
         if !world.any(!temperature.pieces.is_empty()) {
             return u;

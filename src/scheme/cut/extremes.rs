@@ -25,7 +25,7 @@ impl CutFem {
             self.held_parts().filter(|(_, condition)| !spared.contains(condition)).flat_map(dofs).collect();
         let limiter = Limiter::new(world, (&space.dofs, &space.pattern), &held, range);
         let (mut inside, mut changes) = (vec![0; end.len()], vec![0.0; self.laws.len()]);
-        space.inside(spaces, self.last_level()).iter().for_each(|&(dof, _)| inside[dof as usize] = 1);
+        space.inside(spaces, self.last_level()).iter().for_each(|(dofs, _)| inside[dofs.clone()].fill(1));
         limiter.apply(world, &space.dofs, inside, end, &mut changes);
         self.space.limiter = limiter;
         changes

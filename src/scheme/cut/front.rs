@@ -9,6 +9,7 @@ use crate::case::Case;
 use crate::element::{LANES, Lanes, diameter};
 use crate::error::{Error, Result, describe};
 use crate::geometry::FrontPoint;
+use crate::linalg::Planes;
 use crate::mesh::{Clock, Size};
 use crate::scheme::sampler::{Sampler, Sites};
 use crate::scheme::spaces::FunctionSpaces;
@@ -50,11 +51,12 @@ impl CutFem {
         &self,
         spaces: &FunctionSpaces,
         clock: Clock,
-        solution: Option<(&Motions, &[f64])>,
+        solution: Option<(&Motions, &Planes)>,
     ) -> Result<SurfaceMotion> {
         let (times, mut found) = (clock.levels(&self.time), SurfaceMotion::default());
+        let unsolved = &Planes::default();
         let slab =
-            self.slab(spaces, &times, clock.step, [&[], solution.map_or(&[], |(_, unknowns)| unknowns)]);
+            self.slab(spaces, &times, clock.step, &[], solution.map_or(unsolved, |(_, unknowns)| unknowns));
         for boundary @ Boundary { weights, condition, .. } in &self.boundaries {
             let (gauss, count) = (&self.time.gauss[boundary.gauss], weights.len());
             let patches = &self.space.level(gauss.level).patches[boundary.patches];

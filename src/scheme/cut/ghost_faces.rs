@@ -50,7 +50,7 @@ pub fn add_on<const D: usize>(
     for batch in batches(links) {
         for (side, values) in sides.iter_mut().enumerate() {
             values.reinit_turned(batch.map(|link| link[side]), order);
-            values.gather(slab.iterate, time.block());
+            values.gather(slab.iterate.iter());
         }
         // The mean height of the two cells over the face.
         let [near, far] = &sides;

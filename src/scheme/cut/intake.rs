@@ -98,9 +98,9 @@ pub fn lay(slab: &Slab, deposit: Option<&Sampler>, is_balance: bool, sink: &mut 
     }
     let (mut points, mut brought, mut own) = (Points::default(), Vec::new(), Vec::new());
     sink.book_to(Account::Material);
-    for (number, (material, unknowns)) in slab.materials.iter().zip(&slab.space.unknowns).enumerate() {
+    for (number, material) in slab.materials.iter().enumerate() {
         let changes = |&dof: &u32| gained(last, dof).abs() > 1e-12 * slab.space.level(0).masses[dof as usize];
-        let dofs: Vec<u32> = unknowns.iter().copied().filter(changes).collect();
+        let dofs: Vec<u32> = slab.space.unknowns(number).filter(changes).collect();
         if dofs.is_empty() {
             continue;
         }
@@ -113,9 +113,7 @@ pub fn lay(slab: &Slab, deposit: Option<&Sampler>, is_balance: bool, sink: &mut 
         }
         let mut blocks = vec![([[0.0; MAX_BLOCK]; MAX_BLOCK], [0.0; MAX_BLOCK]); dofs.len()];
         for &(level, weight, test, trial) in &terms {
-            let u = |dof: usize| {
-                slab.iterate[dof * block..][..block].iter().zip(trial).map(|(u, theta)| u * theta).sum()
-            };
+            let u = |dof: usize| slab.iterate.iter().zip(trial).map(|(u, theta)| u[dof] * theta).sum();
             slab.space.level(last).gather((number, &dofs), u, &mut points);
             points.weights.fill(Lanes::ONE);
             material.enthalpy.sample_where(slab.times[level], points.sites(), &mut own)?;

@@ -17,10 +17,13 @@ const ACCURACY_IN_TIME: f64 = 2e-3;
 const MOST_HALVINGS: usize = 8;
 const MOVED: f64 = 0.05;
 
+/// Some owned unknowns, each with a heat by function of time. They may be listed more than once.
+pub type Heats = Vec<(u32, [f64; MAX_BLOCK])>;
+
 pub struct Load {
     heating: Heating,
-    /// By unknown and function of time, if this slab needs it.
-    pub heats: Option<Vec<f64>>,
+    /// If this slab needs it.
+    pub heats: Option<Heats>,
 }
 
 enum Heating {
@@ -58,16 +61,15 @@ impl Load {
         let outcome;
         (self.heats, outcome) = match &self.heating {
             Heating::Formula(formula) => formula.heats(setting),
-            Heating::Beam(beam) => {
-                let mut heats = vec![0.0; setting.space.dofs.nodes.len() * setting.time.block()];
-                let outcome = beam.add(setting, &mut heats);
-                (Some(at_owners(setting, heats)), outcome)
-            }
+            Heating::Beam(beam) => match beam.heats(setting) {
+                Ok(heats) => (Some(heats), Ok(())),
+                Err(error) => (Some(Heats::new()), Err(error)),
+            },
         };
         outcome
     }
 
-    pub fn add(&self, block: usize, sink: &mut dyn Sink) {
+    pub fn add(&self, sink: &mut dyn Sink) {
         sink.book_to(match &self.heating {
             Heating::Formula(formula) => match formula.power.target {
                 Target::Material(_) => Account::Source,
@@ -75,21 +77,20 @@ impl Load {
             },
             Heating::Beam(_) => Account::Source,
         });
-        for (heats, dof) in self
-            .heats
-            .iter()
-            .flat_map(|heats| heats.chunks(block))
-            .zip(0..)
-            .filter(|(heats, _)| heats.iter().any(|&heat| heat != 0.0))
-        {
-            let residual: [f64; MAX_BLOCK] = std::array::from_fn(|i| heats.get(i).map_or(0.0, |heat| -heat));
-            sink.add_node(dof, &Default::default(), &residual);
+        for (dof, heats) in self.heats.iter().flatten() {
+            sink.add_node(*dof, &Default::default(), &heats.map(|heat| -heat));
         }
     }
 }
 
+/// Those of the `heats`, of which each unknown has `block`, that are not 0.
+pub fn listed(heats: &[f64], block: usize) -> Heats {
+    let heated = (0..).zip(heats.chunks(block)).filter(|(_, heats)| heats.iter().any(|&heat| heat != 0.0));
+    heated.map(|(dof, heats)| (dof, std::array::from_fn(|g| heats.get(g).copied().unwrap_or(0.0)))).collect()
+}
+
 /// The sum of the ranks' shares, at the owned unknowns. *Collective.*
-fn at_owners(Setting { world, space, time, .. }: Setting, mut heats: Vec<f64>) -> Vec<f64> {
+pub fn at_owners(Setting { world, space, time, .. }: Setting, mut heats: Vec<f64>) -> Vec<f64> {
     space.dofs.halo.collect(world, &mut heats, time.block(), |sum, share| sum + share);
     heats.truncate(space.dofs.owned * time.block());
     heats
@@ -97,7 +98,7 @@ fn at_owners(Setting { world, space, time, .. }: Setting, mut heats: Vec<f64>) -
 
 impl FormulaHeating {
     /// `None` if the usual rules will do.
-    fn heats(&self, setting: Setting) -> (Option<Vec<f64>>, Result<()>) {
+    fn heats(&self, setting: Setting) -> (Option<Heats>, Result<()>) {
         let Setting { clock, time, .. } = setting;
         let times = [clock.previous_time, clock.time];
         let is_quick = !self.datum.is_integrated(time, times, ACCURACY_IN_TIME);
@@ -149,6 +150,6 @@ impl FormulaHeating {
                 }
             }
         }
-        (Some(sum), outcome)
+        (Some(listed(&sum, block)), outcome)
     }
 }

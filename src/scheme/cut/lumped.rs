@@ -2,16 +2,19 @@
 //! their bounds, and evaluates the enthalpy once for each node. A source that is the same at all places
 //! is lumped alike.
 
+use std::ops::Range;
+
+use bytemuck::cast_slice;
+
 use super::materials::Properties;
-use super::nodes::{Samples, Span};
 use super::slab::Slab;
 use crate::element::{Lanes, MAX_BLOCK};
 use crate::error::Result;
 use crate::formula::Var;
-use crate::linalg::{Planes, Strips};
+use crate::linalg::{CHUNK, Planes, Strips};
 use crate::scheme::assembler::Sink;
 use crate::scheme::sampler::Sampler;
-use crate::wide::{one_turn_at_a_time, wide};
+use crate::wide::{one_turn_at_a_time, prefetch_ahead, wide};
 
 /// m F(u) at a level, tested with `test`. `sampler` gives F and F′, and u is the combination `trial`.
 struct Term<'a> {
@@ -23,14 +26,15 @@ struct Term<'a> {
     repeats: bool,
 }
 
-/// The lumped terms of some nodes: the residual by function of time, and the Jacobian by pair of those.
-#[derive(Default)]
-pub struct NodalTerms {
-    pub residual: Vec<Lanes>,
-    pub jacobian: Vec<Lanes>,
+/// The lumped terms of a slab, with buffers for one span after another.
+pub struct Lumped<'a> {
+    slab: &'a Slab<'a>,
+    /// Of each material.
+    terms: Vec<Vec<Term<'a>>>,
+    /// Of the latest two terms: u; and F and F′.
+    u: [Vec<Lanes>; 2],
+    data: [Vec<Lanes>; 2],
 }
-
-pub type Take<'a> = &'a mut dyn FnMut(&Span, &NodalTerms);
 
 /// Those that depend on the iterate.
 fn terms<'a>(slab: &Slab, material: &'a Properties, only_sources: bool) -> Vec<Term<'a>> {
@@ -61,119 +65,151 @@ fn terms<'a>(slab: &Slab, material: &'a Properties, only_sources: bool) -> Vec<T
 
 /// Adds the lumped terms at the owned unknowns, or `only_sources`.
 pub fn add(slab: &Slab, only_sources: bool, sink: &mut dyn Sink) -> Result<()> {
-    let block = slab.time.block();
-    if only_sources
-        && slab.materials.iter().all(|material| material.sink.is_none() || !material.sink_is_uniform)
-    {
+    let (block, count, mut lumped) = (slab.time.block(), slab.iterate.nodes, Lumped::new(slab, only_sources));
+    if lumped.terms.iter().all(Vec::is_empty) {
         return Ok(());
     }
-    let mut take = |span: &Span, terms: &NodalTerms| {
-        let [residual, jacobian]: [&[f64]; 2] =
-            [&terms.residual, &terms.jacobian].map(|sums| bytemuck::cast_slice(sums));
-        let (length, mut node) = (residual.len() / block, ([[0.0; MAX_BLOCK]; MAX_BLOCK], [0.0; MAX_BLOCK]));
-        for (i, &dof) in span.dofs().iter().enumerate() {
-            (0..block).for_each(|a| node.1[a] = residual[a * length + i]);
-            (0..jacobian.len() / length)
-                .for_each(|k| node.0[k / block][k % block] = jacobian[k * length + i]);
-            sink.add_node(dof, &node.0, &node.1);
-        }
-    };
-    if !only_sources {
-        visit_start(slab, &mut take)?;
-    }
-    let all = Strips::all(slab.iterate.len() / block);
-    visit(slab, (&Planes::split(block, slab.iterate), &all), only_sources, &mut take)
-}
-
-/// Hands `take` the term −H(u(t₀⁻)).
-pub fn visit_start(slab: &Slab, take: Take) -> Result<()> {
-    let Some(before) = slab.before else { return Ok(()) };
-    let (test, trial) = (slab.time.start.map(|test| -test), [1.0, 0.0, 0.0]);
-    let term = |material| vec![Term { sampler: material, level: 0, test, trial, repeats: false }];
-    let terms: Vec<_> = slab.materials.iter().map(|material| term(&material.enthalpy)).collect();
-    evaluate(slab, &terms, (&[before], &Strips::all(before.len())), false, take)
-}
-
-/// Hands `take` the other terms with their Jacobian, or `only_sources` without, at least on some `strips`.
-pub fn visit(
-    slab: &Slab,
-    (iterate, strips): (&Planes, &Strips),
-    only_sources: bool,
-    take: Take,
-) -> Result<()> {
-    let terms: Vec<_> = slab.materials.iter().map(|material| terms(slab, material, only_sources)).collect();
-    evaluate(slab, &terms, (&iterate.all(), strips), !only_sources, take)
-}
-
-/// `terms` are those of each material, and their trial functions combine the `planes`.
-fn evaluate(
-    slab: &Slab,
-    terms: &[Vec<Term>],
-    (planes, strips): (&[&[f64]], &Strips),
-    wants_matrix: bool,
-    take: Take,
-) -> Result<()> {
-    let (block, mut sums, mut samples) = (slab.time.block(), NodalTerms::default(), Samples::default());
-    let (mut values, mut u) = (vec![Vec::new(); planes.len()], Vec::new());
-    for (chunk, nodes) in slab.space.level(0).nodes.iter().enumerate() {
-        let terms = &terms[nodes.material];
-        for span in nodes.spans(strips).take_while(|_| !terms.is_empty()) {
-            planes.iter().zip(&mut values).for_each(|(plane, values)| span.gather(plane, values));
-            sums.residual.resize(block * span.len(), Lanes::ZERO);
-            sums.jacobian.resize(block * block * span.len() * usize::from(wants_matrix), Lanes::ZERO);
-            for (i, term) in terms.iter().enumerate() {
-                let span = slab.space.level(term.level).nodes[chunk].span(span.batches.clone());
-                combine(&values, &term.trial, &mut u);
-                let data = samples.take(term.sampler, slab.times[term.level], &span, &mut u, term.repeats)?;
-                let masses = &span.nodes.weights[span.batches.clone()];
-                [add_term::<1>, add_term::<2>, add_term::<3>][block - 1](
-                    term,
-                    masses,
-                    data,
-                    i == 0,
-                    &mut sums,
-                );
+    let stored = if only_sources { Planes::default() } else { stored(slab)? };
+    let mut residuals = Planes::zeros(block, count);
+    let mut blocks = (!only_sources).then(|| Planes::zeros(block * block, count));
+    for span in Strips::all(slab.space.dofs.owned).spans() {
+        lumped.write(&span, slab.iterate, &mut residuals, blocks.as_mut())?;
+        for dof in span.start..span.end.min(slab.space.dofs.owned) {
+            let (mut jacobian, mut residual) = ([[0.0; MAX_BLOCK]; MAX_BLOCK], [0.0; MAX_BLOCK]);
+            residual.iter_mut().zip(residuals.iter()).for_each(|(sum, plane)| *sum = plane[dof]);
+            residual.iter_mut().zip(stored.iter()).for_each(|(sum, plane)| *sum -= plane[dof]);
+            for (k, plane) in blocks.iter().flat_map(Planes::iter).enumerate() {
+                jacobian[k / block][k % block] = plane[dof];
             }
-            take(&span, &sums);
+            sink.add_node(dof as u32, &jacobian, &residual);
         }
     }
     Ok(())
 }
 
-wide! {
-    /// u = Σ θⱼ `values`ⱼ, where the θ add up to 1 or 0. Differences keep a constant exactly.
-    fn combine(values: &[Vec<Lanes>], theta: &[f64; MAX_BLOCK], u: &mut Vec<Lanes>) {
-        let sum = theta.iter().sum::<f64>().round();
-        u.resize(values[0].len(), Lanes::ZERO);
-        for (i, (u, &first)) in u.iter_mut().zip(&values[0]).enumerate() {
-            one_turn_at_a_time();
-            let mut value = first * sum;
-            for j in 1..values.len() {
-                one_turn_at_a_time();
-                value = (values[j][i] - first).mul_add(theta[j], value);
+/// The term H(u(t₀⁻)) of the right-hand side.
+pub fn stored(slab: &Slab) -> Result<Planes> {
+    let mut stored = Planes::zeros(slab.time.block(), slab.space.dofs.nodes.len());
+    let Some(before) = slab.before else { return Ok(stored) };
+    let (test, trial, mut values) = (slab.time.start, [1.0, 0.0, 0.0], Planes::default());
+    let term = |sampler| vec![Term { sampler, level: 0, test, trial, repeats: false }];
+    let mut lumped =
+        Lumped::of(slab, slab.materials.iter().map(|material| term(&material.enthalpy)).collect());
+    values.repeat(1, before);
+    Strips::all(before.len()).spans().try_for_each(|span| lumped.write(&span, &values, &mut stored, None))?;
+    Ok(stored)
+}
+
+impl<'a> Lumped<'a> {
+    /// Those that depend on the iterate, or `only_sources`.
+    pub fn new(slab: &'a Slab, only_sources: bool) -> Self {
+        Self::of(slab, slab.materials.iter().map(|material| terms(slab, material, only_sources)).collect())
+    }
+
+    fn of(slab: &'a Slab, terms: Vec<Vec<Term<'a>>>) -> Self {
+        Self { slab, terms, u: Default::default(), data: Default::default() }
+    }
+
+    /// Writes their sums on a span, and those of their derivatives if there are `blocks`. Their trial functions
+    /// combine the planes of `values`.
+    pub fn write(
+        &mut self,
+        span: &Range<usize>,
+        values: &Planes,
+        residuals: &mut Planes,
+        mut blocks: Option<&mut Planes>,
+    ) -> Result<()> {
+        let Self { slab, terms, u, data } = self;
+        let chunk =
+            |level: usize| slab.space.level(level).nodes.get(span.start / CHUNK).map_or(&[][..], |it| it);
+        let mut is_first = chunk(0).first().is_some_and(|nodes| {
+            nodes.within(span).as_ref() == Some(span) && !terms[nodes.material].is_empty()
+        });
+        for planes in
+            [Some(&mut *residuals), blocks.as_deref_mut()].into_iter().flatten().filter(|_| !is_first)
+        {
+            (0..planes.count()).for_each(|k| planes.at_mut(k, span).fill(Lanes::ZERO));
+        }
+        for (index, nodes) in chunk(0).iter().enumerate() {
+            let Some(span) = &nodes.within(span) else { continue };
+            for pair in terms[nodes.material].chunks(2) {
+                let (mut products, mut sources) = ([(&pair[0], &[][..]); 2], [0, 1]);
+                for (i, term) in pair.iter().enumerate() {
+                    let nodes = &chunk(term.level)[index];
+                    values.combine(&term.trial, span, &mut u[i]);
+                    // So it is wherever nothing changes in the slab.
+                    if i == 1 && term.repeats && cast_slice::<_, u64>(&u[0]) == cast_slice::<_, u64>(&u[1]) {
+                        sources[1] = 0;
+                    } else {
+                        nodes.sample(term.sampler, slab.times[term.level], (span, &u[i]), &mut data[i])?;
+                    }
+                    products[i] = (term, nodes.weights(span));
+                }
+                let products = [0, 1].map(|i| Product {
+                    term: products[i].0,
+                    masses: products[i].1,
+                    data: &data[sources[i]],
+                });
+                let add = [add_products::<1>, add_products::<2>][pair.len() - 1];
+                add(&products, span, std::mem::take(&mut is_first), residuals, blocks.as_deref_mut());
             }
-            *u = value;
         }
+        Ok(())
     }
+}
+
+/// A term on a span: its masses, and F and F′.
+struct Product<'a> {
+    term: &'a Term<'a>,
+    masses: &'a [Lanes],
+    data: &'a [Lanes],
 }
 
 wide! {
-    /// `data` are F and F′. The term that `is_first` replaces the sums.
-    fn add_term<const B: usize>(term: &Term, masses: &[Lanes], data: &[Lanes], is_first: bool, sums: &mut NodalTerms) {
-        let (values, slopes) = data.split_at(masses.len());
-        for (a, sums) in sums.residual.chunks_exact_mut(masses.len()).enumerate() {
-            add_products(sums, is_first, term.test[a], masses, values);
+    /// Adds the first N `products`. Those that come first replace the sums.
+    fn add_products<const N: usize>(
+        products: &[Product; 2],
+        span: &Range<usize>,
+        is_first: bool,
+        residuals: &mut Planes,
+        blocks: Option<&mut Planes>,
+    ) {
+        let block = residuals.count();
+        for a in 0..block {
+            let factors = [products[0].term.test[a], products[1].term.test[a]];
+            add_multiples::<N>(products, 0, factors, is_first, residuals.at_mut(a, span));
         }
-        for (k, sums) in sums.jacobian.chunks_exact_mut(masses.len()).enumerate() {
-            add_products(sums, is_first, term.test[k / B] * term.trial[k % B], masses, slopes);
+        let Some(blocks) = blocks else { return };
+        for a in 0..block {
+            for b in 0..block {
+                let factors = products.each_ref().map(|it| it.term.test[a] * it.term.trial[b]);
+                add_multiples::<N>(products, 1, factors, is_first, blocks.at_mut(a * block + b, span));
+            }
         }
     }
 }
 
+/// Of m F, or with `order` 1 of m F′.
 #[inline(always)]
-fn add_products(sums: &mut [Lanes], is_first: bool, factor: f64, masses: &[Lanes], values: &[Lanes]) {
-    for ((sum, &mass), &value) in sums.iter_mut().zip(masses).zip(values) {
+fn add_multiples<const N: usize>(
+    products: &[Product; 2],
+    order: usize,
+    factors: [f64; 2],
+    is_first: bool,
+    sums: &mut [Lanes],
+) {
+    let mut terms = [(&[][..], &[][..]); N];
+    for k in 0..N {
+        terms[k] = (&products[k].masses[..sums.len()], &products[k].data[order * sums.len()..][..sums.len()]);
+    }
+    for i in 0..sums.len() {
         one_turn_at_a_time();
-        *sum = (mass * factor).mul_add(value, if is_first { Lanes::ZERO } else { *sum });
+        prefetch_ahead(sums, i);
+        prefetch_ahead(terms[0].0, i);
+        let mut sum = if is_first { Lanes::ZERO } else { sums[i] };
+        for k in 0..N {
+            sum = (terms[k].0[i] * factors[k]).mul_add(terms[k].1[i], sum);
+        }
+        sums[i] = sum;
     }
 }

@@ -10,6 +10,7 @@ use super::space::{CutSpace, Level, Rules, width};
 use super::values::PartValues;
 use crate::element::{Lanes, combine};
 use crate::geometry::Solids;
+use crate::linalg::CHUNK;
 use crate::parallel::World;
 use crate::scheme::batch::batches;
 use crate::scheme::spaces::FunctionSpaces;
@@ -39,8 +40,8 @@ impl CutSpace {
         for parts in (0..self.volumes.len()).map(|material| self.inner_and_band(material).0) {
             match (spaces.mesh.dim, rules.axisymmetric) {
                 (2, true) => self.add_moments(spaces, rules, (parts, 0), &mut inner),
-                (2, _) => self.add_whole_moments::<3>(spaces, parts, &mut inner),
-                _ => self.add_whole_moments::<4>(spaces, parts, &mut inner),
+                (2, _) => self.add_whole_moments::<3>(spaces, rules, parts, &mut inner),
+                _ => self.add_whole_moments::<4>(spaces, rules, parts, &mut inner),
             }
         }
         let finder = PatchFinder { spaces, solids, space: self, rules };
@@ -83,18 +84,20 @@ impl CutSpace {
     fn add_whole_moments<const N: usize>(
         &self,
         spaces: &FunctionSpaces,
+        rules: &Rules,
         parts: &[u32],
         moments: &mut Moments,
     ) {
         let (mesh, n) = (&spaces.mesh, spaces.unknowns.space.basis.len());
+        let factors = rules.block.as_ref().map_or([1.0; 4], |block| block.factors().0);
         for &part in parts {
             let cell = self.parts.list[part as usize].cell as usize;
             let (volume, corners) = (mesh.volumes[cell], mesh.corners(cell));
             let (sum, weight) = (combine(&[1.0; 4], &corners[..N]), volume * (1.0 / (N * (N + 1)) as f64));
             moments.total += volume;
-            for (&dof, corner) in self.numbers(part, n)[..N].iter().zip(&corners) {
-                let moment = |c: usize| weight * (corner[c] + sum[c]);
-                let own = [volume * (1.0 / N as f64), moment(0), moment(1), moment(2), volume, 0.0];
+            for ((&dof, corner), factor) in self.numbers(part, n)[..N].iter().zip(&corners).zip(factors) {
+                let moment = |c: usize| factor * weight * (corner[c] + sum[c]);
+                let own = [factor * volume * (1.0 / N as f64), moment(0), moment(1), moment(2), volume, 0.0];
                 moments.sums[dof as usize].iter_mut().zip(own).for_each(|(sum, own)| *sum += own);
             }
         }
@@ -149,17 +152,15 @@ impl CutSpace {
             }
             [mass, ..] => (space.points[self.dofs.nodes[dof] as usize], mass.max(0.0)),
         };
-        let anew = |nodes: &Rc<Nodes>| match nodes.dofs.iter().all(|&dof| self.plain[dof as usize].is_some())
-        {
-            true => nodes.clone(),
-            false => Rc::new(Nodes::new(nodes.material, &nodes.dofs, point)),
+        let owned = if space.basis.degree == 1 { self.dofs.owned } else { 0 };
+        let of_chunk = |first: usize| {
+            let chunk = first..owned.min(first + CHUNK);
+            match earlier.filter(|_| self.plain[chunk.clone()].iter().all(Option::is_some)) {
+                Some(earlier) => earlier.nodes[first / CHUNK].clone(),
+                None => Nodes::of_chunk(chunk, |dof| Some(self.materials[dof]), point).into(),
+            }
         };
-        let lumped = if space.basis.degree == 1 { &self.unknowns[..] } else { &[] };
-        let nodes = match earlier {
-            Some(earlier) => earlier.nodes.iter().map(anew).collect(),
-            None => Nodes::chunks(lumped, point).into_iter().map(Rc::new).collect(),
-        };
-        let owned = if lumped.is_empty() { 0 } else { self.dofs.owned };
+        let nodes = (0..owned).step_by(CHUNK).map(of_chunk).collect();
         let masses = sums[..owned].iter().map(|sums| sums[0].max(0.0)).collect();
         Level { patches: Vec::new(), nodes, masses, volume: *total, inside: OnceCell::new() }
     }

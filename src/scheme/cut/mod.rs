@@ -3,6 +3,7 @@
 mod accounting;
 mod assembly;
 mod beams;
+mod block;
 mod boundaries;
 mod carry;
 mod conditions;
@@ -27,6 +28,7 @@ mod parts;
 mod patch_finder;
 mod patches;
 mod plan;
+mod potentials;
 mod power;
 mod readout;
 mod redistribution;

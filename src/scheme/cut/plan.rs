@@ -83,7 +83,7 @@ impl Plan {
         };
         let mut conductances = case.contacts.iter().flat_map(|contact| &contact.conductance);
         Some(Self {
-            has_plain_interfaces: potentials.iter().all(Option::is_none)
+            has_plain_interfaces: (potentials.len() == 1 || potentials.iter().all(Option::is_none))
                 && !conductances.any(|conductance| depends_on(conductance, Var::T)),
             laws: case.conditions().map(role).collect(),
             conductors,

@@ -1,5 +1,7 @@
 //! Reading a function that is given at the unknowns of a slab: at places, at nodes and in integrals.
 
+use std::ops::Range;
+
 use super::patches::Patches;
 use super::space::CutSpace;
 use super::values::PartValues;
@@ -10,10 +12,13 @@ use crate::mesh::bounding_box;
 use crate::parallel::World;
 use crate::scheme::batch::batches;
 use crate::scheme::points::{Points, Visit};
+use crate::scheme::sampler::{Sites, all_within};
 use crate::scheme::spaces::FunctionSpaces;
 use crate::wide::{one_turn_at_a_time, wide};
 
 const NO_RANGE: [f64; 2] = [f64::INFINITY, f64::NEG_INFINITY];
+/// So many values are compared with a range at once.
+const GLANCE: usize = 64;
 
 impl CutSpace {
     /// The value in a piece of the function that has `u` at the unknowns.
@@ -42,7 +47,11 @@ impl CutSpace {
     /// The own cells that have an unknown with `u` above `level`.
     pub fn cells_above(&self, spaces: &FunctionSpaces, u: &[f64], level: f64) -> Vec<u32> {
         let (n, is_above) = (spaces.unknowns.space.basis.len(), |&dof: &u32| u[dof as usize] > level);
-        let above = u.iter().zip(&self.dofs.nodes).filter(|(u, _)| **u > level);
+        let hot = u
+            .chunks(GLANCE)
+            .zip(self.dofs.nodes.chunks(GLANCE))
+            .filter(|(u, _)| !all_within(u, [f64::MIN, level]));
+        let above = hot.flat_map(|(u, nodes)| u.iter().zip(nodes)).filter(|(u, _)| **u > level);
         let [lower, upper] =
             bounding_box(above.map(|(_, &node)| &spaces.unknowns.space.points[node as usize]));
         // A node between vertices may lie outside their box by rounding.
@@ -74,13 +83,20 @@ impl CutSpace {
                 *range = if only_extremes { [range[0].min(u), range[1].max(u)] } else { NO_RANGE };
             }
         };
-        for &(dof, material) in self.inside(spaces, level) {
-            let place = || spaces.unknowns.space.points[self.dofs.nodes[dof as usize] as usize];
-            visit(&mut ranges[material as usize], u[dof as usize], &place, material.into());
+        for (dofs, material) in self.inside(spaces, level) {
+            let range = &mut ranges[usize::from(*material)];
+            for (first, values) in dofs.clone().step_by(GLANCE).zip(u[dofs.clone()].chunks(GLANCE)) {
+                for (dof, &u) in (first..).zip(if all_within(values, *range) { &[] } else { values }) {
+                    let place = || spaces.unknowns.space.points[self.dofs.nodes[dof] as usize];
+                    visit(range, u, &place, (*material).into());
+                }
+            }
         }
         // On whole cells a linear function has its extremes at the nodes.
         let (is_curved, mut values) = (spaces.unknowns.space.basis.degree > 1, Vec::new());
-        for patches in self.level(level).patches.iter().filter(|patches| is_curved || patches.in_band) {
+        let patches =
+            self.level(level).patches.iter().take_while(|_| is_curved || !self.sets.band.is_empty());
+        for patches in patches.filter(|patches| is_curved || patches.in_band) {
             let range = &mut ranges[patches.material as usize];
             self.for_each_on(spaces, patches, (u, &mut values), *range, |u, p, lane| {
                 visit(range, u, &|| patches.place(p, lane), patches.material.into())
@@ -88,12 +104,12 @@ impl CutSpace {
         }
     }
 
-    /// The unknown and the material at each node that a piece holds.
-    pub(super) fn inside(&self, spaces: &FunctionSpaces, level: usize) -> &[(u32, u16)] {
+    /// The unknowns at the nodes that a piece holds, in runs of one material.
+    pub(super) fn inside(&self, spaces: &FunctionSpaces, level: usize) -> &[(Range<usize>, u16)] {
         self.level(level).inside.get_or_init(|| self.find_inside(spaces, level))
     }
 
-    fn find_inside(&self, spaces: &FunctionSpaces, level: usize) -> Vec<(u32, u16)> {
+    fn find_inside(&self, spaces: &FunctionSpaces, level: usize) -> Vec<(Range<usize>, u16)> {
         let (mesh, space, cut) = (&spaces.mesh, &spaces.unknowns.space, self.cut(level));
         let mut materials = self.plain.clone();
         for (part, index) in self.fringe() {
@@ -106,7 +122,12 @@ impl CutSpace {
                 }
             }
         }
-        (0..).zip(materials).filter_map(|(dof, material)| Some((dof, material?))).collect()
+        let mut end = 0;
+        let run = |alike: &[Option<u16>]| {
+            end += alike.len();
+            Some((end - alike.len()..end, alike[0]?))
+        };
+        materials.chunk_by(|a, b| a == b).filter_map(run).collect()
     }
 
     /// Calls `visit` with the value behind each point of some `patches`, the point's number and its lane.
@@ -193,7 +214,7 @@ impl CutSpace {
         for (material, parts) in self.volumes.iter().enumerate() {
             for batch in batches(parts) {
                 values.reinit(batch);
-                values.gather(u, 1);
+                values.gather([u]);
                 values.move_to_rule(rule, level);
                 values.at_time(&[1.0, 0.0, 0.0]);
                 let count = values.u.len();
@@ -216,17 +237,19 @@ impl CutSpace {
         Ok(())
     }
 
-    /// Visits the owned unknowns of degree 1 as points, weighted by their lumped masses.
-    pub fn integrate_lumped(&self, level: usize, u: &[f64], visit: Visit) -> Result<()> {
-        let mut points = Points::default();
-        for nodes in &self.level(level).nodes {
-            points.material = nodes.material;
-            points.places.clone_from(&nodes.places);
-            points.weights.clone_from(&nodes.weights);
-            nodes.span(0..nodes.weights.len()).gather(u, &mut points.u);
-            visit(&points)?;
-        }
-        Ok(())
+    /// Visits the owned unknowns of degree 1 as points of a material, weighted by their lumped masses.
+    pub fn integrate_lumped(
+        &self,
+        level: usize,
+        u: &[f64],
+        mut visit: impl FnMut(usize, Sites) -> Result<()>,
+    ) -> Result<()> {
+        let mut values = Vec::new();
+        self.level(level).nodes.iter().flat_map(|chunk| chunk.iter()).try_for_each(|nodes| {
+            values.clear();
+            values.extend(nodes.span.clone().step_by(LANES).map(|first| Lanes::at(u, first)));
+            visit(nodes.material, nodes.sites(&values))
+        })
     }
 }
 

@@ -55,7 +55,7 @@ impl CutFem {
         let dofs = &space.dofs;
         // Nodes beyond the boundary continue the solution, and may have any value.
         let mut masses = vec![0.0; end.len()];
-        space.inside(spaces, self.last_level()).iter().for_each(|&(dof, _)| masses[dof as usize] = 1.0);
+        space.inside(spaces, self.last_level()).iter().for_each(|(dofs, _)| masses[dofs.clone()].fill(1.0));
         dofs.halo.collect(world, &mut masses, 1, f64::max);
         for (dof, (mass, lumped)) in masses.iter_mut().zip(&space.level(self.last_level()).masses).enumerate()
         {
@@ -105,8 +105,8 @@ impl CutFem {
     ) -> Result<Vec<f64>> {
         let (mut all, mut points, mut values) =
             (vec![0.0; self.space.dofs.owned], Points::default(), Vec::<Lanes>::new());
-        for (number, (material, unknowns)) in self.materials.iter().zip(&self.space.unknowns).enumerate() {
-            let dofs: Vec<u32> = unknowns.iter().copied().filter(|&dof| wanted(dof as usize)).collect();
+        for (number, material) in self.materials.iter().enumerate() {
+            let dofs: Vec<u32> = self.space.unknowns(number).filter(|&dof| wanted(dof as usize)).collect();
             self.space.level(self.last_level()).gather((number, &dofs), u, &mut points);
             material.enthalpy.sample_where(t, points.sites(), &mut values)?;
             dofs.iter()

@@ -4,6 +4,7 @@ use super::materials::Properties;
 use super::space::{CutSpace, Rules};
 use super::values::PartValues;
 use crate::element::TimeBasis;
+use crate::linalg::Planes;
 use crate::scheme::spaces::FunctionSpaces;
 
 #[derive(Clone, Copy)]
@@ -18,8 +19,8 @@ pub struct Slab<'a> {
     pub step: f64,
     /// u(t₀⁻) at the unknowns; `None` in a steady problem.
     pub before: Option<&'a [f64]>,
-    /// u at each unknown and Gauss point.
-    pub iterate: &'a [f64],
+    /// u at the Gauss points. Terms that do not depend on it need no planes.
+    pub iterate: &'a Planes,
 }
 
 impl<'a> Slab<'a> {

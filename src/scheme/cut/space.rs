@@ -1,8 +1,10 @@
 //! The finite element space of one slab. It serves every slab for as long as nothing moves.
 
 use std::cell::OnceCell;
+use std::ops::Range;
 use std::rc::Rc;
 
+use super::block::Block;
 use super::limiter::Limiter;
 use super::nodes::Nodes;
 use super::numbering::{Numbering, number};
@@ -12,6 +14,7 @@ use super::values::Elements;
 use crate::case::Case;
 use crate::element::{Bary, Lagrange, Lanes, Point, Rule, barycentric, volume};
 use crate::geometry::{CellSets, Cut, CutRule, FacetRule, Solids};
+use crate::linalg::CHUNK;
 use crate::mesh::{Adjacency, Grid, LocalMesh};
 use crate::parallel::World;
 use crate::scheme::batch::batches;
@@ -35,6 +38,7 @@ pub struct Rules {
     pub axisymmetric: bool,
     /// Whether the faces between whole cells have a penalty too.
     pub is_swept: bool,
+    pub(super) block: Option<Block>,
 }
 
 /// At degree 1 the jump is a multiple of λ_d. One point integrates its square times any linear function.
@@ -46,7 +50,7 @@ fn rule_for_linear_jumps(dim: usize) -> Rule {
 }
 
 impl Rules {
-    pub fn new(case: &Case, solids: &Solids) -> Self {
+    pub(super) fn new(case: &Case, solids: &Solids, block: Option<Block>) -> Self {
         let (dim, degree) = (case.dim, 2 * case.method.degree + usize::from(case.axisymmetric));
         Self {
             stiffness: CutRule::new(dim, degree - 1, solids.degree),
@@ -56,6 +60,7 @@ impl Rules {
             order: FaceOrder::new(&Lagrange::new(dim, case.method.degree)),
             axisymmetric: case.axisymmetric,
             is_swept: case.method.is_swept,
+            block,
         }
     }
 }
@@ -63,14 +68,14 @@ impl Rules {
 /// The domain at one level.
 pub struct Level {
     pub patches: Vec<Rc<Patches>>,
-    /// At degree 1, the owned unknowns with the weights ∫ψ, at the centroids of that.
-    pub nodes: Vec<Rc<Nodes>>,
+    /// At degree 1, the owned unknowns of each chunk with the weights ∫ψ, at the centroids of that.
+    pub nodes: Vec<Rc<[Nodes]>>,
     /// Those weights by unknown.
     pub masses: Vec<f64>,
     /// Of the own parts.
     pub volume: f64,
-    /// Once they are asked for: the unknowns whose nodes the domain holds, each with its material.
-    pub inside: OnceCell<Vec<(u32, u16)>>,
+    /// Once they are asked for: the unknowns whose nodes the domain holds, in runs of one material.
+    pub inside: OnceCell<Vec<(Range<usize>, u16)>>,
 }
 
 #[derive(Default)]
@@ -82,10 +87,11 @@ pub struct CutSpace {
     pub(super) plain: Vec<Option<u16>>,
     pub(super) fringe: Vec<u32>,
     pub sets: CellSets,
-    /// For each material: its own parts, alike ones together; its ghost faces; and its owned unknowns.
+    /// For each material: its own parts, alike ones together; and its ghost faces.
     pub(super) volumes: Vec<Vec<u32>>,
     pub(super) ghost_faces: Vec<Vec<Link>>,
-    pub(super) unknowns: Vec<Vec<u32>>,
+    /// Of each owned unknown.
+    pub(super) materials: Vec<u16>,
     pub(super) pattern: Rc<Adjacency>,
     /// What the ghost penalty needs at each unknown: the greatest speed of a boundary next to it, and the
     /// greatest surface of a part there, in faces of its cell, that the part is too thin to hold.
@@ -130,7 +136,7 @@ impl CutSpace {
         space
     }
 
-    /// Lists the unknowns, the parts and the ghost faces of each of `count` materials. *Collective.*
+    /// Finds the unknowns' materials, and lists the parts and the ghost faces of each of the `count`. *Collective.*
     fn sort_by_material(&mut self, world: &World, spaces: &FunctionSpaces, count: usize, links: Vec<Link>) {
         let (n, mut band) = (spaces.unknowns.space.basis.len(), Vec::new());
         let mut materials: Vec<_> = self.plain.iter().map(|material| material.unwrap_or(0)).collect();
@@ -139,10 +145,10 @@ impl CutSpace {
             band.extend(part.in_band.then_some(index));
         }
         self.dofs.halo.collect(world, &mut materials, 1, u16::max);
-        let Self { parts, dofs, unknowns, volumes, ghost_faces, .. } = self;
-        (*unknowns, *volumes, *ghost_faces) =
-            (vec![Vec::new(); count], vec![Vec::new(); count], vec![Vec::new(); count]);
-        (0..dofs.owned as u32).for_each(|dof| unknowns[materials[dof as usize] as usize].push(dof));
+        materials.truncate(self.dofs.owned);
+        self.materials = materials;
+        let Self { parts, volumes, ghost_faces, .. } = self;
+        (*volumes, *ghost_faces) = (vec![Vec::new(); count], vec![Vec::new(); count]);
 
         let part = |index: u32| parts.list[index as usize];
         for nearby in band.chunks_mut(NEARBY) {
@@ -153,6 +159,11 @@ impl CutSpace {
         for link in links.into_iter().filter(|[(near, _), _]| (*near as usize) < parts.own) {
             ghost_faces[part(link[0].0).material as usize].push(link);
         }
+    }
+
+    /// The owned unknowns of a material.
+    pub(super) fn unknowns(&self, material: usize) -> impl Iterator<Item = u32> {
+        (0..).zip(&self.materials).filter(move |(_, own)| usize::from(**own) == material).map(|(dof, _)| dof)
     }
 
     /// The parts of the fringe, with their numbers.
@@ -182,8 +193,8 @@ impl CutSpace {
     /// does not interpolate across an interface.
     pub(super) fn lattice(&self, spaces: &FunctionSpaces, grid: Option<&Grid>) -> Vec<[u32; 3]> {
         let mut lattice = self.dofs.lattice(spaces, grid);
-        for (unknowns, material) in self.unknowns.iter().zip(0u32..).skip(1).filter(|_| grid.is_some()) {
-            unknowns.iter().for_each(|&dof| lattice[dof as usize][2] += (material % 128) << 24);
+        for (position, &material) in lattice.iter_mut().zip(&self.materials) {
+            position[2] += u32::from(material % 128) << 24;
         }
         lattice
     }
@@ -221,8 +232,8 @@ impl Level {
     /// Makes `points` some unknowns of a material, with their lumped masses.
     pub fn gather(&self, (material, dofs): (usize, &[u32]), u: impl Fn(usize) -> f64, points: &mut Points) {
         let place = |&dof: &u32| {
-            let chunk = self.nodes.partition_point(|it| (it.material, it.dofs[0]) <= (material, dof));
-            self.nodes[chunk - 1].place(dof)
+            let chunk = &self.nodes[dof as usize / CHUNK];
+            chunk[chunk.partition_point(|nodes| nodes.material < material)].place(dof as usize)
         };
         let places: Vec<Point> = dofs.iter().map(place).collect();
         let lanes = |value: &dyn Fn(usize) -> f64| -> Vec<Lanes> {

@@ -33,11 +33,9 @@ impl CutFem {
             dofs.halo.combine(world, &mut u, 1, |own, other| if own.is_nan() { other } else { own });
         }
         // A body that appears from nothing.
-        for (Initial { sampler, .. }, unknowns) in
-            self.initials.iter().zip(&space.unknowns).filter(|_| missing > 0)
-        {
+        for (material, Initial { sampler, .. }) in self.initials.iter().enumerate().filter(|_| missing > 0) {
             let sampler = self.deposit.as_ref().unwrap_or(sampler);
-            for &dof in unknowns {
+            for dof in space.unknowns(material) {
                 if u[dof as usize].is_nan() {
                     let place = spaces.unknowns.space.points[dofs.nodes[dof as usize] as usize];
                     outcome = outcome.and(sampler.sample_points(t, &[place], &mut u[dof as usize..][..1]));

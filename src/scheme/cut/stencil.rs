@@ -11,15 +11,16 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use super::boundaries::Boundary;
-use super::nodes::{Nodes, Samples};
+use super::lumped::Lumped;
 use super::patches::Kind;
 use super::plan::{Plan, Potential, Role};
+use super::potentials::Potentials;
 use super::slab::Slab;
 use super::tables::{BATCHES, Recording, Table, Target, Work};
-use super::{ghost_faces, interfaces, lumped, stiffness, volumes};
+use super::{ghost_faces, interfaces, stiffness, volumes};
 use crate::element::TimeBasis;
 use crate::error::Result;
-use crate::linalg::{Entries, Graph, Planes, Stencil, StencilEquations};
+use crate::linalg::{Detail, Entries, Graph, Planes, Stencil, StencilEquations, Strips};
 use crate::mesh::{Clock, Grid};
 use crate::parallel::World;
 use crate::scheme::assembler::Assembler;
@@ -42,8 +43,7 @@ pub struct Surroundings<'a> {
 /// What it has worked out for one geometry.
 pub struct StencilPath {
     stencil: Rc<Stencil>,
-    /// The nodes that have a Kirchhoff potential.
-    nodes: Vec<Nodes>,
+    potentials: Potentials,
     tables: Vec<Table>,
     /// The heat of the latest slab's sources and loads.
     pub heat: RefCell<Option<(Clock, Budget)>>,
@@ -54,7 +54,7 @@ pub struct StencilPath {
 }
 
 impl StencilPath {
-    /// *Collective*; an error is this rank's alone.
+    /// The `slab` has no iterate. *Collective*; an error is this rank's alone.
     pub fn new<const D: usize>(
         world: &World,
         plan: &Plan,
@@ -77,21 +77,10 @@ impl StencilPath {
             let is_still = is_at_rest || matches!(patches.kind, Kind::Wall(_));
             !is_still || is_held && slab.materials[patches.material as usize].axes > 1
         };
-        let with_potential =
-            |material: u16| plan.potentials[material as usize].as_ref().map_or(0, |_| material + 1);
-        let mut potentials: Vec<u16> =
-            space.plain.iter().map(|plain| plain.map_or(0, with_potential)).collect();
         let mut in_band = vec![0; space.dofs.nodes.len()];
         let mut include =
             |part: u32| space.numbers(part, D + 1).iter().for_each(|&dof| in_band[dof as usize] = 1);
-        for (part, index) in space.fringe() {
-            if part.in_band {
-                include(index);
-            }
-            for &dof in space.numbers(index, D + 1).iter().filter(|_| penalises_potential || !part.in_band) {
-                potentials[dof as usize] = with_potential(part.material);
-            }
-        }
+        space.fringe().filter(|(part, _)| part.in_band).for_each(|(_, index)| include(index));
         space.ghost_faces.iter().flatten().flatten().for_each(|&(part, _)| include(part));
         let all = (0..space.parts.levels()).flat_map(|level| &space.level(level).patches).map(|it| &**it);
         let coupled = boundaries.iter().filter(|b| is_general(b) || plan.laws[b.condition] == Role::Jacobian);
@@ -100,11 +89,7 @@ impl StencilPath {
         {
             patches.parts.items.into_iter().flatten().for_each(&mut include);
         }
-        space.dofs.halo.combine(world, &mut potentials, 1, u16::max);
-        let of_material =
-            |material: u16| (0..).zip(&potentials).filter(|p| *p.1 == material).map(|p| p.0).collect();
-        let unknowns: Vec<Vec<u32>> = (1..=plan.potentials.len() as u16).map(of_material).collect();
-        let place = |dof: usize| (slab.spaces.unknowns.space.points[space.dofs.nodes[dof] as usize], 1.0);
+        let potentials = Potentials::new(world, plan, slab, penalises_potential);
 
         let (pattern, values) = (space.pattern.clone(), matrix.into_values());
         let lattice = space.lattice(slab.spaces, around.grid);
@@ -136,7 +121,7 @@ impl StencilPath {
         });
         outcome.map(|()| Self {
             stencil: Rc::new(stencil),
-            nodes: Nodes::chunks(&unknowns, place),
+            potentials,
             tables,
             heat: RefCell::default(),
             leaves_band: !is_at_rest,
@@ -145,7 +130,7 @@ impl StencilPath {
         })
     }
 
-    /// Adds the heat at the slab's start, and the tabulated terms that do not depend on u.
+    /// Adds the tabulated terms that do not depend on u.
     pub fn add_known(&self, slab: &Slab, laws: &[Law], known: &mut Planes) -> Result<()> {
         let (mut work, any) = (Work::default(), slab.before.unwrap_or_default());
         for table in self.tables.iter().filter(|table| !table.is_coupled()) {
@@ -153,75 +138,43 @@ impl StencilPath {
                 table.add(slab, laws, g, any, &mut work, Target::System(known.plane_mut(g), None))?;
             }
         }
-        lumped::visit_start(slab, &mut |span, terms| {
-            for (g, residual) in terms.residual.chunks(span.len()).enumerate() {
-                span.scatter(residual, known.plane_mut(g), |rhs, residual| rhs - residual);
-            }
-        })
+        Ok(())
     }
 
-    /// The equations at the slab's iterate with all terms but the band's. Where the iterate is that of the `earlier`
-    /// ones, they stay as they are.
+    /// The equations at the slab's iterate with all terms but the band's. That of the `earlier` ones differs from it on the
+    /// strips `moved`.
     pub fn begin(
         &self,
         plan: &Plan,
         slab: &Slab,
         known: &Planes,
-        earlier: Option<StencilEquations>,
-        wants_matrix: bool,
+        (moved, earlier): (&Strips, Option<StencilEquations>),
+        detail: Detail,
     ) -> Result<StencilEquations> {
-        let mut equations = StencilEquations::about(&self.stencil, earlier, slab.iterate, wants_matrix);
-        let Entries { iterate, moved, residuals, blocks, .. } = equations.entries();
-        lumped::visit(slab, (iterate, moved), false, &mut |span, terms| {
-            for (sums, planes) in [(&terms.residual, &mut *residuals), (&terms.jacobian, &mut *blocks)] {
-                for (k, sums) in sums.chunks(span.len()).enumerate() {
-                    span.scatter(sums, planes.plane_mut(k), |_, new| new);
-                }
-            }
-        })?;
+        let mut equations = StencilEquations::reusing(&self.stencil, earlier);
         let durations: Vec<f64> = slab.time.gauss.iter().map(|gauss| gauss.weight * slab.step).collect();
-        self.find_potentials(plan, slab, &durations, equations.entries())?;
-        equations.conduct(known, &durations);
+        let (mut lumped, mut data) = (Lumped::new(slab, false), Vec::new());
+        equations.begin((moved, detail), (known, &durations), &mut |span, terms| {
+            lumped.write(span, slab.iterate, terms.residuals, terms.blocks)?;
+            self.potentials.write((plan, slab, &durations), span, (terms.potentials, terms.slopes), &mut data)
+        })?;
         Ok(equations)
-    }
-
-    fn find_potentials(&self, plan: &Plan, slab: &Slab, durations: &[f64], entries: Entries) -> Result<()> {
-        let (Entries { iterate, moved, potentials, slopes, .. }, count) = (entries, self.stencil.count());
-        let are_all_kirchhoffs = self.nodes.iter().map(|nodes| nodes.dofs.len()).sum::<usize>() == count;
-        for span in
-            moved.spans().take_while(|_| !are_all_kirchhoffs).map(|span| span.start..span.end.min(count))
-        {
-            for (g, &duration) in durations.iter().enumerate() {
-                potentials.plane_mut(g)[span.clone()].copy_from_slice(&iterate.plane(g)[span.clone()]);
-                slopes.plane_mut(g)[span.clone()].fill(duration);
-            }
-        }
-        let (mut u, mut samples) = (Vec::new(), Samples::default());
-        for span in self.nodes.iter().flat_map(|nodes| nodes.spans(moved)) {
-            let Some(Potential { sampler, .. }) = &plan.potentials[span.nodes.material] else { continue };
-            for (g, gauss) in slab.time.gauss.iter().enumerate() {
-                span.gather(iterate.plane(g), &mut u);
-                let t = slab.times[gauss.level];
-                // Θ is level where κ is undefined, so κ itself says what is wrong.
-                let data = samples.take(sampler, t, &span, &mut u, g > 0).or_else(|error| {
-                    span.gather(iterate.plane(g), &mut u);
-                    let conductivity = &slab.materials[span.nodes.material].conductivity;
-                    Samples::default().take(conductivity, t, &span, &mut u, false).and(Err(error))
-                })?;
-                span.scatter(&data[span.len()..], potentials.plane_mut(g), |_, new| new);
-                span.scatter(data, slopes.plane_mut(g), |_, conductivity| durations[g] * conductivity);
-            }
-        }
-        Ok(())
     }
 
     /// Adds the tabulated terms that depend on u.
     pub fn add_tables(&self, slab: &Slab, laws: &[Law], entries: Entries) -> Result<()> {
-        let (Entries { iterate, rhs, mut couplings, .. }, mut work) = (entries, Work::default());
+        let (Entries { rhs, mut matrix, .. }, mut work) = (entries, Work::default());
         for table in self.tables.iter().filter(|table| table.is_coupled()) {
             for g in table.gauss_points(slab.time.block()) {
-                let target = Target::System(rhs.plane_mut(g), couplings.as_mut().map(|it| it.plane_mut(g)));
-                table.add(slab, laws, g, iterate.plane(g), &mut work, target)?;
+                let couplings = matrix.as_mut().map(|[_, couplings]| couplings.plane_mut(g));
+                table.add(
+                    slab,
+                    laws,
+                    g,
+                    slab.iterate.plane(g),
+                    &mut work,
+                    Target::System(rhs.plane_mut(g), couplings),
+                )?;
             }
         }
         Ok(())
@@ -229,11 +182,10 @@ impl StencilPath {
 
     /// Books the heat that passes the tabulated boundaries.
     pub fn book(&self, slab: &Slab, laws: &[Law], budget: &mut Budget) -> Result<()> {
-        let (mut iterate, mut work) = (None, Work::default());
+        let mut work = Work::default();
         for table in self.tables.iter().filter(|table| table.condition.is_some()) {
-            let iterate = iterate.get_or_insert_with(|| Planes::split(slab.time.block(), slab.iterate));
             for g in table.gauss_points(slab.time.block()) {
-                table.add(slab, laws, g, iterate.plane(g), &mut work, Target::Budget(budget))?;
+                table.add(slab, laws, g, slab.iterate.plane(g), &mut work, Target::Budget(budget))?;
             }
         }
         Ok(())
@@ -249,8 +201,8 @@ fn assemble_conduction<const D: usize>(
     matrix: &mut Assembler,
     tables: &mut Vec<Table>,
 ) -> Result<()> {
-    let (space, time, iterate) = (slab.space, &TimeBasis::new(0), &vec![0.0; slab.space.dofs.nodes.len()]);
-    let slab = &Slab { materials: &plan.conductors, time, step: 1.0, before: None, iterate, ..*slab };
+    let (space, time) = (slab.space, &TimeBasis::new(0));
+    let slab = &Slab { materials: &plan.conductors, time, step: 1.0, before: None, ..*slab };
     for (i, (material, links)) in slab.materials.iter().zip(&space.ghost_faces).enumerate() {
         let (inner, band) = space.inner_and_band(i);
         match material.conductivity.constants() {

@@ -42,6 +42,7 @@ fn add_on_box<const D: usize>(
             matrix.add_entry(upper, lower, weight * entries[axis]);
         }
     };
+    let factors = slab.rules.block.as_ref().map_or([1.0; 3], |block| block.factors().1);
     let mut edges = vec![[(NONE, 0.0); D]; space.dofs.nodes.len()];
     for &part in parts {
         let (cell, numbers) = (space.parts.list[part as usize].cell as usize, space.numbers(part, D + 1));
@@ -53,7 +54,7 @@ fn add_on_box<const D: usize>(
             if edge.0 != numbers[i + 1] {
                 add(numbers[i], axis, std::mem::replace(edge, (numbers[i + 1], 0.0)));
             }
-            edge.1 += turn;
+            edge.1 += turn * factors[i];
         }
     }
     for (edges, lower) in edges.into_iter().zip(0..) {

@@ -96,7 +96,7 @@ impl Table {
                 table.weights.push(weights);
                 (0..3).for_each(|c| places[c].push(Lanes(centres.map(|centre| centre[c]))));
             }
-            Self { places: places.concat(), ..table }
+            Self { places: places.concat(), ..table }.spread()
         };
         elements.chunks(BATCHES * LANES).map(table).collect()
     }
@@ -125,7 +125,28 @@ impl Table {
                 }
             }
         }
-        Self { places: vectors[..3].concat(), normals: vectors[3..].concat(), ..table }
+        Self { places: vectors[..3].concat(), normals: vectors[3..].concat(), ..table }.spread()
+    }
+
+    /// Takes elements that follow each other into different batches. They share nodes, and so each one's sums would wait
+    /// for the last one's.
+    fn spread(mut self) -> Self {
+        fn spread<T: Copy>(values: &mut [[T; LANES]], batches: usize) {
+            let (old, width) = (values.to_vec(), values.len() / batches);
+            for (i, values) in values.iter_mut().enumerate() {
+                let element = |lane: usize| lane * batches + i / width;
+                *values = std::array::from_fn(|lane| {
+                    old[element(lane) / LANES * width + i % width][element(lane) % LANES]
+                });
+            }
+        }
+        let (batches, points) = (self.numbers.len() / self.n, self.weights.len());
+        spread(&mut self.numbers, batches);
+        let vectors = self.places.chunks_mut(points).chain(self.normals.chunks_mut(points));
+        for values in vectors.chain([&mut self.weights[..], &mut self.shapes, &mut self.factors]) {
+            spread::<f64>(bytemuck::cast_slice_mut(values), batches);
+        }
+        self
     }
 
     pub fn gauss_points(&self, block: usize) -> std::ops::Range<usize> {

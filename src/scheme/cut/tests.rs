@@ -1,7 +1,7 @@
 //! The assembled system against finite differences, and against integrals that are known in closed form.
 
 use super::CutFem;
-use crate::linalg::{Equations, Request, Solver, System};
+use crate::linalg::{Detail, Equations, Planes, Request, Solver, Strips, System, Update};
 use crate::mesh::Clock;
 use crate::parallel::World;
 use crate::scheme::Budget;
@@ -14,8 +14,12 @@ fn prepare(fixture: &Fixture) -> CutFem {
     scheme
 }
 
+fn planes(scheme: &CutFem, iterate: &[f64]) -> Planes {
+    Planes::split(scheme.time.block(), iterate)
+}
+
 fn assemble(fixture: &Fixture, scheme: &CutFem, before: &[f64], iterate: &[f64]) -> System {
-    scheme.assemble((&fixture.spaces, None), fixture.clock, before, iterate).unwrap()
+    scheme.assemble((&fixture.spaces, None), fixture.clock, before, &planes(scheme, iterate)).unwrap()
 }
 
 /// Every term at once: a moving body of three materials, which reaches a wall and gains material.
@@ -88,8 +92,9 @@ fn measures(dim: usize, cells: usize, level_set: &str) -> [f64; 2] {
         &format!("domain.level_set={level_set}; time.degree=0; surfaces.all.flux=4"),
     );
     let scheme = prepare(&fixture);
-    let budget =
-        scheme.budget(&fixture.spaces, fixture.clock, &vec![0.0; scheme.space.dofs.nodes.len()]).unwrap();
+    let budget = scheme
+        .budget(&fixture.spaces, fixture.clock, &Planes::zeros(1, scheme.space.dofs.nodes.len()))
+        .unwrap();
     [scheme.space.volume(0), budget.flows[1]]
 }
 
@@ -166,13 +171,12 @@ fn equations(
 ) -> Equations {
     let mesh = (&fixture.spaces, fixture.background.grid());
     let known = scheme.known_terms(&World::alone(), mesh, clock, before).unwrap();
-    let next = |earlier, (i, &iterate): (usize, _)| {
-        let wants_matrix = (iterates.len() - i) % 2 == 1;
-        Some(
-            scheme
-                .equations(mesh, clock, (before, known.as_ref()), (iterate, earlier), wants_matrix)
-                .unwrap(),
-        )
+    let next = |earlier, (i, &iterate): (usize, &&[f64])| {
+        let detail = [Detail::Matrix, Detail::Residual, Detail::Pivots][(iterates.len() - 1 - i) % 3];
+        let differing = (0..iterate.len()).filter(|&k| iterates[i.saturating_sub(1)][k] != iterate[k]);
+        let moved = Strips::holding(before.len(), differing.map(|k| (k / scheme.time.block()) as u32));
+        let at = ((&planes(scheme, iterate), &moved), earlier);
+        Some(scheme.equations(mesh, clock, (before, known.as_ref()), at, detail).unwrap())
     };
     iterates.iter().enumerate().fold(None, next).unwrap()
 }
@@ -226,7 +230,7 @@ fn the_stencil_path_gives_the_equations_of_the_general_terms() {
         let [before, u, direction] = draw(&fixture, &scheme);
         let budget = || {
             let Budget { source, flows, material, .. } =
-                scheme.budget(&fixture.spaces, fixture.clock, &u).unwrap();
+                scheme.budget(&fixture.spaces, fixture.clock, &planes(&scheme, &u)).unwrap();
             [flows, vec![source, material]].concat()
         };
         let (general, heats) = (assemble(&fixture, &scheme, &before, &u), budget());
@@ -255,6 +259,42 @@ fn a_box_has_the_conduction_of_any_mesh() {
             by_stencil(&fixture, &scheme, &before, &u).0.matrix.values
         });
         assert_same(&on_box, &on_any, 1e-13);
+    }
+}
+
+/// The heat that a slab's beams give to the unknowns, and their places.
+fn beam_heats(fixture: &Fixture, is_block: bool) -> Vec<(f64, [f64; 3])> {
+    let (world, mut scheme) = (World::alone(), CutFem::new(&fixture.case, fixture.background.size));
+    assert!(scheme.rules.block.is_some());
+    scheme.rules.block.take_if(|_| !is_block);
+    scheme.mark(&world, &fixture.spaces, fixture.clock);
+    scheme.prepare(&world, &fixture.spaces, fixture.clock).unwrap();
+    let mut heats = Planes::zeros(scheme.time.block(), scheme.space.dofs.nodes.len());
+    scheme.add_loads(&mut heats);
+    let heat = |dof: usize| heats.iter().map(|plane| plane[dof]).sum();
+    fixture.spaces.unknowns.space.points.iter().enumerate().map(|(dof, &place)| (heat(dof), place)).collect()
+}
+
+#[test]
+fn a_block_s_beam_has_the_power_and_the_centre_that_the_cells_give_it() {
+    for (dim, cells, beam) in [
+        (3, 12, "position=['0.3 + t', 0, 1], radius=0.2, depth=0.1"),
+        (3, 12, "position=['0.3 + t', '0.5*t', 0.9], radius=0.03, depth=0.02"),
+        (3, 12, "position=[0.1, '0.9 - t', 1], radius=0.1, front=0.05, rear=0.3, depth=0.2"),
+        (3, 12, "position=['t', 0.95, 1], radius=0.1, depth=0"),
+        (3, 2, "position=['2*t', 0.4, 1], radius=0.01, depth=0.01"),
+        (2, 20, "position=['1.2 - t', 1], radius=0.1, front=0.05, rear=0.3, depth=0.2"),
+        (2, 20, "position=['t - 0.3', 1], radius=0.1, depth=0"),
+    ] {
+        let fixture = Fixture::new(dim, cells, &format!("time.degree=1; sources.laser={{power=7, {beam}}}"));
+        let [on_lattice, on_cells] = [true, false].map(|is_block| {
+            let heats = beam_heats(&fixture, is_block);
+            assert!(!is_block || heats.iter().all(|(heat, _)| *heat >= 0.0), "{beam}");
+            let moment =
+                |c: usize| heats.iter().map(|(heat, place)| heat * place.get(c).unwrap_or(&1.0)).sum();
+            [0, 1, 2, 3].map(moment)
+        });
+        assert_same(&on_lattice, &on_cells, 3e-4);
     }
 }
 
@@ -357,13 +397,13 @@ fn equations_that_follow_an_iterate_have_the_bits_of_fresh_ones() {
         };
         let second = nudged(&first);
         let third = nudged(&second);
-        let [followed, fresh] =
-            [&[&first[..], &second, &third][..], &[&third]].map(|iterates| {
-                match equations(&fixture, &scheme, fixture.clock, &before, iterates) {
-                    Equations::Stencil(equations) => equations.assembled(),
-                    Equations::Assembled(_) => panic!("the stencil path did not run"),
-                }
-            });
+        let fourth = nudged(&third);
+        let [followed, fresh] = [&[&first[..], &second, &third, &fourth][..], &[&fourth]].map(|iterates| {
+            match equations(&fixture, &scheme, fixture.clock, &before, iterates) {
+                Equations::Stencil(equations) => equations.assembled(),
+                Equations::Assembled(_) => panic!("the stencil path did not run"),
+            }
+        });
         assert!(followed.rhs == fresh.rhs && followed.matrix.values == fresh.matrix.values, "{settings}");
     }
 }
@@ -377,7 +417,13 @@ fn equations_in_the_memory_of_another_slab_have_the_bits_of_fresh_ones() {
     assert!(spare.is_some());
     let known = scheme.known_terms(&World::alone(), mesh, clock, &before).unwrap();
     let [recycled, fresh] = [spare, None].map(|earlier| {
-        match scheme.equations(mesh, clock, (&before, known.as_ref()), (&u, earlier), true) {
+        match scheme.equations(
+            mesh,
+            clock,
+            (&before, known.as_ref()),
+            ((&planes(&scheme, &u), &Strips::none(before.len())), earlier),
+            Detail::Matrix,
+        ) {
             Ok(Equations::Stencil(equations)) => equations.assembled(),
             _ => panic!("the stencil path did not run"),
         }
@@ -392,13 +438,13 @@ fn a_local_source_is_solved_for_nearby_and_to_the_tolerance() {
         Fixture::new(2, 200, &format!("method.formulation=cut; walls.all.flux=0; time.degree=1; {source}"));
     let (scheme, clock) = (prepare(&fixture), fixture.clock.then(0.5 + 1e-4, 1e-4));
     let before = vec![0.0; scheme.space.dofs.nodes.len()];
-    let (mut x, request) =
-        (before.repeat(2), Request { tolerance: 1e-5, is_inexact: true, ..Request::default() });
-    let mut equations = equations(&fixture, &scheme, clock, &before, &[&x]);
-    assert_eq!(
-        Solver::new(fixture.case.solver).solve(&World::alone(), &mut equations, &mut x, request).unwrap(),
-        1
+    let (mut update, request) = (
+        Update::from(Planes::zeros(2, before.len())),
+        Request { tolerance: 1e-5, is_inexact: true, ..Request::default() },
     );
+    let mut equations = equations(&fixture, &scheme, clock, &before, &[&before.repeat(2)]);
+    assert!(Solver::new(fixture.case.solver).relax(&World::alone(), &mut equations, &mut update, request));
+    let x = update.values.joined();
     let Equations::Stencil(equations) = equations else { panic!("there is no stencil") };
     let (system, size) = (equations.assembled(), |sum: f64, value: f64| sum + value.abs());
     let left = multiply(&system, &x).iter().zip(&system.rhs).map(|(ax, b)| ax - b).fold(0.0, size);
@@ -420,8 +466,11 @@ fn assert_solved_alike(step: f64, is_short: bool) {
     let [alone, after_itself, after_another] = [&[][..], &[step], &[2.0 * step]].map(|earlier| {
         let mut solver = Solver::new(fixture.case.solver);
         let solve = |&step: &f64| {
-            let mut x = vec![0.0; u.len()];
-            solver.solve(&World::alone(), &mut slab(step), &mut x, request).map(|_| x).unwrap()
+            let mut x = Planes::zeros(2, before.len()).into();
+            solver
+                .solve(&World::alone(), &mut slab(step), &mut x, request)
+                .map(|_| x.values.joined())
+                .unwrap()
         };
         let last = earlier.iter().chain([&step]).map(solve).collect::<Vec<_>>().pop();
         assert_eq!(solver.has_band_factors(), is_short);

@@ -89,12 +89,12 @@ impl<'a, const D: usize> PartValues<'a, D> {
         &self.numbers[lane * self.shapes.len()..][..self.shapes.len()]
     }
 
-    /// Takes the parts' values from `unknowns`, of which each node has `block`.
-    pub fn gather(&mut self, unknowns: &[f64], block: usize) {
-        for (lane, numbers) in self.numbers.chunks_exact(self.nodal.len()).enumerate() {
-            for (values, &number) in self.coefficients.chunks_exact_mut(MAX_BLOCK).zip(numbers) {
-                let given = &unknowns[number as usize * block..][..block];
-                values.iter_mut().zip(given).for_each(|(values, &value)| values.0[lane % LANES] = value);
+    /// Takes the parts' values from a plane for each function of time.
+    pub fn gather<'p>(&mut self, planes: impl IntoIterator<Item = &'p [f64]>) {
+        let n = self.nodal.len();
+        for (g, plane) in planes.into_iter().enumerate() {
+            for (j, values) in self.coefficients.chunks_exact_mut(MAX_BLOCK).enumerate() {
+                values[g] = Lanes::from_fn(|lane| plane[self.numbers[lane * n + j] as usize]);
             }
         }
     }

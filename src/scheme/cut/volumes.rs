@@ -57,7 +57,7 @@ pub fn add_on<const D: usize>(
     let (n, mut work) = (values.shapes.len(), Work { slab, material, values, data, more_data, form });
     for batch in batches(parts).take_while(|_| source.is_some() || !only_sources) {
         work.values.reinit(batch);
-        work.values.gather(slab.iterate, time.block());
+        work.values.gather(slab.iterate.iter());
         matrix.begin(n, time.block());
         for gauss in &time.gauss {
             let t = slab.times[gauss.level];
@@ -81,7 +81,7 @@ pub fn add_on<const D: usize>(
         if let Some(before) = before {
             work.values.move_to_rule(&slab.rules.mass, 0);
             work.store(0, &mut matrix)?;
-            work.values.gather(before, 1);
+            work.values.gather([before]);
             work.values.at_time(&[1.0, 0.0, 0.0]);
             storage(&mut work, slab.times[0])?;
             matrix.add(&mut work.form, -1.0, &time.start, &[0.0; 3]);

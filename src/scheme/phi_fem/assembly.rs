@@ -12,6 +12,7 @@ use super::tuned::Tuned;
 use crate::case::{Case, Formula};
 use crate::error::Result;
 use crate::geometry::{CellSets, Face, LevelSet};
+use crate::linalg::Planes;
 use crate::mesh::{Background, Clock};
 use crate::parallel::World;
 use crate::scheme::assembler::Assembler;
@@ -119,7 +120,7 @@ impl PhiFem {
         &self,
         spaces: &FunctionSpaces,
         clock: Clock,
-        unknowns: &[f64],
+        unknowns: &Planes,
         budget: &mut Budget,
     ) -> Result<()> {
         let Self { sets, fields, dofs, element, .. } = self;

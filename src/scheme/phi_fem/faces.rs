@@ -16,6 +16,7 @@ use super::slab::Slab;
 use crate::element::{LANES, Lanes, MAX_NODES, dot};
 use crate::error::Result;
 use crate::geometry::Face;
+use crate::linalg::Planes;
 use crate::scheme::assembler::{Account, Assembler, Sink};
 use crate::scheme::batch::batches;
 use crate::scheme::budget::Budget;
@@ -153,10 +154,10 @@ pub fn book_wall<const D: usize>(
     slab: &Slab,
     faces: &[Face],
     (wall, law): (usize, &Law),
-    unknowns: &[f64],
+    unknowns: &Planes,
     budget: &mut Budget,
 ) -> Result<()> {
-    let (tables, block) = (&element.outer_face, element.time.block());
+    let tables = &element.outer_face;
     let (mut values, mut samples) = (FaceValues::<D>::new(element, slab, tables), Samples::default());
     let (mut w, mut data, count) = (vec![Lanes::ZERO; tables.basis.nodes], Vec::new(), tables.rule.len());
     for batch in batches(faces) {
@@ -164,7 +165,7 @@ pub fn book_wall<const D: usize>(
         for (index, gauss) in element.time.gauss.iter().enumerate() {
             let t = slab.times[gauss.level];
             (0..LANES).for_each(|lane| {
-                values.numbers(lane, |j, dof| w[j].0[lane] = unknowns[dof as usize * block + index])
+                values.numbers(lane, |j, dof| w[j].0[lane] = unknowns.plane(index)[dof as usize])
             });
             values.at_level(gauss.level);
             element.materials.sample(t, &values.geometry, &tables.rule.points, &mut samples)?;

@@ -1,0 +1,143 @@
+//! A *block*: a box mesh that one material fills, and that beams heat. It is solved by finite volumes on its lattice.
+//!
+//! All of a box's simplices lean one way. Inside and on its faces that makes no difference, but it gives the nodes of an
+//! edge a third more or less than their share, and a half model has its hot spot just there. So a block shares each
+//! box evenly among its corners and its edges, and tests its beams with products of hat functions.
+//! Those beams are products too, so their heat needs one integral for each line of nodes, and no cells.
+
+use std::f64::consts::{FRAC_PI_2, SQRT_2};
+
+use glam::DVec3;
+
+use super::beams::REACH;
+use super::loads::Heats;
+use super::power::Setting;
+use super::spots::Spot;
+use crate::case::{Beam, Case, MeshSource, Track};
+use crate::formula::Var;
+use crate::mesh::Grid;
+
+pub struct Block(Grid);
+
+/// A beam along one axis: where its middle is, and its lengths below and above that.
+struct Profile {
+    middle: f64,
+    lengths: [f64; 2],
+}
+
+impl Block {
+    /// For a case that suits the stencil path. All terms that its cells would integrate must be absent.
+    pub fn of(case: &Case) -> Option<Self> {
+        let (MeshSource::Box { lower, upper, cells }, material) = (&case.mesh, &case.problem) else {
+            return None;
+        };
+        let mut formulas = material.conductivity.iter().chain([&material.source, &material.reaction]);
+        let is_plain = case.level_set.is_none() && case.named_materials.is_empty() && !case.axisymmetric;
+        let is_heated = !case.beams.is_empty() && case.beams.iter().all(|beam| is_product(beam, case.dim));
+        (is_plain && is_heated && !formulas.any(|formula| formula.varies_in_space()))
+            .then(|| Self(Grid::new(case.dim, *lower, *upper, *cells, &[])))
+    }
+
+    /// The factors on what a simplex gives to each of its vertices, and to each of its edges along an axis.
+    pub fn factors(&self) -> ([f64; 4], [f64; 3]) {
+        if self.0.dim == 2 {
+            ([0.75, 1.5, 0.75, 0.0], [1.0; 3])
+        } else {
+            ([0.5, 1.5, 1.5, 0.5], [0.75, 1.5, 0.75])
+        }
+    }
+
+    /// The heat of some `spots` at the owned unknowns.
+    pub fn heats(&self, Setting { spaces, space, .. }: Setting, beam: &Beam, spots: &[Spot]) -> Heats {
+        let (grid, keys) = (&self.0, &spaces.unknowns.keys[..spaces.unknowns.owned]);
+        let mut heats = Heats::new();
+        for spot in spots {
+            let [along, across, down] = profiles(beam, spot);
+            let down = match beam.depth {
+                0.0 => (grid.boxes()[grid.dim - 1], vec![1.0]),
+                _ => self.shares(grid.dim - 1, &down),
+            };
+            let [(i, x), (j, y), (k, z)] = match grid.dim {
+                2 => [self.shares(0, &along), down, (0, vec![across.value(0.0)])],
+                _ => [self.shares(0, &along), self.shares(1, &across), down],
+            };
+            for ((k, z), (j, y)) in
+                (k..).zip(&z).flat_map(|plane| (j..).zip(&y).map(move |line| (plane, line)))
+            {
+                let first = grid.vertex([i, j, k]);
+                for node in keys.partition_point(|key| key[0] < first)..keys.len() {
+                    let Some(x) = x.get((keys[node][0] - first) as usize) else { break };
+                    heats.push((space.dofs.of_node[node], spot.heats.map(|heat| heat * x * y * z)));
+                }
+            }
+            // A long slab has too many spots to list an unknown for each.
+            if heats.len() > 2 * keys.len() {
+                heats.sort_by_key(|(dof, _)| *dof);
+                heats.dedup_by(|(dof, heat), (kept, sum)| {
+                    sum.iter_mut().zip(heat).filter(|_| dof == kept).for_each(|(sum, heat)| *sum += *heat);
+                    dof == kept
+                });
+            }
+        }
+        heats
+    }
+
+    /// The first node along an axis that a `profile` reaches, and from there on its integral with each hat function.
+    fn shares(&self, axis: usize, profile: &Profile) -> (u64, Vec<f64>) {
+        let (grid, width) = (&self.0, self.0.widths()[axis]);
+        let node = |offset: f64| (profile.middle + offset - grid.coordinate(axis, 0)) / width;
+        let ends = [node(-REACH * profile.lengths[0]).floor(), node(REACH * profile.lengths[1]).ceil()];
+        let [first, last] = ends.map(|end| (end as u64).min(grid.boxes()[axis]));
+        let offsets: Vec<f64> = (first..=last).map(|i| grid.coordinate(axis, i) - profile.middle).collect();
+        let (moments, mut shares): (Vec<_>, _) =
+            (offsets.iter().map(|&offset| profile.moments(offset)).collect(), vec![0.0; offsets.len()]);
+        for i in 1..offsets.len() {
+            let [whole, moment] = [0, 1].map(|order| moments[i][order] - moments[i - 1][order]);
+            let upper = ((moment - offsets[i - 1] * whole) / width).min(whole).max(0.0);
+            (shares[i - 1], shares[i]) = (shares[i - 1] + whole - upper, upper);
+        }
+        (first, shares)
+    }
+}
+
+/// Whether its shape is always a product of one function for each axis: if it is round, or heads along an axis.
+fn is_product(beam: &Beam, dim: usize) -> bool {
+    let heads_along_axis = match &beam.track {
+        Track::Position(position) => {
+            position[..dim - 1].iter().filter(|x| x.expr.depends_on(Var::T)).count() <= 1
+        }
+        Track::Path(_) => false,
+    };
+    heads_along_axis || beam.front == beam.radius && beam.rear == beam.radius
+}
+
+/// Along each of the beam's axes.
+fn profiles(beam: &Beam, Spot { place, heading, .. }: &Spot) -> [Profile; 3] {
+    let lengths = |heading: f64| match heading {
+        0.5.. => [beam.rear, beam.front],
+        ..-0.5 => [beam.front, beam.rear],
+        _ => [beam.radius; 2],
+    };
+    let DVec3 { x, y, z } = *place;
+    [(x, lengths(heading.x)), (y, lengths(heading.y)), (z, [beam.depth; 2])]
+        .map(|(middle, lengths)| Profile { middle, lengths })
+}
+
+impl Profile {
+    fn length(&self, offset: f64) -> f64 {
+        self.lengths[usize::from(offset > 0.0)]
+    }
+
+    fn value(&self, x: f64) -> f64 {
+        libm::exp(-2.0 * ((x - self.middle) / self.length(x - self.middle)).powi(2))
+    }
+
+    /// From the middle to an `offset`, the integrals of the profile and of the offset times it.
+    fn moments(&self, offset: f64) -> [f64; 2] {
+        let (length, ratio) = (self.length(offset), offset / self.length(offset));
+        [
+            0.5 * FRAC_PI_2.sqrt() * length * libm::erf(SQRT_2 * ratio),
+            -0.25 * length * length * libm::expm1(-2.0 * ratio * ratio),
+        ]
+    }
+}

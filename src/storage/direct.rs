@@ -1,0 +1,89 @@
+//! Writing a large array to a local disk without passing it through the system's cache, which costs the processor
+//! several times as much as the copy here.
+
+use std::fs::File;
+use std::io;
+use std::os::unix::fs::FileExt;
+use std::path::Path;
+
+/// Offsets, lengths and addresses are multiples of this, which no page and no disk's block exceeds.
+const ALIGNMENT: usize = 1 << 16;
+/// The most bytes in one write.
+const PIECE: usize = 2 << 20;
+
+/// A file that exists, open for writing.
+pub struct DirectWriter {
+    pub file: File,
+    /// The same with `O_DIRECT`, where that pays.
+    direct: Option<File>,
+    buffer: Vec<u8>,
+}
+
+impl DirectWriter {
+    pub fn open(path: &Path) -> io::Result<Self> {
+        let file = File::options().write(true).open(path)?;
+        Ok(Self { direct: open_direct(path, &file), file, buffer: Vec::new() })
+    }
+
+    /// The ends, whose pages others may write too, go through the cache.
+    pub fn write_all_at(&mut self, bytes: &[u8], offset: u64) -> io::Result<()> {
+        let mut done = (offset.next_multiple_of(ALIGNMENT as u64) - offset) as usize;
+        let Some(direct) = self.direct.as_ref().filter(|_| bytes.len() >= done + 4 * ALIGNMENT) else {
+            return self.file.write_all_at(bytes, offset);
+        };
+        self.file.write_all_at(&bytes[..done], offset)?;
+        let middle = &bytes[done..][..(bytes.len() - done) / ALIGNMENT * ALIGNMENT];
+        self.buffer.resize(self.buffer.len().max(PIECE.min(middle.len()) + ALIGNMENT), 0);
+        let start = self.buffer.as_ptr().addr().wrapping_neg() % ALIGNMENT;
+        for piece in middle.chunks(PIECE) {
+            let aligned = &mut self.buffer[start..][..piece.len()];
+            aligned.copy_from_slice(piece);
+            // The plain way then succeeds, or else says what is wrong.
+            if direct.write_all_at(aligned, offset + done as u64).is_err() {
+                break;
+            }
+            done += piece.len();
+        }
+        self.file.write_all_at(&bytes[done..], offset + done as u64)
+    }
+}
+
+/// On ext4 and XFS only: over a network, each write would wait for the server.
+#[cfg(target_os = "linux")]
+fn open_direct(path: &Path, file: &File) -> Option<File> {
+    use std::os::fd::AsRawFd;
+    use std::os::unix::fs::OpenOptionsExt;
+
+    // SAFETY: a `statfs` is plain integers, which the call fills, and the descriptor is open.
+    let kind = unsafe {
+        let mut found: libc::statfs = std::mem::zeroed();
+        (libc::fstatfs(file.as_raw_fd(), &mut found) == 0).then_some(found.f_type)?
+    };
+    let is_local = [libc::EXT4_SUPER_MAGIC, libc::XFS_SUPER_MAGIC].map(i128::from).contains(&kind.into());
+    is_local.then(|| File::options().write(true).custom_flags(libc::O_DIRECT).open(path).ok()).flatten()
+}
+
+#[cfg(not(target_os = "linux"))]
+fn open_direct(_: &Path, _: &File) -> Option<File> {
+    None
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn writers_of_neighbouring_ranges_leave_each_other_s_bytes() {
+        let (mut random, file) = (fastrand::Rng::with_seed(1), tempfile::NamedTempFile::new().unwrap());
+        let mut bytes = vec![0; 4 * PIECE];
+        random.fill(&mut bytes);
+        let ends = [0, 5 * ALIGNMENT, 5 * ALIGNMENT + 7, 11 * ALIGNMENT - 1, 3 * PIECE + 100, bytes.len()];
+        std::thread::scope(|scope| {
+            for ends in ends.windows(2) {
+                let (mut writer, own) = (DirectWriter::open(file.path()).unwrap(), &bytes[ends[0]..ends[1]]);
+                scope.spawn(move || writer.write_all_at(own, ends[0] as u64).unwrap());
+            }
+        });
+        assert!(std::fs::read(file.path()).unwrap() == bytes);
+    }
+}

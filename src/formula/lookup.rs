@@ -23,26 +23,31 @@ trait Pieces {
     fn on(&self, piece: usize, block: Block);
 }
 
-/// Some arguments with their values and slopes. A piece gives those of the arguments from `low` on. The others keep
-/// theirs; or, unless some are `known`, become NaN.
+/// Some arguments with their values and slopes. A piece gives those of the arguments from `low` on, or else of all.
 struct Block<'a> {
     arguments: &'a [Lanes],
     results: [&'a mut [Lanes]; 2],
-    low: f64,
-    known: bool,
+    low: Option<f64>,
 }
 
 impl Block<'_> {
     #[inline(always)]
     fn take(self, function: impl Fn(&Lanes) -> [Lanes; 2]) {
-        let Self { arguments, results: [values, slopes], low, known } = self;
-        for (given, (values, slopes)) in arguments.iter().zip(values.iter_mut().zip(slopes)) {
+        let Self { arguments, results: [values, slopes], low } = self;
+        let batches = arguments.iter().zip(values.iter_mut().zip(slopes));
+        let Some(low) = low else {
+            for (given, (values, slopes)) in batches {
+                one_turn_at_a_time();
+                [*values, *slopes] = function(given);
+            }
+            return;
+        };
+        for (given, (values, slopes)) in batches {
             one_turn_at_a_time();
-            let ([mut value, mut slope], others) =
-                (function(given), if known { [*values, *slopes] } else { [*given; 2] });
+            let ([mut value, mut slope], known) = (function(given), [*values, *slopes]);
             for lane in 0..LANES {
-                value[lane] = if given[lane] >= low { value[lane] } else { others[0][lane] };
-                slope[lane] = if given[lane] >= low { slope[lane] } else { others[1][lane] };
+                value[lane] = if given[lane] >= low { value[lane] } else { known[0][lane] };
+                slope[lane] = if given[lane] >= low { slope[lane] } else { known[1][lane] };
             }
             (*values, *slopes) = (value, slope);
         }
@@ -72,7 +77,7 @@ impl Pieces for Piecewise {
 
     #[inline(always)]
     fn on(&self, piece: usize, block: Block) {
-        let polynomial = self.polynomial(piece);
+        let polynomial = *self.polynomial(piece);
         // The integrals of constants and of lines are compiled apart.
         match polynomial.degree {
             1 => block.take(
@@ -108,7 +113,7 @@ fn look_up_in(function: &impl Pieces, arguments: &[Lanes], values: &mut [Lanes],
     let piece = |argument: f64| joints.partition_point(|&joint| joint <= argument);
     while start < arguments.len() {
         let own = start..arguments.len().min(start + length);
-        let [least, most] = range(&arguments[own.clone()]);
+        let ([least, most], has_nan) = range(&arguments[own.clone()]);
         let first = piece(least.min(most));
         let met = joints[first..].iter().take(MOST_PIECES).take_while(|&&joint| joint <= most).count();
         let is_scattered = met == MOST_PIECES;
@@ -116,39 +121,48 @@ fn look_up_in(function: &impl Pieces, arguments: &[Lanes], values: &mut [Lanes],
             length = if is_scattered && length <= FEW { 1 } else { FEW };
             continue;
         }
-        let (mut index, mut low) = (first, f64::NEG_INFINITY);
+        let (mut index, mut low) = (first, None);
+        if has_nan {
+            // What no piece takes stays NaN.
+            [&mut *values, slopes]
+                .into_iter()
+                .for_each(|results| results[own.clone()].fill([f64::NAN; LANES]));
+            low = Some(f64::NEG_INFINITY);
+        }
         loop {
             let results = [&mut values[own.clone()], &mut slopes[own.clone()]];
-            function
-                .on(index, Block { arguments: &arguments[own.clone()], results, low, known: index > first });
+            function.on(index, Block { arguments: &arguments[own.clone()], results, low });
             let Some(&joint) = joints.get(index).filter(|&&joint| joint <= most) else { break };
             let beyond = arguments[start].iter().filter(|&&argument| argument >= joint);
             index = if is_scattered { piece(beyond.fold(most, |next, &it| next.min(it))) } else { index + 1 };
-            low = joints[index - 1];
+            low = Some(joints[index - 1]);
         }
         start = own.end;
     }
 }
 
-/// The least and the greatest of those that are not NaN.
+/// The least and the greatest of those that are not NaN; and whether some may be.
 #[inline(always)]
-fn range(arguments: &[Lanes]) -> [f64; 2] {
-    let (mut least, mut most) = ([f64::INFINITY; LANES], [f64::NEG_INFINITY; LANES]);
+fn range(arguments: &[Lanes]) -> ([f64; 2], bool) {
+    let (mut least, mut most, mut sums) = ([f64::INFINITY; LANES], [f64::NEG_INFINITY; LANES], [0.0; LANES]);
     for arguments in arguments {
         one_turn_at_a_time();
         for lane in 0..LANES {
             least[lane] = if arguments[lane] < least[lane] { arguments[lane] } else { least[lane] };
             most[lane] = if arguments[lane] > most[lane] { arguments[lane] } else { most[lane] };
+            sums[lane] += arguments[lane];
         }
     }
     // The compiler would split the loop's vectors to suit what follows.
-    let [least, most] = std::hint::black_box([least, most]);
-    let mut range = [least[0], most[0]];
-    for lane in 1..LANES {
-        range[0] = if least[lane] < range[0] { least[lane] } else { range[0] };
-        range[1] = if most[lane] > range[1] { most[lane] } else { range[1] };
+    let [mut least, mut most, mut sums] = std::hint::black_box([least, most, sums]);
+    for width in [LANES / 2, LANES / 4, 1] {
+        for lane in 0..width {
+            least[lane] = if least[lane + width] < least[lane] { least[lane + width] } else { least[lane] };
+            most[lane] = if most[lane + width] > most[lane] { most[lane + width] } else { most[lane] };
+            sums[lane] += sums[lane + width];
+        }
     }
-    range
+    ([least[0], most[0]], sums[0].is_nan())
 }
 
 #[cfg(test)]

@@ -1,7 +1,7 @@
 //! A scalar matrix K whose rows sum to 0, stored strip by strip.
 //!
 //! On a box the rows of a strip have their entries on a few diagonals, each of which multiplies consecutive values. And
-//! few diagonals differ in their weights, so the matrix takes next to no memory. A strip whose entries lie on too many
+//! few strips differ in their weights, so the matrix takes next to no memory. A strip whose entries lie on too many
 //! diagonals, as on a Gmsh mesh, lists each row's columns instead.
 //!
 //! What is stored is d − K, with the *radius* d = ½ (Σⱼ |Kᵢⱼ| + Kᵢᵢ) over j ≠ i. On a box that has no diagonal.
@@ -12,7 +12,7 @@ use super::narrow::Narrow;
 use super::strips::{Neighbours, STRIP};
 use crate::element::{LANES, Lanes};
 use crate::mesh::Adjacency;
-use crate::wide::{one_turn_at_a_time, prefetch_ahead};
+use crate::wide::one_turn_at_a_time;
 
 /// A weight below this share of its row's largest is 0.
 const ZERO: f64 = 1e-14;
@@ -20,27 +20,40 @@ const ZERO: f64 = 1e-14;
 const MOST_DIAGONALS: usize = 4;
 /// What an entry of each row costs if its columns are listed, in diagonals.
 const LISTED_EFFORT: usize = 8;
-/// Weights are shared with at most so many earlier ones, which spares a large table where none are alike.
-const MOST_KNOWN: usize = 1 << 14;
+/// At most so many sets of weights are remembered, which spares a large table where none are alike.
+const MOST_KNOWN: usize = 1 << 11;
 
-/// An entry of each row of a strip: its first column, or which of the lists has its columns; and which weights it has.
+/// A strip's *taps*, each of which is an entry of all its rows: some pairs of diagonals, or else some lists of columns.
 #[derive(Clone, Copy)]
-struct Tap {
+struct Taps {
+    /// Where their first columns or their lists begin, and where their weights do.
     columns: u32,
     weights: u32,
+    count: u32,
+    are_listed: bool,
 }
+
+type Weights = [Lanes; STRIP / LANES];
 
 #[derive(Default)]
 pub struct Diagonals {
-    /// For each strip, where its taps begin, where those with listed columns do, and where they end.
-    bounds: Vec<[u32; 3]>,
-    taps: Vec<Tap>,
+    strips: Vec<Taps>,
+    firsts: Vec<u32>,
     lists: Vec<[u32; STRIP]>,
-    weights: Vec<[Lanes; STRIP / LANES]>,
-    /// The same times the factor for [`Self::pull`].
+    weights: Vec<Weights>,
+    /// The same times the factor for [`Self::single`].
     narrowed: Vec<Narrow>,
     /// No diagonal reads beyond so many values.
     reach: usize,
+}
+
+/// The matrix with B padded planes that it multiplies, and with its weights in their precision.
+pub struct Product<'a, W, T, const B: usize> {
+    strips: &'a [Taps],
+    firsts: &'a [u32],
+    lists: &'a [[u32; STRIP]],
+    weights: &'a [W],
+    planes: [&'a [T]; B],
 }
 
 /// Of each row: Kᵢᵢ, and its radius.
@@ -76,40 +89,35 @@ impl Diagonals {
     }
 
     /// Appends the strip whose first row is `top`, given the entries of its `rows`.
-    fn push(
-        &mut self,
-        top: usize,
-        rows: &[Vec<(u32, f64)>; STRIP],
-        known: &mut FxHashMap<[u64; STRIP], u32>,
-    ) {
-        let (longest, begin) = (rows.iter().map(Vec::len).max().unwrap_or(0), self.taps.len() as u32);
+    fn push(&mut self, top: usize, rows: &[Vec<(u32, f64)>; STRIP], known: &mut FxHashMap<Vec<u64>, u32>) {
+        let longest = rows.iter().map(Vec::len).max().unwrap_or(0);
         let diagonals = by_diagonal(rows, MOST_DIAGONALS * longest);
-        let mut add = |columns: u32, weights: [f64; STRIP]| {
-            let (key, next) = (weights.map(f64::to_bits), self.weights.len() as u32);
-            let index = known.get(&key).copied().unwrap_or(next);
-            if index == next {
-                self.weights.push(bytemuck::cast(weights));
-                known.extend((known.len() < MOST_KNOWN).then_some((key, next)));
+        let (are_listed, mut weights) = (diagonals.is_none(), Vec::<[f64; STRIP]>::new());
+        let columns = if are_listed { self.lists.len() } else { self.firsts.len() } as u32;
+        if let Some(mut diagonals) = diagonals {
+            diagonals.resize(diagonals.len().next_multiple_of(2), (top as u32, [0.0; STRIP]));
+            diagonals.sort_by_key(|diagonal| diagonal.0);
+            for (first, own) in diagonals {
+                self.firsts.push(first);
+                weights.push(own);
+                self.reach = self.reach.max(first as usize + STRIP);
             }
-            self.taps.push(Tap { columns, weights: index });
-        };
-        for &(first, weights) in diagonals.iter().flatten() {
-            add(first, weights);
-            self.reach = self.reach.max(first as usize + STRIP);
         }
-        for k in (0..longest).filter(|_| diagonals.is_none()) {
+        for k in (0..longest).filter(|_| are_listed) {
             let entries = rows.each_ref().map(|row| row.get(k).copied().unwrap_or((top as u32, 0.0)));
-            add(self.lists.len() as u32, entries.map(|entry| entry.1));
             self.lists.push(entries.map(|entry| entry.0));
+            weights.push(entries.map(|entry| entry.1));
         }
-        self.bounds.push([
-            begin,
-            begin + diagonals.map_or(0, |all| all.len() as u32),
-            self.taps.len() as u32,
-        ]);
+        let (key, next): (&[u64], _) = (bytemuck::cast_slice(&weights), self.weights.len() as u32);
+        let first = known.get(key).copied().unwrap_or_else(|| {
+            known.extend((known.len() < MOST_KNOWN && !are_listed).then(|| (key.to_vec(), next)));
+            self.weights.extend(weights.iter().map(|&weights| bytemuck::cast::<_, Weights>(weights)));
+            next
+        });
+        self.strips.push(Taps { columns, weights: first, count: weights.len() as u32, are_listed });
     }
 
-    /// Makes the weights for [`Self::pull`], which are `factor` times the true ones.
+    /// Makes the weights for [`Self::single`], which are `factor` times the true ones.
     pub fn narrow(&mut self, factor: f64) {
         self.narrowed =
             self.weights.iter().map(|halves| Narrow::scaled(bytemuck::cast_slice(halves), factor)).collect();
@@ -117,88 +125,103 @@ impl Diagonals {
 
     /// The cost of a product, in diagonals of a strip.
     pub fn effort(&self) -> usize {
-        self.taps.len() + (LISTED_EFFORT - 1) * self.lists.len()
+        self.firsts.len() + LISTED_EFFORT * self.lists.len()
     }
 
-    #[inline(always)]
-    fn taps_of(&self, strip: usize) -> [&[Tap]; 2] {
-        let [begin, middle, end] = self.bounds[strip];
-        [&self.taps[begin as usize..middle as usize], &self.taps[middle as usize..end as usize]]
+    /// The column of a strip's tap `k` in a `lane`.
+    fn column(&self, taps: &Taps, k: u32, lane: usize) -> u32 {
+        let index = (taps.columns + k) as usize;
+        if taps.are_listed { self.lists[index][lane] } else { self.firsts[index] + lane as u32 }
     }
 
     /// The columns and the values of K in a row, but for its diagonal, in no order.
     pub fn row(&self, row: usize) -> impl Iterator<Item = (u32, f64)> {
-        let ([diagonals, listed], lane) = (self.taps_of(row / STRIP), row % STRIP);
-        let diagonals = diagonals.iter().map(move |tap| (tap.columns + lane as u32, tap));
-        let entries =
-            diagonals.chain(listed.iter().map(move |tap| (self.lists[tap.columns as usize][lane], tap)));
-        entries
-            .map(move |(column, tap)| {
-                (column, -self.weights[tap.weights as usize][lane / LANES].0[lane % LANES])
-            })
-            .filter(move |&(column, value)| value != 0.0 && column as usize != row)
+        let (taps, lane) = (&self.strips[row / STRIP], row % STRIP);
+        let weight = move |k: u32| self.weights[(taps.weights + k) as usize][lane / LANES].0[lane % LANES];
+        let entries = (0..taps.count).map(move |k| (self.column(taps, k, lane), -weight(k)));
+        entries.filter(move |&(column, value)| value != 0.0 && column as usize != row)
     }
 
     /// For each strip, those whose rows may read it. There are `count` rows.
     pub fn readers(&self, count: usize) -> Neighbours {
-        let pairs = (0..self.bounds.len()).flat_map(|strip| {
-            let [diagonals, listed] = self.taps_of(strip);
-            let ends = diagonals.iter().flat_map(|tap| [tap.columns, tap.columns + STRIP as u32 - 1]);
-            let columns = ends.chain(listed.iter().flat_map(|tap| self.lists[tap.columns as usize]));
+        let pairs = self.strips.iter().enumerate().flat_map(|(strip, taps)| {
+            let lanes = (0..STRIP).step_by(if taps.are_listed { 1 } else { STRIP - 1 });
+            let columns =
+                lanes.flat_map(move |lane| (0..taps.count).map(move |k| self.column(taps, k, lane)));
             columns.map(move |column| [(column as usize).min(count - 1) / STRIP, strip])
         });
         Neighbours::new(count, pairs)
     }
 
-    /// Calls `visit` with each tap of a strip: its entry of `weights`, and what it multiplies of each padded plane x.
     #[inline(always)]
-    fn for_each_tap<W, T: Copy + Default, const B: usize>(
-        &self,
-        strip: usize,
-        (weights, x): (&[W], [&[T]; B]),
-        mut visit: impl FnMut(&W, [[T; STRIP]; B]),
-    ) {
-        assert!(weights.len() == self.weights.len() && x.iter().all(|x| x.len() >= self.reach));
-        let ([diagonals, listed], mut values) = (self.taps_of(strip), [[T::default(); STRIP]; B]);
-        for &Tap { columns, weights: index } in diagonals {
-            one_turn_at_a_time();
-            // SAFETY: `push` has given each tap one of the weights, and taken the reach to the end of each diagonal.
-            unsafe {
+    fn times<'a, W, T, const B: usize>(
+        &'a self,
+        weights: &'a [W],
+        planes: [&'a [T]; B],
+    ) -> Product<'a, W, T, B> {
+        assert!(weights.len() == self.weights.len() && planes.iter().all(|plane| plane.len() >= self.reach));
+        Product { strips: &self.strips, firsts: &self.firsts, lists: &self.lists, weights, planes }
+    }
+
+    #[inline(always)]
+    pub fn double<'a>(&'a self, x: &'a [f64]) -> Product<'a, Weights, f64, 1> {
+        self.times(&self.weights, [x])
+    }
+
+    #[inline(always)]
+    pub fn single<'a, const B: usize>(&'a self, y: [&'a [f32]; B]) -> Product<'a, Narrow, f32, B> {
+        self.times(&self.narrowed, y)
+    }
+}
+
+impl<W, T: Copy + Default, const B: usize> Product<'_, W, T, B> {
+    /// Calls `visit` with the weights of each tap of a strip, and with what it multiplies of each plane.
+    #[inline(always)]
+    fn for_each_tap(&self, strip: usize, mut visit: impl FnMut(&W, [[T; STRIP]; B])) {
+        let (taps, mut values) = (self.strips[strip], [[T::default(); STRIP]; B]);
+        let [columns, weights, count] = [taps.columns, taps.weights, taps.count].map(|it| it as usize);
+        if taps.are_listed {
+            for (list, weights) in self.lists[columns..][..count].iter().zip(&self.weights[weights..]) {
+                one_turn_at_a_time();
                 for g in 0..B {
-                    values[g] = x[g].as_ptr().add(columns as usize).cast::<[T; STRIP]>().read();
+                    for lane in 0..STRIP {
+                        values[g][lane] = self.planes[g][list[lane] as usize];
+                    }
                 }
-                visit(weights.get_unchecked(index as usize), values);
+                visit(weights, values);
+            }
+            return;
+        }
+        // SAFETY: `push` has given each diagonal its first column and its weights, and has taken the reach to its end.
+        // `times` has checked that there are as many weights here, and that no plane is shorter than the reach.
+        unsafe {
+            let firsts = self.firsts.get_unchecked(columns..columns + count).as_chunks::<2>().0;
+            let weights = self.weights.get_unchecked(weights..weights + count).as_chunks::<2>().0;
+            for (firsts, weights) in firsts.iter().zip(weights) {
+                one_turn_at_a_time();
+                for k in 0..2 {
+                    for g in 0..B {
+                        values[g] =
+                            self.planes[g].as_ptr().add(firsts[k] as usize).cast::<[T; STRIP]>().read();
+                    }
+                    visit(&weights[k], values);
+                }
             }
         }
-        for tap in listed {
-            one_turn_at_a_time();
-            for g in 0..B {
-                for (value, &column) in values[g].iter_mut().zip(&self.lists[tap.columns as usize]) {
-                    *value = x[g][column as usize];
-                }
-            }
-            visit(&weights[tap.weights as usize], values);
-        }
     }
+}
 
-    /// Asks for what the last diagonal of a later strip will multiply of x. The others follow it through the cache.
+impl Product<'_, Weights, f64, 1> {
+    /// A strip of K x. It is exactly 0 where x is constant.
     #[inline(always)]
-    pub fn prefetch<T>(&self, strip: usize, x: &[T]) {
-        let furthest = self.taps_of(strip)[0].last().map_or(0, |tap| tap.columns as usize);
-        (0..STRIP).step_by(64 / size_of::<T>()).for_each(|lane| prefetch_ahead(x, furthest + lane));
-    }
-
-    /// A strip of K x, for a padded plane x. It is exactly 0 where x is constant.
-    #[inline(always)]
-    pub fn multiply(&self, strip: usize, x: &[f64]) -> [Lanes; STRIP / LANES] {
-        let own: [f64; STRIP] = *x[strip * STRIP..].first_chunk().expect("a plane is padded");
-        let (centres, mut sums): ([Lanes; 2], _) = (bytemuck::cast(own), [Lanes::ZERO; 2]);
+    pub fn at(&self, strip: usize) -> [Lanes; STRIP / LANES] {
+        let centres: Weights = bytemuck::cast(self.planes[0].as_chunks::<STRIP>().0[strip]);
+        let mut sums = [Lanes::ZERO; STRIP / LANES];
         self.for_each_tap(
             strip,
-            (&self.weights, [x]),
             #[inline(always)]
             |weights, [others]| {
-                let others: [Lanes; 2] = bytemuck::cast(others);
+                let others: Weights = bytemuck::cast(others);
                 for half in 0..STRIP / LANES {
                     sums[half] = weights[half].mul_add(centres[half] - others[half], sums[half]);
                 }
@@ -206,14 +229,15 @@ impl Diagonals {
         );
         sums
     }
+}
 
-    /// A strip of (d − K) y for each of some padded planes y, in single precision.
+impl<const B: usize> Product<'_, Narrow, f32, B> {
+    /// A strip of (d − K) y, for each plane y.
     #[inline(always)]
-    pub fn pull<const B: usize>(&self, strip: usize, y: [&[f32]; B]) -> [Narrow; B] {
+    pub fn at(&self, strip: usize) -> [Narrow; B] {
         let mut sums = [Narrow::ZERO; B];
         self.for_each_tap(
             strip,
-            (&self.narrowed, y),
             #[inline(always)]
             |weights, others| {
                 for g in 0..B {
@@ -242,7 +266,6 @@ fn by_diagonal(rows: &[Vec<(u32, f64)>; STRIP], most: usize) -> Option<Vec<(u32,
             diagonals[place].1[lane] = weight;
         }
     }
-    diagonals.sort_unstable_by_key(|diagonal| diagonal.0);
     Some(diagonals)
 }
 
@@ -275,7 +298,7 @@ mod tests {
             }
             let (mut matrix, sums) = Diagonals::new(&pattern, &values, |_| true);
             matrix.narrow(2.0);
-            kinds = [kinds[0] + matrix.taps.len() - matrix.lists.len(), kinds[1] + matrix.lists.len()];
+            kinds = [kinds[0] + matrix.firsts.len(), kinds[1] + matrix.lists.len()];
             let x: Vec<f64> = (0..count.next_multiple_of(STRIP) + STRIP).map(|_| random.f64()).collect();
             let (y, readers) = (x.iter().map(|&x| x as f32).collect::<Vec<_>>(), matrix.readers(count));
             for row in 0..count {
@@ -293,8 +316,8 @@ mod tests {
                     total(&|_, value| (-value).max(0.0)),
                 );
                 let (strip, lane) = (row / STRIP, row % STRIP);
-                let double: [f64; STRIP] = bytemuck::cast(matrix.multiply(strip, &x));
-                let single = f64::from(matrix.pull(strip, [&y])[0].0[lane]);
+                let double: [f64; STRIP] = bytemuck::cast(matrix.double(&x).at(strip));
+                let single = f64::from(matrix.single([&y]).at(strip)[0].0[lane]);
                 assert!((double[lane] - product).abs() < 1e-14, "row {row} of {count}");
                 assert!(
                     (sums[row][0] + total(&|_, value| value)).abs() < 1e-14

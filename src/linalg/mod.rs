@@ -8,6 +8,7 @@ mod equations;
 mod fallbacks;
 mod gmres;
 mod ilu;
+mod indices;
 mod matrix;
 #[cfg(test)]
 mod model;
@@ -31,6 +32,7 @@ mod vector;
 
 pub use equations::Equations;
 pub use fallbacks::Fallbacks;
+pub use indices::Indices;
 pub use planes::{Planes, Update};
 pub use solver::{Request, Solver};
 pub use stencil::{Graph, Stencil};

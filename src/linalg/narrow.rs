@@ -1,11 +1,10 @@
-//! A strip's values in single precision. As with [`Lanes`], everything inlines into kernels that pick the instruction set.
+//! A strip's values in single precision. As with `Lanes`, everything inlines into kernels that pick the instruction set.
 
-use std::ops::{Add, Sub};
+use std::ops::{Add, Div, Mul, Sub};
 
 use glam::Vec4;
 
 use super::strips::STRIP;
-use crate::element::{LANES, Lanes};
 
 #[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C, align(64))]
@@ -13,6 +12,7 @@ pub struct Narrow(pub [f32; STRIP]);
 
 impl Narrow {
     pub const ZERO: Self = Self([0.0; STRIP]);
+    pub const ONE: Self = Self([1.0; STRIP]);
 
     #[inline(always)]
     pub fn from_fn(value: impl Fn(usize) -> f32) -> Self {
@@ -29,15 +29,19 @@ impl Narrow {
     }
 
     #[inline(always)]
-    pub fn set_half(&mut self, half: usize, values: Lanes) {
-        for lane in 0..LANES {
-            self.0[half * LANES + lane] = values.0[lane] as f32;
-        }
+    pub fn abs(self) -> Self {
+        Self::from_fn(|lane| self.0[lane].abs())
     }
 
     #[inline(always)]
-    pub fn half(&self, half: usize) -> Lanes {
-        Lanes::from_fn(|lane| self.0[half * LANES + lane].into())
+    pub fn max(self, other: Self) -> Self {
+        Self::from_fn(|lane| if self.0[lane] > other.0[lane] { self.0[lane] } else { other.0[lane] })
+    }
+
+    /// `value` where self > 0, and 0 elsewhere.
+    #[inline(always)]
+    pub fn if_positive(self, value: Self) -> Self {
+        Self::from_fn(|lane| if self.0[lane] > 0.0 { value.0[lane] } else { 0.0 })
     }
 
     /// self · factor + term.
@@ -50,29 +54,40 @@ impl Narrow {
         Self(values)
     }
 
-    /// The sum of all lanes. The compiler would split the vectors of a loop to suit a plain sum, and add them in pairs.
+    /// The compiler would split the vectors of a loop to suit a plain reduction of their lanes.
+    #[inline(always)]
+    fn quarters(self) -> [Vec4; 4] {
+        bytemuck::cast::<_, [[f32; 4]; 4]>(std::hint::black_box(self)).map(Vec4::from)
+    }
+
+    /// The sum of all lanes.
     #[inline(always)]
     pub fn total(self) -> f32 {
-        let values = std::hint::black_box(self).0;
-        let quarter = |i: usize| Vec4::from_slice(&values[4 * i..]);
-        ((quarter(0) + quarter(2)) + (quarter(1) + quarter(3))).element_sum()
+        let [a, b, c, d] = self.quarters();
+        ((a + c) + (b + d)).element_sum()
     }
-}
-
-impl Add for Narrow {
-    type Output = Self;
 
     #[inline(always)]
-    fn add(self, other: Self) -> Self {
-        Self::from_fn(|lane| self.0[lane] + other.0[lane])
+    pub fn greatest(self) -> f32 {
+        let [a, b, c, d] = self.quarters();
+        a.max(c).max(b.max(d)).max_element()
     }
 }
 
-impl Sub for Narrow {
-    type Output = Self;
+macro_rules! operator {
+    ($trait:ident, $method:ident, $op:tt) => {
+        impl $trait for Narrow {
+            type Output = Self;
 
-    #[inline(always)]
-    fn sub(self, other: Self) -> Self {
-        Self::from_fn(|lane| self.0[lane] - other.0[lane])
-    }
+            #[inline(always)]
+            fn $method(self, other: Self) -> Self {
+                Self::from_fn(|lane| self.0[lane] $op other.0[lane])
+            }
+        }
+    };
 }
+
+operator!(Add, add, +);
+operator!(Sub, sub, -);
+operator!(Mul, mul, *);
+operator!(Div, div, /);

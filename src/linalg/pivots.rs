@@ -1,13 +1,19 @@
 //! What [relaxation](super::relaxation) divides by: P = (M + d)⁻¹ at each inner node, with M = B S⁻¹ and the radius d.
 
+use std::array::from_fn;
 use std::ops::Range;
+
+use bytemuck::cast_slice;
 
 use super::block::Block;
 use super::narrow::Narrow;
 use super::planes::Planes;
 use super::strips::STRIP;
-use crate::element::{LANES, Lanes, MAX_BLOCK};
-use crate::wide::{prefetch_ahead, wide};
+use crate::element::MAX_BLOCK;
+use crate::wide::{one_turn_at_a_time, prefetch_ahead, wide};
+
+/// A smaller trace of P d is too near the end of single precision.
+const LEAST_TRACE: f32 = 1e-25;
 
 /// The radii of the owned inner nodes, and 0 elsewhere; in units of the largest on any rank, which is the `scale`.
 pub struct Radii {
@@ -19,7 +25,8 @@ pub struct Pivots {
     block: usize,
     /// For each strip, P in the inverse of the radii's units. It is 0 on the band and the ghosts.
     pub entries: Vec<Narrow>,
-    /// For each strip: the greatest trace of P d, which is infinite if one is negative or NaN; and the greatest P₀₀.
+    /// For each strip: the greatest trace of P d, which is infinite if one is of no use; and the greatest size of an entry
+    /// on the diagonal of P. A front that passes within the slab can make one of those negative.
     pub traces: Vec<f32>,
     pub greatest: Vec<f32>,
 }
@@ -63,57 +70,55 @@ wide! {
         slopes: &Planes,
         nodes: &Range<usize>,
     ) {
-        let (mut own_blocks, mut own_slopes) = ([[&[][..]; B]; B], [&[][..]; B]);
-        for g in 0..B {
-            own_slopes[g] = slopes.at(g, nodes);
+        let (strips, scale) = (nodes.start / STRIP..nodes.end / STRIP, radii.scale);
+        let by_strip = |planes, k: usize| &cast_slice::<_, [f64; STRIP]>(Planes::at(planes, k, nodes))[..strips.len()];
+        let (blocks, slopes): ([[_; B]; B], [_; B]) =
+            (from_fn(|g| from_fn(|h| by_strip(blocks, g * B + h))), from_fn(|g| by_strip(slopes, g)));
+        let entries = pivots.entries.as_chunks_mut::<B>().0.as_chunks_mut::<B>().0;
+        for (i, p) in entries[strips.clone()].iter_mut().enumerate() {
             for h in 0..B {
-                own_blocks[g][h] = blocks.at(g * B + h, nodes);
+                one_turn_at_a_time();
+                let mut per_slope = slopes[h][i];
+                for value in &mut per_slope {
+                    *value = (*value * scale).recip();
+                }
+                for g in 0..B {
+                    prefetch_ahead(&p[g], 8 * B * B + h);
+                    p[g][h] = Narrow::from_fn(|lane| (blocks[g][h][i][lane] * per_slope[lane]) as f32);
+                }
             }
         }
-        for strip in nodes.start / STRIP..nodes.end / STRIP {
-            (0..B * B).for_each(|k| prefetch_ahead(&pivots.entries, (strip + 8) * B * B + k));
-            prefetch_ahead(&radii.strips, strip);
-            let (entries, mut most) = (&mut pivots.entries[strip * B * B..][..B * B], [Lanes::ZERO; 2]);
-            for half in 0..STRIP / LANES {
-                let i = (strip * STRIP - nodes.start) / LANES + half;
-                let (radius, mut p) = (radii.strips[strip].half(half), [[Lanes::ZERO; B]; B]);
-                let (inner, mut slope) = ((-radius).if_negative(Lanes::ONE), [Lanes::ZERO; B]);
-                for h in 0..B {
-                    slope[h] = own_slopes[h][i] * radii.scale;
-                    for g in 0..B {
-                        p[g][h] = (-radius).if_negative(own_blocks[g][h][i]);
-                    }
-                    p[h][h] += radius.mul_add(slope[h], Lanes::ONE - inner);
-                }
-                // P = S (B + d S)⁻¹
-                invert_in_place(&mut p);
-                let mut trace = Lanes::ZERO;
-                for g in 0..B {
-                    for h in 0..B {
-                        p[g][h] = p[g][h] * (slope[g] * inner);
-                        entries[g * B + h].set_half(half, p[g][h]);
-                    }
-                    trace = p[g][g].mul_add(radius, trace);
-                }
-                let trace = Lanes::from_fn(|i| if trace.0[i] >= 0.0 { trace.0[i] } else { f64::INFINITY });
-                most = [most[0].max(trace), most[1].max(p[0][0])];
+        for (strip, entries) in strips.clone().zip(&mut entries[strips.clone()]) {
+            one_turn_at_a_time();
+            let (radius, mut p) = (radii.strips[strip], *entries);
+            for g in 0..B {
+                p[g][g] = p[g][g] + radius;
             }
-            (pivots.traces[strip], pivots.greatest[strip]) = (most[0].greatest() as f32, most[1].greatest() as f32);
+            invert_in_place(&mut p);
+            let (mut trace, mut greatest) = (Narrow::ZERO, Narrow::ZERO);
+            for g in 0..B {
+                for h in 0..B {
+                    entries[g][h] = radius.if_positive(p[g][h]);
+                }
+                (trace, greatest) = (p[g][g].mul_add(radius, trace), entries[g][g].abs().max(greatest));
+            }
+            let trace = Narrow::from_fn(|lane| if trace.0[lane] >= LEAST_TRACE { trace.0[lane] } else { f32::INFINITY });
+            (pivots.traces[strip], pivots.greatest[strip]) = (radius.if_positive(trace).greatest(), greatest.greatest());
         }
     }
 }
 
 /// By Gauss and Jordan. The symmetric part is positive, so rows need no exchange.
 #[inline(always)]
-fn invert_in_place<const B: usize>(p: &mut [[Lanes; B]; B]) {
+fn invert_in_place<const B: usize>(p: &mut [[Narrow; B]; B]) {
     for k in 0..B {
-        let pivot = Lanes::ONE / std::mem::replace(&mut p[k][k], Lanes::ONE);
+        let pivot = Narrow::ONE / std::mem::replace(&mut p[k][k], Narrow::ONE);
         for h in 0..B {
             p[k][h] = p[k][h] * pivot;
         }
         for g in 0..B {
             if g != k {
-                let multiple = -std::mem::take(&mut p[g][k]);
+                let multiple = Narrow::ZERO - std::mem::take(&mut p[g][k]);
                 for h in 0..B {
                     p[g][h] = p[k][h].mul_add(multiple, p[g][h]);
                 }

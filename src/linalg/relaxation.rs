@@ -7,6 +7,7 @@
 //!
 //! A strip is swept while its residual matters, or a neighbour's does. Where that never happens, y stays exactly 0.
 
+use std::array::from_fn;
 use std::ops::Range;
 
 use bytemuck::{cast_slice, cast_slice_mut};
@@ -16,9 +17,9 @@ use super::narrow::Narrow;
 use super::stencil::{Stencil, StencilMatrix};
 use super::strips::{STRIP, Strips};
 use super::vector::sum_of_sizes;
-use crate::element::{LANES, Lanes, MAX_BLOCK};
+use crate::element::{LANES, MAX_BLOCK};
 use crate::parallel::World;
-use crate::wide::{one_turn_at_a_time, prefetch, prefetch_ahead, wide};
+use crate::wide::{one_turn_at_a_time, prefetch_ahead, prefetch_lines, wide};
 
 /// Smaller values, beside a largest of 1, become 0 before they become subnormal and slow.
 const NEGLIGIBLE: f32 = 1e-20;
@@ -28,10 +29,12 @@ const MATTERS: f64 = 0.5;
 const AHEAD: f32 = 0.02;
 
 /// So many grades of strips, each heavier than the last by this factor, have weights of their own.
-const GRADES: usize = 12;
+const GRADES: usize = 16;
 const HEAVIER: f64 = 1.2;
 
 type Weight = Block<MAX_BLOCK>;
+/// Those of all grades, in single precision.
+type Weights = [[[f32; MAX_BLOCK]; MAX_BLOCK]; GRADES];
 
 const IDENTITY: Weight = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
 
@@ -197,7 +200,7 @@ impl Relaxation {
         next
     }
 
-    /// One step on the `active` strips, which include the shared ones. It notes their moves if it `measures`. *Collective.*
+    /// One step on the `active` strips, which include the shared ones. If it `measures`, it notes their moves. *Collective.*
     fn sweep(
         &mut self,
         world: &World,
@@ -206,13 +209,12 @@ impl Relaxation {
         weights: &[Weight; GRADES],
         measures: bool,
     ) {
-        let Stencil { block, shared, halo, .. } = &*a.stencil;
+        let Stencil { block, halo, .. } = &*a.stencil;
         let weights = weights.map(|it| it.map(|row| row.map(|weight| weight as f32)));
         let advance = [advance::<1>, advance::<2>, advance::<3>][block - 1];
         [share::<1>, share::<2>, share::<3>][block - 1](&a.stencil, &self.vectors[1], &mut self.pulls);
         halo.collect::<f32>(world, cast_slice_mut(&mut self.pulls), 1, |a, b| a + b);
-        advance(self, a, &weights, shared, true, measures);
-        advance(self, a, &weights, &active.without(shared), false, measures);
+        advance(self, a, &weights, active, measures);
         self.vectors.swap(1, 2);
         halo.update::<f32>(world, cast_slice_mut(&mut self.vectors[1]), 1);
     }
@@ -240,30 +242,29 @@ fn planes<const B: usize>(y: &[Narrow]) -> [&[f32]; B] {
 wide! {
     /// Makes the first vector on some `strips` P r, plus S times the values on the band; and the iterates too, at the start.
     fn begin<const B: usize>(this: &mut Relaxation, a: &StencilMatrix, given: Given, strips: &Strips, is_start: bool) {
-        let (length, per_unit, per_scale) = (a.slopes.stride * LANES, this.unit.recip(), a.stencil.radii.scale.recip());
-        let [start, now, old] = &mut this.vectors;
+        let (stride, per_unit, radii) = (a.slopes.stride * LANES / STRIP, this.unit.recip(), &a.stencil.radii);
+        let ([start, now, old], per_scale) = (&mut this.vectors, radii.scale.recip());
+        let (given, band) = (given.r.as_chunks::<STRIP>().0, given.band.as_chunks::<STRIP>().0);
         for strip in strips.iter() {
             let (pivots, mut r) = (&a.pivots.entries[strip * B * B..][..B * B], [Narrow::ZERO; B]);
             for g in 0..B {
-                for half in 0..STRIP / LANES {
-                    prefetch_ahead(given.r, g * length + strip * STRIP + half * LANES);
-                    let values = Lanes::at(given.r, g * length + strip * STRIP + half * LANES);
-                    r[g].set_half(half, values * per_scale * per_unit);
-                }
+                prefetch_lines(given.get(g * stride + strip + 16..).unwrap_or_default(), 2);
+                // Where P is 0, r may be beyond the range of single precision.
+                let values = given[g * stride + strip];
+                r[g] = radii.strips[strip].if_positive(Narrow::from_fn(|lane| (values[lane] * per_scale * per_unit) as f32));
             }
             for g in 0..B {
-                let (at, mut sum) = (g * length + strip * STRIP, Narrow::ZERO);
-                for half in 0..if given.band.is_empty() { 0 } else { STRIP / LANES } {
-                    sum.set_half(half, Lanes::at(given.band, at + half * LANES) * a.slopes.lanes[at / LANES + half] * per_unit);
+                let (at, mut sum) = (g * stride + strip, Narrow::ZERO);
+                if let Some(x) = band.get(at) {
+                    let slopes = &a.slopes.flat().as_chunks::<STRIP>().0[at];
+                    sum = Narrow::from_fn(|lane| (x[lane] * slopes[lane] * per_unit) as f32);
                 }
                 for h in 0..B {
-                    // Where P is 0, r may be beyond the range of single precision.
-                    let r = Narrow::from_fn(|lane| if pivots[0].0[lane] == 0.0 { 0.0 } else { r[h].0[lane] });
-                    sum = pivots[g * B + h].mul_add(r, sum);
+                    sum = pivots[g * B + h].mul_add(r[h], sum);
                 }
-                start[at / STRIP] = flushed(sum);
+                start[at] = flushed(sum);
                 if is_start {
-                    (now[at / STRIP], old[at / STRIP]) = (flushed(sum), flushed(sum));
+                    (now[at], old[at]) = (flushed(sum), flushed(sum));
                 }
             }
         }
@@ -286,8 +287,9 @@ wide! {
 wide! {
     /// Makes `pulls` this rank's share of (d − K) y on the shared strips.
     fn share<const B: usize>(stencil: &Stencil, y: &[Narrow], pulls: &mut [Narrow]) {
+        let product = stencil.inner.single::<B>(planes(y));
         for strip in stencil.shared.iter() {
-            let own = stencil.inner.pull::<B>(strip, planes(y));
+            let own = product.at(strip);
             for g in 0..B {
                 pulls[g * (y.len() / B) + strip] = own[g];
             }
@@ -296,56 +298,72 @@ wide! {
 }
 
 wide! {
-    /// Replaces some `strips` of the older iterate by the next. If they `are_shared`, their pulls are at hand.
-    fn advance<const B: usize>(
-        this: &mut Relaxation,
-        a: &StencilMatrix,
-        weights: &[[[f32; MAX_BLOCK]; MAX_BLOCK]; GRADES],
-        strips: &Strips,
-        are_shared: bool,
-        measures: bool,
-    ) {
-        let Relaxation { vectors: [start, now, old], grades, moves, pulls: shared, .. } = this;
-        let (stride, matrix, y) = (old.len() / B, &a.stencil.inner, planes::<B>(now));
-        let (start, now, old) = (&start[..B * stride], &now[..B * stride], &mut old[..B * stride]);
-        for strip in strips.iter() {
-            one_turn_at_a_time();
-            let mut pulls = [Narrow::ZERO; B];
-            if are_shared {
-                for g in 0..B {
-                    pulls[g] = shared[g * stride + strip];
-                }
-            } else {
-                pulls = matrix.pull(strip, y);
-            }
-            let (pivots, weight) = (&a.pivots.entries[strip * B * B..][..B * B], &weights[usize::from(grades[strip])]);
-            (0..B * B).for_each(|k| prefetch_ahead(pivots, k));
-            let (mut moved, mut gaps) = (Narrow::ZERO, [Narrow::ZERO; B]);
-            for g in 0..B {
-                prefetch(start, g * stride + strip + 8);
-                prefetch(old, g * stride + strip + 8);
-                let mut next = start[g * stride + strip];
-                for h in 0..B {
-                    next = pivots[g * B + h].mul_add(pulls[h], next);
-                }
-                let step = next - now[g * stride + strip];
-                moved = moved + Narrow::from_fn(|lane| step.0[lane].abs());
-                gaps[g] = next - old[g * stride + strip];
-            }
-            for g in 0..B {
-                let mut next = old[g * stride + strip];
-                for h in 0..B {
-                    next = gaps[h].mul_add(Narrow([weight[g][h]; STRIP]), next);
-                }
-                old[g * stride + strip] = flushed(next);
-            }
-            if are_shared {
-                // A ghost takes its owner's value.
-                moved = Narrow::from_fn(|lane| if pivots[0].0[lane] == 0.0 { 0.0 } else { moved.0[lane] });
-            }
+    /// Replaces the `active` strips of the older iterate by the next.
+    fn advance<const B: usize>(this: &mut Relaxation, a: &StencilMatrix, weights: &Weights, active: &Strips, measures: bool) {
+        let Relaxation { vectors: [start, now, old], grades, moves, pulls, .. } = this;
+        let (stride, count, stencil) = (old.len() / B, moves.len(), &*a.stencil);
+        let mut planes_of_old = old.chunks_exact_mut(stride);
+        let mut sweep = Sweep::<B> {
+            start: from_fn(|g| &start[g * stride..][..count]),
+            now: from_fn(|g| &now[g * stride..][..count]),
+            old: from_fn(|_| &mut planes_of_old.next().expect("it has B planes")[..count]),
+            pivots: &a.pivots.entries.as_chunks::<B>().0.as_chunks::<B>().0[..count],
+            grades: &grades[..count],
+            weights,
+        };
+        for strip in stencil.shared.iter() {
+            let moved = sweep.step(strip, from_fn(|g| pulls[g * stride + strip]), true);
             if measures {
-                moves[strip] = moved.total();
+                // A ghost takes its owner's value.
+                moves[strip] = stencil.radii.strips[strip].if_positive(moved).total();
             }
         }
+        let (product, others) = (stencil.inner.single::<B>(planes(now)), active.without(&stencil.shared));
+        if measures {
+            for strip in others.iter() {
+                moves[strip] = sweep.step(strip, product.at(strip), true).total();
+            }
+        } else {
+            for strip in others.iter() {
+                sweep.step(strip, product.at(strip), false);
+            }
+        }
+    }
+}
+
+/// What a step reads and writes, by strip.
+struct Sweep<'a, const B: usize> {
+    start: [&'a [Narrow]; B],
+    now: [&'a [Narrow]; B],
+    old: [&'a mut [Narrow]; B],
+    pivots: &'a [[[Narrow; B]; B]],
+    grades: &'a [u8],
+    weights: &'a Weights,
+}
+
+impl<const B: usize> Sweep<'_, B> {
+    /// Returns how far Jacobi's step would move each node. Every other step `flushes`, which is enough.
+    #[inline(always)]
+    fn step(&mut self, strip: usize, pulls: [Narrow; B], flushes: bool) -> Narrow {
+        one_turn_at_a_time();
+        let (pivots, weight) = (&self.pivots[strip], &self.weights[usize::from(self.grades[strip]) % GRADES]);
+        let (mut moved, mut gaps) = (Narrow::ZERO, [Narrow::ZERO; B]);
+        for g in 0..B {
+            let mut next = self.start[g][strip];
+            for h in 0..B {
+                prefetch_ahead(&pivots[g], h);
+                next = pivots[g][h].mul_add(pulls[h], next);
+            }
+            moved = moved + (next - self.now[g][strip]).abs();
+            gaps[g] = next - self.old[g][strip];
+        }
+        for g in 0..B {
+            let mut next = self.old[g][strip];
+            for h in 0..B {
+                next = gaps[h].mul_add(Narrow([weight[g][h]; STRIP]), next);
+            }
+            self.old[g][strip] = if flushes { flushed(next) } else { next };
+        }
+        moved
     }
 }

@@ -15,12 +15,12 @@ use multiversion::multiversion;
 use super::block::Block;
 use super::diagonals::Diagonals;
 use super::gmres::Operator;
+use super::indices::Indices;
 use super::narrow::Narrow;
 use super::pivots::{Pivots, Radii};
 use super::planes::Planes;
 use super::strips::{Neighbours, STRIP, Strips};
 use super::system::{SHIFT, Sparse, System};
-use crate::element::{LANES, Lanes};
 use crate::mesh::{Adjacency, NONE};
 use crate::parallel::{Halo, World};
 use crate::wide::wide;
@@ -41,6 +41,7 @@ pub struct Stencil {
     /// The rows of the pattern that are in the band; the others are empty.
     pub band: Adjacency,
     band_rows: Vec<u32>,
+    band_columns: Indices,
     band_diagonals: Vec<u32>,
     /// K on `band`, and K in the other rows.
     band_values: Vec<f64>,
@@ -109,6 +110,7 @@ impl Stencil {
             halo: graph.halo.select(|node| (0..block as u32).map(move |g| g * length + node)),
             effort: 0.7 + 0.5 * totals[0] as f64 / totals[1].max(1) as f64,
             radii: Radii { strips, scale },
+            band_columns: band.entries.clone().into(),
             graph,
             block,
             band,
@@ -169,9 +171,11 @@ impl StencilMatrix {
     pub(super) fn complete_band(&mut self) {
         let Self { stencil, blocks, slopes, couplings, .. } = self;
         for g in 0..stencil.block {
-            let (entries, slopes) = (stencil.band.entries.iter().zip(&stencil.band_values), slopes.plane(g));
-            for (coupling, (&column, value)) in couplings.plane_mut(g).iter_mut().zip(entries) {
-                *coupling += value * slopes[column as usize];
+            let slopes = stencil.band_columns.read(0..stencil.band_values.len(), [slopes.plane(g)]);
+            for ((coupling, value), [slope]) in
+                couplings.plane_mut(g).iter_mut().zip(&stencil.band_values).zip(slopes)
+            {
+                *coupling += value * slope;
             }
             // An unknown that the terms do not determine, as on a body that appears late in a slab, keeps its value.
             let (blocks, couplings) = (blocks.plane_mut(g * (stencil.block + 1)), couplings.plane(g));
@@ -287,29 +291,29 @@ impl Operator for StencilMatrix {
 
 wide! {
     fn multiply<const B: usize>(a: &StencilMatrix, x: &[f64], y: &mut [f64]) {
-        let (Stencil { inner, band, band_rows, .. }, length) = (&*a.stencil, x.len() / B);
+        let (Stencil { inner, band, band_rows, band_columns, .. }, length) = (&*a.stencil, x.len() / B);
         let (planes, couplings): ([_; B], [_; B]) =
             (from_fn(|g| &x[g * length..][..length]), from_fn(|g| a.couplings.plane(g)));
-        let mut scaled = Vec::with_capacity(x.len());
-        scaled.extend(x.iter().zip(a.slopes.flat()).map(|(x, slope)| x * slope));
-        let scaled: [_; B] = from_fn(|g| &scaled[g * length..][..length]);
-        for strip in 0..length / STRIP - 1 {
-            for g in 0..B {
-                for (half, mut sum) in inner.multiply(strip, scaled[g]).into_iter().enumerate() {
-                    let node = strip * STRIP + half * LANES;
-                    for h in 0..B {
-                        sum = a.blocks.lanes[((g * B + h) * length + node) / LANES].mul_add(Lanes::at(planes[h], node), sum);
-                    }
-                    y[g * length + node..][..LANES].copy_from_slice(&sum.0);
+        let mut scaled = Vec::with_capacity(length);
+        for (g, y) in y.chunks_exact_mut(length).enumerate() {
+            scaled.clear();
+            scaled.extend(planes[g].iter().zip(a.slopes.plane(g)).map(|(x, slope)| x * slope));
+            let product = inner.double(&scaled);
+            for (strip, y) in y[..length - STRIP].as_chunks_mut::<STRIP>().0.iter_mut().enumerate() {
+                *y = bytemuck::cast(product.at(strip));
+            }
+            for h in 0..B {
+                for ((y, x), entry) in y.iter_mut().zip(planes[h]).zip(a.blocks.plane(g * B + h)) {
+                    *y = entry.mul_add(*x, *y);
                 }
             }
         }
         for row in band_rows.iter().map(|&row| row as usize) {
-            let (columns, mut sums) = (band.row(row), [0.0; B]);
-            let values = couplings.map(|couplings| &couplings[band.starts[row] as usize..][..columns.len()]);
-            for (i, &column) in columns.iter().enumerate() {
+            let (slots, mut sums) = (band.starts[row] as usize..band.starts[row + 1] as usize, [0.0; B]);
+            let values: [_; B] = from_fn(|g| &couplings[g][slots.clone()]);
+            for (i, x) in (0..slots.len()).zip(band_columns.read(slots.clone(), planes)) {
                 for g in 0..B {
-                    sums[g] = values[g][i].mul_add(planes[g][column as usize], sums[g]);
+                    sums[g] = values[g][i].mul_add(x[g], sums[g]);
                 }
             }
             (0..B).for_each(|g| y[g * length + row] += sums[g]);
@@ -325,12 +329,14 @@ fn conduct_on_band<const B: usize>(
     durations: &[f64],
     rhs: &mut Planes,
 ) {
+    let Stencil { band, band_rows, band_columns, band_values, .. } = stencil;
     let planes: [_; B] = from_fn(|g| potentials.plane(g));
-    for row in stencil.band_rows.iter().map(|&row| row as usize) {
-        let (values, mut sums) = (&stencil.band_values[stencil.band.starts[row] as usize..], [0.0; B]);
-        for (&column, value) in stencil.band.row(row).iter().zip(values) {
+    for row in band_rows.iter().map(|&row| row as usize) {
+        let (slots, mut sums) = (band.starts[row] as usize..band.starts[row + 1] as usize, [0.0; B]);
+        let own: [_; B] = from_fn(|g| planes[g][row]);
+        for (value, others) in band_values[slots.clone()].iter().zip(band_columns.read(slots, planes)) {
             for g in 0..B {
-                sums[g] += value * (planes[g][column as usize] - planes[g][row]);
+                sums[g] = value.mul_add(others[g] - own[g], sums[g]);
             }
         }
         (0..B).for_each(|g| rhs.plane_mut(g)[row] -= durations[g] * sums[g]);

@@ -6,7 +6,6 @@
 //!
 //! N and Θ are nodal, and the scheme supplies them with their derivatives.
 
-use std::array::from_fn;
 use std::ops::Range;
 use std::rc::Rc;
 
@@ -17,7 +16,7 @@ use super::system::System;
 use crate::element::{LANES, Lanes};
 use crate::error::Result;
 use crate::parallel::World;
-use crate::wide::{prefetch_ahead, wide};
+use crate::wide::{one_turn_at_a_time, prefetch_ahead, wide};
 
 /// This rank's share. An update is [`Self::begin`], the band's terms, and [`Self::complete`]. It gives the same bits
 /// as starting afresh.
@@ -125,7 +124,7 @@ impl StencilEquations {
         }
         self.stale[..=self.detail as usize].fill(Strips::none(stencil.count()));
         let rows = stencil.readers.around(&changed);
-        [conduct::<1>, conduct::<2>, conduct::<3>][stencil.block - 1](self, &rows, known, durations);
+        conduct(self, &rows, known, durations);
         self.matrix.stencil.conduct_on_band(&self.potentials, durations, &mut self.rhs);
         Ok(())
     }
@@ -164,25 +163,27 @@ impl StencilEquations {
 
 wide! {
     /// Makes the right-hand side on some strips all but the band's terms, and measures it.
-    fn conduct<const B: usize>(equations: &mut StencilEquations, rows: &Strips, known: &Planes, durations: &[f64]) {
+    fn conduct(equations: &mut StencilEquations, rows: &Strips, known: &Planes, durations: &[f64]) {
         let StencilEquations { matrix, rhs, sizes, residuals, potentials, .. } = equations;
-        let (matrix, potentials): (_, [_; B]) = (&matrix.stencil.inner, from_fn(|g| potentials.plane(g)));
-        for strip in rows.iter() {
-            let mut size = Lanes::ZERO;
-            for g in 0..B {
-                let flows = matrix.multiply(strip, potentials[g]);
-                matrix.prefetch(strip, potentials[g]);
-                for half in 0..STRIP / LANES {
-                    let at = g * known.stride + strip * (STRIP / LANES) + half;
-                    for planes in [known, residuals, rhs] {
-                        prefetch_ahead(&planes.lanes, at);
+        let count = sizes.len();
+        for span in rows.spans() {
+            let mut sums = [Lanes::ZERO; CHUNK / STRIP];
+            for (g, &duration) in durations.iter().enumerate() {
+                let (product, rhs) = (matrix.stencil.inner.double(potentials.plane(g)), rhs.at_mut(g, &span).as_chunks_mut::<2>().0);
+                let terms = known.at(g, &span).as_chunks::<2>().0.iter().zip(residuals.at(g, &span).as_chunks::<2>().0);
+                for (strip, ((rhs, sum), (known, residuals))) in (span.start / STRIP..count).zip(rhs.iter_mut().zip(&mut sums).zip(terms)) {
+                    let flows = product.at(strip);
+                    for half in 0..STRIP / LANES {
+                        [known, residuals, rhs].into_iter().for_each(|values| prefetch_ahead(values, half));
+                        rhs[half] = flows[half].mul_add(-duration, known[half] - residuals[half]);
+                        *sum += rhs[half].abs();
                     }
-                    let value = flows[half].mul_add(-durations[g], known.lanes[at] - residuals.lanes[at]);
-                    (rhs.lanes[at], size) = (value, size + value.abs());
                 }
             }
-            // The compiler would split the loop's vectors to suit this sum.
-            sizes[strip] = std::hint::black_box(size).total();
+            for (size, sums) in sizes[span.start / STRIP..span.end / STRIP].iter_mut().zip(std::hint::black_box(&sums)) {
+                one_turn_at_a_time();
+                *size = sums.total();
+            }
         }
     }
 }

@@ -95,7 +95,12 @@ impl Tile {
 
 /// The smallest box around `points`: its lower and upper corner.
 pub fn bounding_box<'a>(points: impl IntoIterator<Item = &'a Point>) -> [Point; 2] {
-    points.into_iter().fold([[f64::INFINITY; 3], [f64::NEG_INFINITY; 3]], |[lower, upper], p| {
-        [[0, 1, 2].map(|c| lower[c].min(p[c])), [0, 1, 2].map(|c| upper[c].max(p[c]))]
-    })
+    let [mut lower, mut upper] = [[f64::INFINITY; 3], [f64::NEG_INFINITY; 3]];
+    points.into_iter().for_each(|point| {
+        for c in 0..3 {
+            lower[c] = if point[c] < lower[c] { point[c] } else { lower[c] };
+            upper[c] = if point[c] > upper[c] { point[c] } else { upper[c] };
+        }
+    });
+    [lower, upper]
 }

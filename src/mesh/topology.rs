@@ -26,19 +26,19 @@ impl Adjacency {
             (0..cliques).flat_map(|clique| members(clique).iter().map(move |&node| (node, clique as u32))),
         );
         let (mut graph, mut last_seen_by) = (Self::default(), vec![NONE; count]);
-        for node in 0..count {
-            let start = graph.entries.len();
-            graph.entries.push(node as u32);
-            last_seen_by[node] = node as u32;
-            for &clique in around.row(node) {
-                for &other in members(clique as usize) {
-                    if std::mem::replace(&mut last_seen_by[other as usize], node as u32) != node as u32 {
-                        graph.entries.push(other);
-                    }
+        let mut row = vec![0];
+        for node in 0..count as u32 {
+            (row[0], last_seen_by[node as usize]) = (node, node);
+            let mut length = 1;
+            for members in around.row(node as usize).iter().map(|&clique| members(clique as usize)) {
+                row.resize(row.len().max(length + members.len()), 0);
+                for &other in members {
+                    row[length] = other;
+                    length += usize::from(std::mem::replace(&mut last_seen_by[other as usize], node) != node);
                 }
             }
-            graph.entries[start..].sort_unstable();
-            graph.starts.push(graph.entries.len() as u32);
+            row[..length].sort_unstable();
+            graph.push(row[..length].iter().copied());
         }
         graph.entries.shrink_to_fit();
         graph
@@ -154,6 +154,12 @@ impl<'a> Stars<'a> {
     /// the number of each thing in each cell, and for each number one `(cell, thing)` that has it.
     /// Numbers follow the lowest vertex, so they are as local as the vertices' own.
     pub fn number(&self, things: &[Vec<usize>]) -> (Vec<u32>, Vec<[u32; 2]>) {
+        if things.iter().enumerate().all(|(thing, places)| places[..] == [thing]) {
+            let holders = (0..self.around.len()).map(|vertex| self.around.row(vertex)[0]);
+            let mut numbers = Vec::with_capacity(self.cells.len() * things.len());
+            self.cells.iter().for_each(|cell| numbers.extend(cell.iter().take(things.len())));
+            return (numbers, holders.map(|place| [place / 4, place % 4]).collect());
+        }
         // Repeating the last place fills every thing to four, and tells no two apart that were equal.
         let mut by_first: [Vec<(usize, [usize; 3])>; 4] = Default::default();
         for (thing, places) in things.iter().enumerate() {

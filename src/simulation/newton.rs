@@ -19,6 +19,8 @@ const LOOSEST_SOLVES: [f64; 2] = [1e-3, 0.1];
 const AIM: f64 = 0.2;
 /// An update below this share of the temperature is rounding.
 const ROUNDING: f64 = 1e-13;
+/// At a kink the residual can be this many times what the Jacobian makes of that. Beyond, such an update is a failed solve.
+const KINK: f64 = 1e4;
 
 /// What a solve took.
 #[derive(Clone, Copy, Default)]
@@ -101,11 +103,9 @@ impl Newton<'_> {
             let [along, largest] = take_update(self.unknowns, &mut self.spare.step, &now.system.rhs());
             (now, earlier) = (self.search((now, self.world.sum(along)), detail, &mut obstacle)?, norm);
             if now.norm > 0.5 * norm {
-                if self.is_rounding(largest) {
-                    break;
-                }
                 now = self.in_detail(now, Detail::Matrix)?;
-                if now.norm <= ROUNDING * now.system.magnitude(self.world, self.unknowns) {
+                let floor = ROUNDING * now.system.magnitude(self.world, self.unknowns);
+                if now.norm <= floor || now.norm <= KINK * floor && self.is_rounding(largest) {
                     break;
                 }
             }

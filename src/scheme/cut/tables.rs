@@ -7,14 +7,14 @@ use super::slab::Slab;
 use super::space::coordinates;
 use crate::element::{LANES, Lanes, dot};
 use crate::error::Result;
-use crate::linalg::Stencil;
+use crate::linalg::{Indices, Stencil};
 use crate::scheme::assembler::{Account, Sink};
 use crate::scheme::batch::batches;
 use crate::scheme::budget::Budget;
 use crate::scheme::form::ElementMatrix;
 use crate::scheme::law::Law;
 use crate::scheme::sampler::Sites;
-use crate::wide::{prefetch, wide};
+use crate::wide::{one_turn_at_a_time, prefetch, wide};
 
 /// How many batches are sampled at once.
 pub const BATCHES: usize = 16;
@@ -31,8 +31,8 @@ pub struct Table {
     n: usize,
     count: usize,
     /// By batch and node; and where each pair of nodes is in the band, unless the term does not depend on u.
-    numbers: Vec<[u32; LANES]>,
-    slots: Vec<[u32; LANES]>,
+    numbers: Indices,
+    slots: Indices,
     /// By batch and point, as in [`Sites`]; and the shape functions there.
     places: Vec<Lanes>,
     normals: Vec<Lanes>,
@@ -76,15 +76,16 @@ impl Table {
         let table = |elements: &[usize]| {
             let (mut table, mut places) =
                 (Self { material, n, count: 1, ..Self::default() }, [const { Vec::new() }; 3]);
+            let mut numbers = Vec::new();
             for batch in batches(elements) {
                 let weights = Lanes::from_fn(|lane| f64::from(lane < batch.count));
                 let centres = batch.items.map(|i| space.parts.centre(mesh, parts[i], 0));
-                let (mut shapes, first) = ([Lanes::ZERO; 5], table.numbers.len());
-                table.numbers.extend((0..n).map(|a| batch.items.map(|i| recording.numbers[i * n + a])));
+                let (mut shapes, first) = ([Lanes::ZERO; 5], numbers.len());
+                numbers.extend((0..n).map(|a| batch.items.map(|i| recording.numbers[i * n + a])));
                 for (lane, part) in batch.items.into_iter().map(|i| parts[i]).enumerate() {
                     let at = coordinates(mesh, space.parts.list[part as usize].cell, centres[lane])
                         .unwrap_or_default();
-                    for (shape, numbers) in shapes.iter_mut().zip(&table.numbers[first..]) {
+                    for (shape, numbers) in shapes.iter_mut().zip(&numbers[first..]) {
                         let vertex =
                             space.numbers(part, mesh.dim + 1).iter().position(|&dof| dof == numbers[lane]);
                         shape.0[lane] = vertex.map_or(0.0, |vertex| at[vertex]);
@@ -96,7 +97,7 @@ impl Table {
                 table.weights.push(weights);
                 (0..3).for_each(|c| places[c].push(Lanes(centres.map(|centre| centre[c]))));
             }
-            Self { places: places.concat(), ..table }.spread()
+            Self { places: places.concat(), ..table }.spread(numbers)
         };
         elements.chunks(BATCHES * LANES).map(table).collect()
     }
@@ -104,13 +105,13 @@ impl Table {
     /// For some `boundaries` with one law, one material and one Gauss point.
     pub fn of_boundaries<const D: usize>(slab: &Slab, boundaries: &[&Boundary], law: &Law) -> Self {
         let (mut values, mut vectors) = (slab.values::<D>(), [const { Vec::new() }; 6]);
-        let mut table = Self { n: D + 1, ..Self::default() };
+        let (mut table, mut numbers) = (Self { n: D + 1, ..Self::default() }, Vec::new());
         for Boundary { gauss, patches, condition, weights } in boundaries {
             let (patches, count) = (&slab.space.level(gauss + 1).patches[*patches], weights.len());
             (table.condition, table.gauss, table.count) = (Some(*condition), Some(*gauss), count);
             table.material = patches.material.into();
             values.reinit(patches.parts.map(|parts| parts[0]));
-            table.numbers.extend((0..=D).map(|a| std::array::from_fn(|lane| values.numbers(lane)[a])));
+            numbers.extend((0..=D).map(|a| std::array::from_fn(|lane| values.numbers(lane)[a])));
             table.weights.extend(weights);
             let axes = patches.places.chunks(count).chain(patches.true_normals.chunks(count));
             vectors.iter_mut().zip(axes).for_each(|(all, own)| all.extend_from_slice(own));
@@ -125,12 +126,12 @@ impl Table {
                 }
             }
         }
-        Self { places: vectors[..3].concat(), normals: vectors[3..].concat(), ..table }.spread()
+        Self { places: vectors[..3].concat(), normals: vectors[3..].concat(), ..table }.spread(numbers)
     }
 
-    /// Takes elements that follow each other into different batches. They share nodes, and so each one's sums would wait
+    /// Gives it the `numbers`, and takes elements that follow each other into different batches. They share nodes, and so each one's sums would wait
     /// for the last one's.
-    fn spread(mut self) -> Self {
+    fn spread(mut self, mut numbers: Vec<[u32; LANES]>) -> Self {
         fn spread<T: Copy>(values: &mut [[T; LANES]], batches: usize) {
             let (old, width) = (values.to_vec(), values.len() / batches);
             for (i, values) in values.iter_mut().enumerate() {
@@ -140,8 +141,9 @@ impl Table {
                 });
             }
         }
-        let (batches, points) = (self.numbers.len() / self.n, self.weights.len());
-        spread(&mut self.numbers, batches);
+        let (batches, points) = (numbers.len() / self.n, self.weights.len());
+        spread(&mut numbers, batches);
+        self.numbers = numbers.into_flattened().into();
         let vectors = self.places.chunks_mut(points).chain(self.normals.chunks_mut(points));
         for values in vectors.chain([&mut self.weights[..], &mut self.shapes, &mut self.factors]) {
             spread::<f64>(bytemuck::cast_slice_mut(values), batches);
@@ -155,18 +157,20 @@ impl Table {
 
     /// Whether the term depends on u.
     pub fn is_coupled(&self) -> bool {
-        !self.slots.is_empty()
+        !self.slots.batches().is_empty()
     }
 
     /// Gives the term its part in the Jacobian.
     pub fn couple(&mut self, stencil: &Stencil) {
-        for numbers in self.numbers.chunks(self.n) {
+        let mut slots = Vec::new();
+        for numbers in self.numbers.batches().chunks(self.n) {
             for (rows, columns) in
                 numbers.iter().flat_map(|rows| numbers.iter().map(move |columns| (rows, columns)))
             {
-                self.slots.push(std::array::from_fn(|lane| stencil.slot(rows[lane], columns[lane])));
+                slots.extend(rows.iter().zip(columns).map(|(&row, &column)| stencil.slot(row, column)));
             }
         }
+        self.slots = slots.into();
     }
 
     /// Adds the term at a Gauss point, where the unknowns are `u`.
@@ -206,18 +210,21 @@ wide! {
     ) -> Result<()> {
         let mut target = target;
         let (Work { nodal, u, data, conductivities }, gauss) = (work, &slab.time.gauss[gauss]);
-        let (numbers, shapes) = (table.numbers.as_chunks::<N>().0, table.shapes.as_chunks::<N>().0);
+        let (numbers, shapes) = (&table.numbers, table.shapes.as_chunks::<N>().0);
         let (count, points, law) =
             (table.count, table.weights.len(), table.condition.map(|condition| &laws[condition]));
-        nodal.resize(table.numbers.len(), Lanes::ZERO);
+        nodal.resize(numbers.batches().len(), Lanes::ZERO);
         u.resize(points, Lanes::ZERO);
         let nodal = nodal.as_chunks_mut::<N>().0;
-        for (batch, (nodal, numbers)) in nodal.iter_mut().zip(numbers).enumerate() {
-            let first = Lanes::from_fn(|lane| unknowns[numbers[0][lane] as usize]);
-            for a in 1..N {
-                nodal[a] = Lanes::from_fn(|lane| unknowns[numbers[a][lane] as usize]) - first;
+        for (i, values) in nodal.as_flattened_mut().iter_mut().enumerate() {
+            one_turn_at_a_time();
+            *values = numbers.gather(i, unknowns);
+        }
+        for (batch, nodal) in nodal.iter_mut().enumerate() {
+            let first = nodal[0];
+            for a in 0..N {
+                nodal[a] = nodal[a] - first;
             }
-            nodal[0] = Lanes::ZERO;
             for p in batch * count..(batch + 1) * count {
                 for a in 0..N {
                     prefetch(&shapes[p], 8 * N + a);
@@ -236,7 +243,7 @@ wide! {
 
         let (duration, wants_matrix) = (gauss.weight * slab.step, matches!(target, Target::System(_, Some(_))));
         let mut jacobian = [[Lanes::ZERO; N]; N];
-        for (batch, (nodal, numbers)) in nodal.iter().zip(numbers).enumerate() {
+        for (batch, nodal) in nodal.iter().enumerate() {
             let mut residual = [Lanes::ZERO; N];
             if wants_matrix {
                 jacobian = [[Lanes::ZERO; N]; N];
@@ -302,16 +309,12 @@ wide! {
                     budget.book(table.condition.map_or(Account::Source, Account::Condition), &heats.0);
                 }
                 Target::System(rhs, couplings) => {
-                    for (numbers, residual) in numbers.iter().zip(&residual) {
-                        for lane in 0..LANES {
-                            rhs[numbers[lane] as usize] -= residual.0[lane];
-                        }
+                    for a in 0..N {
+                        numbers.add(batch * N + a, &-residual[a], rhs);
                     }
                     if let Some(couplings) = couplings.as_deref_mut() {
-                        for (slots, entry) in table.slots[batch * N * N..].iter().zip(jacobian.as_flattened()) {
-                            for lane in 0..LANES {
-                                couplings[slots[lane] as usize] += entry.0[lane];
-                            }
+                        for (k, entry) in jacobian.as_flattened().iter().enumerate() {
+                            table.slots.add(batch * N * N + k, entry, couplings);
                         }
                     }
                 }

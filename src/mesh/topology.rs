@@ -26,19 +26,19 @@ impl Adjacency {
             (0..cliques).flat_map(|clique| members(clique).iter().map(move |&node| (node, clique as u32))),
         );
         let (mut graph, mut last_seen_by) = (Self::default(), vec![NONE; count]);
-        let mut row = vec![0];
-        for node in 0..count as u32 {
-            (row[0], last_seen_by[node as usize]) = (node, node);
-            let mut length = 1;
-            for members in around.row(node as usize).iter().map(|&clique| members(clique as usize)) {
-                row.resize(row.len().max(length + members.len()), 0);
-                for &other in members {
-                    row[length] = other;
-                    length += usize::from(std::mem::replace(&mut last_seen_by[other as usize], node) != node);
+        for node in 0..count {
+            let start = graph.entries.len();
+            graph.entries.push(node as u32);
+            last_seen_by[node] = node as u32;
+            for &clique in around.row(node) {
+                for &other in members(clique as usize) {
+                    if std::mem::replace(&mut last_seen_by[other as usize], node as u32) != node as u32 {
+                        graph.entries.push(other);
+                    }
                 }
             }
-            row[..length].sort_unstable();
-            graph.push(row[..length].iter().copied());
+            graph.entries[start..].sort_unstable();
+            graph.starts.push(graph.entries.len() as u32);
         }
         graph.entries.shrink_to_fit();
         graph

@@ -114,6 +114,22 @@ fn a_shadow_falls_across_ranks() {
     run.assert_same(&study.solve_warned(1, settings), 1e-8);
 }
 
+/// The simplices of a box all lean one way, and a half model has its hot spot on an edge of the box.
+#[test]
+fn either_half_of_a_block_is_as_hot_as_the_whole() {
+    let study = Study::of_text(BLOCK);
+    let settings = "sources.beam={position=['t',0,0], power=10, radius=1, depth=1};
+                    output.probes=[[2,0,0], [1,0,-0.5]]; solver.tolerance=1e-12";
+    let [whole, halves @ ..] = [(-2, 2, 1), (0, 2, 1), (-2, 0, 3)].map(|(lower, upper, ranks)| {
+        let mesh =
+            format!("lower=[-2,{lower},-2], upper=[4,{upper},0], cells=[12,{},4]", 2 * (upper - lower));
+        study.solve(ranks, &format!("mesh={{{mesh}}}; {settings}"))
+    });
+    for name in ["max", "probe_1", "probe_2"] {
+        halves.iter().for_each(|half| assert_close(last(half, name), last(&whole, name), 1e-9));
+    }
+}
+
 /// Half the plate, as it passes under the beam.
 #[test]
 fn a_surface_beam_melts_the_pool_of_eagar_and_tsai() {

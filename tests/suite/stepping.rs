@@ -1,7 +1,7 @@
 //! Automatic steps control their error and miss no event; typed steps say what they miss.
 
 use crate::common::{Results, assert_close};
-use crate::study::{Study, series, tabulate, warnings};
+use crate::study::{Study, last, series, tabulate, warnings};
 
 const FORMULATIONS: [&str; 2] = ["method.formulation=phi-fem", "method.formulation=cut"];
 
@@ -53,6 +53,18 @@ fn nafems_t3_and_sfpe_6_are_right_in_few_slabs() {
         assert_close(probe_at(&run, time), exact, 3e-3);
         assert!(run.rows.len() <= 100);
     }
+}
+
+/// The fire's temperature rises by 20 K in the first second, and by 945 K in the hour.
+#[test]
+fn a_sharp_start_of_the_data_costs_few_slabs() {
+    let study = Study::of_file("tests/data/reference/fire-cube.toml");
+    let [run, close] =
+        ["", "time.tolerance=1e-5"].map(|more| study.solve_warned(1, &format!("mesh.cells=[8,8,8]; {more}")));
+    assert!(run.rows.len() <= 30, "{} slabs", run.rows.len());
+    ["probe_1", "probe_2"]
+        .into_iter()
+        .for_each(|name| assert_close(last(&run, name), last(&close, name), 2e-4));
 }
 
 #[test]

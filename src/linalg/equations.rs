@@ -9,6 +9,7 @@ use super::vector::sum_of_sizes;
 use crate::parallel::World;
 
 /// This rank's share.
+#[expect(clippy::large_enum_variant, reason = "a rank has only one or two at a time")]
 pub enum Equations {
     Assembled(System),
     Stencil(StencilEquations),

@@ -7,18 +7,16 @@ use std::f64::consts::{FRAC_PI_2, SQRT_2, TAU};
 
 use glam::{DVec3, Vec3Swizzles};
 
+use super::heats::{Heats, at_owners, listed};
 use super::irradiation::{Irradiation, Leaf};
-use super::loads::{Heats, at_owners, listed};
 use super::patches::Kind;
 use super::power::Setting;
-use super::spots::{Spot, Spots, upright};
+use super::spots::{REACH, Spot, Spots, upright};
 use crate::case::Beam;
 use crate::element::{Point, volume};
 use crate::error::Result;
 use crate::mesh::Size;
 
-/// Beyond so many of its lengths, a beam has 5·10⁻⁶ of its power.
-pub const REACH: f64 = 2.6;
 /// The longest edge, in those lengths: for the strong rule, and for the weak one.
 const EDGES: [f64; 2] = [1.0, 0.4];
 /// So many spots share the points of a cell, if they are near each other.
@@ -63,7 +61,13 @@ impl BeamHeating {
             spot.place.x = if setting.rules.axisymmetric { spot.place.x.abs() } else { spot.place.x };
         }
         if let Some(block) = &setting.rules.block {
-            return Ok(block.heats(setting, beam, &spots));
+            let unknowns = &setting.spaces.unknowns;
+            return Ok(block.heats(
+                &unknowns.keys[..unknowns.owned],
+                &setting.space.dofs.of_node,
+                beam,
+                &spots,
+            ));
         }
         let (count, mut heats) =
             (dim + usize::from(beam.depth > 0.0), vec![0.0; setting.space.dofs.nodes.len() * block]);

@@ -9,13 +9,12 @@ use std::f64::consts::{FRAC_PI_2, SQRT_2};
 
 use glam::DVec3;
 
-use super::beams::REACH;
-use super::loads::Heats;
-use super::power::Setting;
-use super::spots::Spot;
+use super::spots::{REACH, Spot};
 use crate::case::{Beam, Case, MeshSource, Track};
+use crate::element::MAX_BLOCK;
 use crate::formula::Var;
 use crate::mesh::Grid;
+use crate::parallel::Key;
 
 pub struct Block(Grid);
 
@@ -47,10 +46,15 @@ impl Block {
         }
     }
 
-    /// The heat of some `spots` at the owned unknowns.
-    pub fn heats(&self, Setting { spaces, space, .. }: Setting, beam: &Beam, spots: &[Spot]) -> Heats {
-        let (grid, keys) = (&self.0, &spaces.unknowns.keys[..spaces.unknowns.owned]);
-        let mut heats = Heats::new();
+    /// The heat of some `spots` at the unknowns `of_node`, for the owned nodes, which have these `keys`.
+    pub fn heats(
+        &self,
+        keys: &[Key],
+        of_node: &[u32],
+        beam: &Beam,
+        spots: &[Spot],
+    ) -> Vec<(u32, [f64; MAX_BLOCK])> {
+        let (grid, mut heats) = (&self.0, Vec::new());
         for spot in spots {
             let [along, across, down] = profiles(beam, spot);
             let down = match beam.depth {
@@ -67,7 +71,7 @@ impl Block {
                 let first = grid.vertex([i, j, k]);
                 for node in keys.partition_point(|key| key[0] < first)..keys.len() {
                     let Some(x) = x.get((keys[node][0] - first) as usize) else { break };
-                    heats.push((space.dofs.of_node[node], spot.heats.map(|heat| heat * x * y * z)));
+                    heats.push((of_node[node], spot.heats.map(|heat| heat * x * y * z)));
                 }
             }
             // A long slab has too many spots to list an unknown for each.

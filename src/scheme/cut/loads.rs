@@ -2,9 +2,10 @@
 //! or that is quicker than the slab. Its term ∫dt ∫ f v is integrated adaptively, once for each slab.
 
 use super::beams::BeamHeating;
+use super::heats::{Heats, at_owners, listed};
 use super::power::{Power, Setting, Target};
 use crate::case::{Beam, Formula};
-use crate::element::{MAX_BLOCK, Rule};
+use crate::element::Rule;
 use crate::error::Result;
 use crate::formula::Var;
 use crate::mesh::Size;
@@ -16,9 +17,6 @@ const ACCURACY_IN_TIME: f64 = 2e-3;
 /// A span of time is halved, this often at most, while that moves over this share of the slab's heat.
 const MOST_HALVINGS: usize = 8;
 const MOVED: f64 = 0.05;
-
-/// Some owned unknowns, each with a heat by function of time. They may be listed more than once.
-pub type Heats = Vec<(u32, [f64; MAX_BLOCK])>;
 
 pub struct Load {
     heating: Heating,
@@ -81,19 +79,6 @@ impl Load {
             sink.add_node(*dof, &Default::default(), &heats.map(|heat| -heat));
         }
     }
-}
-
-/// Those of the `heats`, of which each unknown has `block`, that are not 0.
-pub fn listed(heats: &[f64], block: usize) -> Heats {
-    let heated = (0..).zip(heats.chunks(block)).filter(|(_, heats)| heats.iter().any(|&heat| heat != 0.0));
-    heated.map(|(dof, heats)| (dof, std::array::from_fn(|g| heats.get(g).copied().unwrap_or(0.0)))).collect()
-}
-
-/// The sum of the ranks' shares, at the owned unknowns. *Collective.*
-pub fn at_owners(Setting { world, space, time, .. }: Setting, mut heats: Vec<f64>) -> Vec<f64> {
-    space.dofs.halo.collect(world, &mut heats, time.block(), |sum, share| sum + share);
-    heats.truncate(space.dofs.owned * time.block());
-    heats
 }
 
 impl FormulaHeating {

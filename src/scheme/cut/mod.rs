@@ -13,6 +13,7 @@ mod extremes;
 mod front;
 mod ghost_faces;
 mod groups;
+mod heats;
 mod intake;
 mod interfaces;
 mod irradiation;

@@ -10,6 +10,8 @@ use crate::mesh::{Clock, Size};
 use crate::scheme::datum::Datum;
 use crate::scheme::sampler::{Sampler, Sign};
 
+/// Beyond so many of its lengths, a beam has 5·10⁻⁶ of its power.
+pub const REACH: f64 = 2.6;
 /// The beam goes this share of its width with one rule in time, or this share of a cell if that is more.
 const STRIDE: [f64; 2] = [0.5, 0.1];
 /// Spots are merged within this share of a stride and of the slab, so that short segments cost little.

@@ -25,7 +25,7 @@ fn assert_pool(name: &str, run: &Results, expected: [f64; 3]) {
     for (axis, side) in ["length", "half width", "depth"].into_iter().enumerate() {
         tabulate(name, &format!("the pool's {side}, µm"), [expected[axis], found[axis]], run);
     }
-    (0..3).for_each(|axis| assert_close(found[axis], expected[axis], 0.02));
+    (0..3).for_each(|axis| assert_close(found[axis], expected[axis], 0.015));
 }
 
 #[test]

@@ -27,6 +27,23 @@ macro_rules! wide {
 
 pub(crate) use wide;
 
+/// `for $i in 0..$count`, spelled out for up to ten turns. The compiler vectorises a loop over lanes only if that has no
+/// other loop inside, and does not unroll a long one by itself.
+macro_rules! unrolled {
+    (for $i:ident in ..$count:expr => $body:block) => {
+        const { assert!($count <= 10) };
+        unrolled!($i, $count, $body; 0 1 2 3 4 5 6 7 8 9)
+    };
+    ($i:ident, $count:expr, $body:block; $($turn:literal)*) => {
+        $(if const { $turn < $count } {
+            let $i: usize = std::convert::identity($turn);
+            $body
+        })*
+    };
+}
+
+pub(crate) use unrolled;
+
 /// For a loop whose every turn is a vector operation already. With AVX-512, the compiler would else work on several
 /// turns at once, by gathers that are many times slower.
 #[inline(always)]

@@ -12,15 +12,13 @@
 use super::coefficients::{Coefficients, Samples};
 use super::moments::{Pairs, add_linear_mass, add_load, add_mass, to_bernstein};
 use super::nodes::{NODES, Sums, VERTICES, geometry_of, node_between};
+use super::slopes::{Metric, Square, begin_matrix, find_slopes, finish_matrix};
 use super::varying::{AtPoints, Band, Quadrature, add_advection, add_band, add_weighted_mass};
 use crate::case::Case;
 use crate::element::{LANES, Lanes, Point, diameter, gather_records, inner, volume};
 use crate::scheme::batch::{Batch, Queues};
 use crate::scheme::phi_fem::slab::{Before, Slab};
-use crate::wide::{one_turn_at_a_time, prefetch, wide};
-
-/// ∇λᵢ·∇λⱼ.
-type Metric = [[f64; VERTICES]; VERTICES];
+use crate::wide::{prefetch, wide};
 
 pub struct Tensors {
     /// κ; or 1, if it varies.
@@ -91,9 +89,9 @@ struct Work {
     /// φ₀, φₘ, φ₁ and f.
     fields: [Pairs; 4],
     /// eᵢ at vertex k.
-    slopes: [[Lanes; VERTICES]; VERTICES],
+    slopes: Square,
     /// The matrix is still owed Σₖ (mixedᵢₖ eⱼₖ + mixedⱼₖ eᵢₖ).
-    mixed: [[Lanes; VERTICES]; VERTICES],
+    mixed: Square,
     quadratic: Pairs,
     mass: Pairs,
     matrix: Pairs,
@@ -115,36 +113,10 @@ impl Work {
             Some((rule, kappa)) => add_weighted_mass(rule, kappa, &a[..P], scale, &mut self.at_points, out),
         };
         let phi = &self.fields[1];
-        for i in 0..N {
-            one_turn_at_a_time();
-            for k in 0..N {
-                let mut slope = Lanes::ZERO;
-                for l in 0..N {
-                    slope = phi[node_between(N, k, l)].mul_add(2.0 * metric[l][i], slope);
-                }
-                self.slopes[i][k] = slope;
-            }
-        }
         self.mass[..P].fill(Lanes::ZERO);
         add_mass(phi, weight, &mut self.mass);
-        // ∫ φ², and the coefficients of ½|∇φ|².
-        let mut square = Lanes::ZERO;
-        for k in 0..N {
-            for l in 0..=k {
-                let (at, mut product) = (node_between(N, k, l), Lanes::ZERO);
-                for j in 0..N {
-                    product = phi[node_between(N, k, j)].mul_add(self.slopes[j][l], product);
-                }
-                self.quadratic[at] = product;
-                (self.mixed[k][l], self.mixed[l][k]) = (self.mass[at], self.mass[at]);
-                square = self.mass[at].mul_add(if k == l { phi[at] } else { phi[at] + phi[at] }, square);
-            }
-        }
-        for i in 0..N {
-            for j in 0..=i {
-                self.matrix[node_between(N, i, j)] = square * metric[i][j];
-            }
-        }
+        find_slopes::<N, P>(phi, metric, &mut self.slopes, &mut self.quadratic);
+        begin_matrix::<N, P>(phi, &self.mass, metric, &mut self.mixed, &mut self.matrix);
         add_mass(&self.quadratic, 2.0 * weight, &mut self.matrix);
     }
 
@@ -250,17 +222,7 @@ wide! {
         add_mass::<N>(&work.fields[2], 0.5 * heat, &mut work.matrix);
         work.mass[..P].fill(Lanes::ZERO);
         add_mass::<N>(&work.fields[0], heat, &mut work.mass);
-        for i in 0..N {
-            for j in 0..=i {
-                let at = node_between(N, i, j);
-                let mut entry = work.mass[at].mul_add(-old - 0.5, work.matrix[at]);
-                for k in 0..N {
-                    entry = work.mixed[i][k]
-                        .mul_add(work.slopes[j][k], work.mixed[j][k].mul_add(work.slopes[i][k], entry));
-                }
-                work.matrix[at] = entry;
-            }
-        }
+        finish_matrix::<N, P>(&work.mixed, &work.slopes, &(-old - 0.5), &work.mass, &mut work.matrix);
         match slab.before {
             Before::Slab(_) => {
                 for j in 0..N {

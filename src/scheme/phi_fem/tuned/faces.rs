@@ -12,7 +12,7 @@ use crate::scheme::assembler::Assembler;
 use crate::scheme::batch::{Batch, Queues};
 use crate::scheme::phi_fem::element::Tabulations;
 use crate::scheme::phi_fem::slab::Slab;
-use crate::wide::{one_turn_at_a_time, wide};
+use crate::wide::{one_turn_at_a_time, unrolled, wide};
 
 /// The most quadrature points on a face.
 const POINTS: usize = 7;
@@ -197,11 +197,11 @@ wide! {
         let mut products = [[Lanes::ZERO; VERTICES + 1]; VERTICES + 1];
         for jumps in jumps.chunks_exact(N + 1) {
             one_turn_at_a_time();
-            for i in 0..N + 1 {
+            unrolled!(for i in ..N + 1 => {
                 for j in 0..i + 1 {
                     products[i][j] = jumps[i].mul_add(jumps[j], products[i][j]);
                 }
-            }
+            });
         }
         let entries = &mut sums.entries[..];
         let mut add = |nodes: &[&[u32; P]; LANES], node: usize, values: &Lanes| {
@@ -210,7 +210,7 @@ wide! {
             }
         };
         for i in 0..N {
-            for j in 0..=i {
+            for j in 0..i + 1 {
                 add(&near, kind.near[node_between(N, i, j)], &products[i][j]);
             }
             add(&far, far_node(i), &products[N][if i == 0 { N } else { i - 1 }]);

@@ -12,6 +12,7 @@ mod coefficients;
 mod faces;
 mod moments;
 mod nodes;
+mod slopes;
 mod varying;
 
 use std::cell::OnceCell;

@@ -8,14 +8,27 @@
 //! ∫ p λᵢλⱼ = |K| d! n!/(n + 2 + d)!  Σ b_α (αᵢ + 1)(αⱼ + 1 + δᵢⱼ)
 //! ```
 //!
-//! Most αᵢ are 0, so these sums take half the operations of a tabulated tensor.
+//! Most αᵢ are 0, so these sums take half the operations of a tabulated tensor. They are written for one lane, and the
+//! compiler takes as many at once as a register holds: all eight would not leave the sums in registers with AVX2.
 
 use super::nodes::{NODES, VERTICES, node_between};
-use crate::element::Lanes;
+use crate::element::{LANES, Lanes};
 use crate::wide::wide;
 
 /// A value for each pair of vertices, in the order of the P2 nodes: a quadratic, or a symmetric matrix.
 pub type Pairs = [Lanes; NODES];
+
+/// The same in one lane.
+pub type Single = [f64; NODES];
+
+#[inline(always)]
+pub fn in_lane<const N: usize>(pairs: &Pairs, lane: usize) -> Single {
+    let mut single = [0.0; NODES];
+    for at in 0..N * (N + 1) / 2 {
+        single[at] = pairs[at].0[lane];
+    }
+    single
+}
 
 /// The multisets of four vertices, ascending.
 const QUARTICS: [[usize; 4]; 35] = {
@@ -53,7 +66,7 @@ fn exponent<const A: usize>(i: usize) -> f64 {
 
 /// Three of the six ways to deal the vertices of quartic A to `a` and `b`.
 #[inline(always)]
-fn pairings<const N: usize, const A: usize>(a: &Pairs, b: &Pairs) -> Lanes {
+fn pairings<const N: usize, const A: usize>(a: &Single, b: &Single) -> f64 {
     let ([p, q, r, s], at) = (const { QUARTICS[A] }, |i, j| node_between(N, i, j));
     a[at(p, q)].mul_add(b[at(r, s)], a[at(p, r)].mul_add(b[at(q, s)], a[at(p, s)] * b[at(q, r)]))
 }
@@ -78,54 +91,51 @@ pub fn to_bernstein<const N: usize>(values: &mut Pairs) {
 /// Adds `scale` · ∫ p λᵢλⱼ / |K| to `out`, for p of `degree`. `sums` holds Σ b_α αᵢ at the vertices and
 /// Σ b_α αᵢαⱼ between them.
 #[inline(always)]
-fn add_matrix<const N: usize>(sums: &Pairs, degree: usize, scale: f64, out: &mut Pairs) {
+fn add_matrix<const N: usize>(sums: &Single, degree: usize, scale: f64, out: &mut Pairs, lane: usize) {
     let (scale, mut total) = (scale * weight(N, degree, 2), sums[0]);
     for i in 1..N {
         total += sums[i];
     }
-    total = total * (1.0 / degree as f64);
+    total *= 1.0 / degree as f64;
     for i in 0..N {
         // The αⱼ add up to the degree, which gives Σ b_α αᵢ² from the others.
         let mut diagonal = sums[i].mul_add(degree as f64 + 3.0, total + total);
         for j in 0..N {
             let at = node_between(N, i, j);
             if j != i {
-                diagonal = diagonal - sums[at];
+                diagonal -= sums[at];
             }
             if j < i {
-                out[at] = (total + sums[i] + sums[j] + sums[at]).mul_add(scale, out[at]);
+                out[at].0[lane] = (total + sums[i] + sums[j] + sums[at]).mul_add(scale, out[at].0[lane]);
             }
         }
-        out[i] = diagonal.mul_add(scale, out[i]);
+        out[i].0[lane] = diagonal.mul_add(scale, out[i].0[lane]);
     }
 }
 
 wide! {
     /// Adds `scale` · ∫ a λᵢλⱼ / |K| to `out`.
     pub fn add_linear_mass<const N: usize>(a: &Pairs, scale: f64, out: &mut Pairs) {
-        let mut sums = [Lanes::ZERO; NODES];
-        for i in 0..N {
-            sums[i] = a[i];
-            for j in 0..N {
-                let at = node_between(N, i, j);
-                sums[i] += a[at];
-                if j < i {
-                    sums[at] = a[at];
+        for lane in 0..LANES {
+            let mut sums = in_lane::<N>(a, lane);
+            for i in 0..N {
+                for j in 0..N {
+                    sums[i] += a[node_between(N, i, j)].0[lane];
                 }
             }
+            add_matrix::<N>(&sums, 2, scale, out, lane);
         }
-        add_matrix::<N>(&sums, 2, scale, out);
     }
 }
 
 #[inline(always)]
-fn square_term<const N: usize, const A: usize>(a: &Pairs, sums: &mut Pairs) {
+fn square_term<const N: usize, const A: usize>(a: &Single, sums: &mut Single) {
     let coefficient = pairings::<N, A>(a, a);
     for i in 0..N {
-        for j in 0..=i {
+        for j in 0..N {
             let (at, factor) =
                 (node_between(N, i, j), exponent::<A>(i) * if j < i { exponent::<A>(j) } else { 1.0 });
-            if factor > 0.0 {
+            if j <= i && factor > 0.0 {
                 sums[at] = coefficient.mul_add(factor, sums[at]);
             }
         }
@@ -135,14 +145,16 @@ fn square_term<const N: usize, const A: usize>(a: &Pairs, sums: &mut Pairs) {
 wide! {
     /// Adds `scale` · ∫ a² λᵢλⱼ / |K| to `out`.
     pub fn add_mass<const N: usize>(a: &Pairs, scale: f64, out: &mut Pairs) {
-        let mut sums = [Lanes::ZERO; NODES];
-        each_quartic!(square_term(a, &mut sums));
-        add_matrix::<N>(&sums, 4, scale / 3.0, out);
+        for lane in 0..LANES {
+            let (a, mut sums) = (in_lane::<N>(a, lane), [-0.0; NODES]);
+            each_quartic!(square_term(&a, &mut sums));
+            add_matrix::<N>(&sums, 4, scale / 3.0, out, lane);
+        }
     }
 }
 
 #[inline(always)]
-fn product_term<const N: usize, const A: usize>(a: &Pairs, b: &Pairs, sums: &mut [Lanes; VERTICES]) {
+fn product_term<const N: usize, const A: usize>(a: &Single, b: &Single, sums: &mut [f64; VERTICES]) {
     let coefficient = pairings::<N, A>(a, b) + pairings::<N, A>(b, a);
     for i in 0..N {
         if exponent::<A>(i) > 0.0 {
@@ -154,11 +166,13 @@ fn product_term<const N: usize, const A: usize>(a: &Pairs, b: &Pairs, sums: &mut
 wide! {
     /// Adds `scale` · ∫ a b λᵢ / |K| to `out`.
     pub fn add_load<const N: usize>(a: &Pairs, b: &Pairs, scale: &Lanes, out: &mut [Lanes; N]) {
-        let mut sums = [Lanes::ZERO; VERTICES];
-        each_quartic!(product_term(a, b, &mut sums));
-        let (scale, total) = (*scale * (weight(N, 4, 1) / 6.0), (sums[0] + sums[1] + sums[2] + sums[3]) * 0.25);
-        for i in 0..N {
-            out[i] = (sums[i] + total).mul_add(scale, out[i]);
+        for lane in 0..LANES {
+            let (a, b, mut sums) = (in_lane::<N>(a, lane), in_lane::<N>(b, lane), [-0.0; VERTICES]);
+            each_quartic!(product_term(&a, &b, &mut sums));
+            let (scale, total) = (scale.0[lane] * (weight(N, 4, 1) / 6.0), (sums[0] + sums[1] + sums[2] + sums[3]) * 0.25);
+            for i in 0..N {
+                out[i].0[lane] = (sums[i] + total).mul_add(scale, out[i].0[lane]);
+            }
         }
     }
 }

@@ -13,6 +13,16 @@ pub const fn node_between(vertices: usize, i: usize, j: usize) -> usize {
     if i == j { i } else { vertices + high * (high - 1) / 2 + low }
 }
 
+/// The other way round, with the later vertex first.
+#[inline(always)]
+pub const fn ends(vertices: usize, node: usize) -> [usize; 2] {
+    if node < vertices {
+        [node; 2]
+    } else {
+        [[1, 0], [2, 0], [2, 1], [3, 0], [3, 1], [3, 2]][node - vertices]
+    }
+}
+
 /// The geometry of one cell, in every lane.
 pub fn geometry_of<const D: usize>(corners: &[Point]) -> Geometry<D> {
     Geometry::new([0, 1, 2, D].map(|i| std::array::from_fn(|c| corners[i][c].into())))

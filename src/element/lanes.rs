@@ -115,6 +115,11 @@ impl Lanes {
         each_lane!(I => if self.0[I] > other.0[I] { self.0[I] } else { other.0[I] })
     }
 
+    #[inline(always)]
+    pub fn min(self, other: Lanes) -> Lanes {
+        each_lane!(I => if self.0[I] < other.0[I] { self.0[I] } else { other.0[I] })
+    }
+
     /// The sum of all lanes, in pairs.
     #[inline(always)]
     pub fn total(self) -> f64 {

@@ -5,9 +5,8 @@ use std::sync::Arc;
 use super::antiderivative::antiderivative;
 use super::expr::Memo;
 use super::op::{Function, Op};
-use super::piecewise::Piecewise;
 use super::separation::{Product, separate};
-use super::{Expr, Var, polynomial};
+use super::{Curve, Expr, Var, polynomial};
 
 impl Expr {
     /// The H with H = 0 at u = 0 and ∂H/∂u = `self`, to about 1e-10 unless it has a closed form. The
@@ -38,13 +37,8 @@ impl Expr {
     /// This enthalpy with a `latent` heat, which it takes up evenly over a `range` of u. It stays as it is at u = 0.
     pub fn with_latent_heat(&self, latent: Expr, range @ [from, to]: [f64; 2]) -> Expr {
         let u = Expr::variable(Var::U);
-        let pieces = match self.parts() {
-            (Op::Piecewise(pieces, 0), [argument]) if *argument == u => Some(pieces.clone()),
-            _ => polynomial::coefficients(self, &mut Memo::default())
-                .and_then(|coefficients| Some(Piecewise::of_polynomial(&coefficients)?.into())),
-        };
         // One look-up is several times quicker than the formula below.
-        if let (Some(pieces), Some(height)) = (pieces, latent.as_constant()) {
+        if let (Some(Curve(pieces)), Some(height)) = (Curve::of(self), latent.as_constant()) {
             return Expr::apply(Op::Piecewise(pieces.with_ramp(range, height).into(), 0), [u]);
         }
         let molten = |u: Expr| {

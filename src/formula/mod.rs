@@ -12,6 +12,7 @@ mod breakpoints;
 mod coincidence;
 mod compile;
 mod csg;
+mod curve;
 mod derivative;
 mod elementary;
 mod enthalpy;
@@ -43,6 +44,7 @@ mod timeline;
 mod variable;
 
 pub use csg::{Csg, Primitive};
+pub use curve::{Curve, Parabola};
 pub use elementary::exp_each;
 pub use expr::Expr;
 pub use repair::LevelSet;

@@ -35,7 +35,9 @@ impl Polynomial {
         let mut values = [coefficients[degree]; N];
         let mut slopes = [if degree == 0 { 0.0 } else { degree as f64 * coefficients[degree] }; N];
         for k in (0..degree).rev() {
-            one_turn_at_a_time();
+            if degree > 2 {
+                one_turn_at_a_time();
+            }
             for i in 0..N {
                 values[i] = values[i] * s[i] + coefficients[k];
                 slopes[i] = if k == 0 {
@@ -138,7 +140,14 @@ impl Piecewise {
         &self.pieces[piece]
     }
 
-    fn piece(&self, u: f64) -> usize {
+    /// Where a piece begins, and where the next does.
+    #[inline]
+    pub fn ends(&self, piece: usize) -> [f64; 2] {
+        [self.joints[piece], self.joints[piece + 1]]
+    }
+
+    #[inline]
+    pub fn piece(&self, u: f64) -> usize {
         self.inner_joints().partition_point(|&joint| joint <= u)
     }
 

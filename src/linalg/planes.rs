@@ -1,5 +1,6 @@
 //! Values at the nodes, with a plane for each Gauss point in time, so that loops over the nodes vectorise.
 
+use std::array::from_fn;
 use std::ops::Range;
 
 use bytemuck::{cast_slice, cast_slice_mut, zeroed_vec};
@@ -107,6 +108,28 @@ impl Planes {
     #[inline(always)]
     pub fn at_mut(&mut self, g: usize, nodes: &Range<usize>) -> &mut [Lanes] {
         &mut self.lanes[g * self.stride + (nodes.start - self.first) / LANES..][..nodes.len() / LANES]
+    }
+
+    /// The same of the first N planes.
+    #[inline(always)]
+    pub fn rows_mut<const N: usize>(&mut self, nodes: &Range<usize>) -> [&mut [Lanes]; N] {
+        let mut rows = self.each_at_mut(nodes);
+        from_fn(|_| rows())
+    }
+
+    /// And of the first N², as a matrix.
+    #[inline(always)]
+    pub fn square_mut<const N: usize>(&mut self, nodes: &Range<usize>) -> [[&mut [Lanes]; N]; N] {
+        let mut rows = self.each_at_mut(nodes);
+        from_fn(|_| from_fn(|_| rows()))
+    }
+
+    #[inline(always)]
+    fn each_at_mut<'a>(&'a mut self, nodes: &Range<usize>) -> impl FnMut() -> &'a mut [Lanes] + use<'a> {
+        let (mut rest, stride) = (&mut self.lanes[..], self.stride);
+        let (start, length) = ((nodes.start - self.first) / LANES, nodes.len() / LANES);
+        #[inline(always)]
+        move || &mut rest.split_off_mut(..stride).expect("there are so many planes")[start..][..length]
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &[f64]> {

@@ -6,11 +6,12 @@ use std::ops::Range;
 
 use bytemuck::cast_slice;
 
+use super::curves::{Factors, write_heats};
 use super::materials::Properties;
 use super::slab::Slab;
 use crate::element::{Lanes, MAX_BLOCK};
 use crate::error::Result;
-use crate::formula::Var;
+use crate::formula::{Curve, Var};
 use crate::linalg::{CHUNK, Planes, Strips};
 use crate::scheme::assembler::Sink;
 use crate::scheme::sampler::Sampler;
@@ -31,6 +32,8 @@ pub struct Lumped<'a> {
     slab: &'a Slab<'a>,
     /// Of each material.
     terms: Vec<Vec<Term<'a>>>,
+    /// The same again, where H is a curve that all levels share, and there is no other term.
+    curves: Vec<Option<(&'a Curve, Vec<Factors>)>>,
     /// Of the latest two terms: u; and F and F′.
     u: [Vec<Lanes>; 2],
     data: [Vec<Lanes>; 2],
@@ -103,11 +106,21 @@ pub fn stored(slab: &Slab) -> Result<Planes> {
 impl<'a> Lumped<'a> {
     /// Those that depend on the iterate, or `only_sources`.
     pub fn new(slab: &'a Slab, only_sources: bool) -> Self {
-        Self::of(slab, slab.materials.iter().map(|material| terms(slab, material, only_sources)).collect())
+        let mut this = Self::of(
+            slab,
+            slab.materials.iter().map(|material| terms(slab, material, only_sources)).collect(),
+        );
+        for ((curve, terms), material) in this.curves.iter_mut().zip(&this.terms).zip(slab.materials) {
+            let is_plain = terms.len() == slab.time.block()
+                && terms.iter().all(|term| term.level == 0 && std::ptr::eq(term.sampler, &material.enthalpy));
+            let factors = terms.iter().map(|term| [term.test, term.trial]).collect();
+            *curve = material.curve.as_ref().filter(|_| is_plain).zip(Some(factors));
+        }
+        this
     }
 
     fn of(slab: &'a Slab, terms: Vec<Vec<Term<'a>>>) -> Self {
-        Self { slab, terms, u: Default::default(), data: Default::default() }
+        Self { slab, curves: vec![None; terms.len()], terms, u: Default::default(), data: Default::default() }
     }
 
     /// Writes their sums on a span, and those of their derivatives if there are `blocks`. Their trial functions
@@ -119,9 +132,18 @@ impl<'a> Lumped<'a> {
         residuals: &mut Planes,
         mut blocks: Option<&mut Planes>,
     ) -> Result<()> {
-        let Self { slab, terms, u, data } = self;
+        let Self { slab, terms, curves, u, data } = self;
         let chunk =
             |level: usize| slab.space.level(level).nodes.get(span.start / CHUNK).map_or(&[][..], |it| it);
+        if let Some(nodes) = chunk(0).iter().find(|nodes| nodes.fill(span))
+            && let Some((curve, factors)) = &curves[nodes.material]
+        {
+            let write = [write_heats::<1>, write_heats::<2>, write_heats::<3>][factors.len() - 1];
+            if write((curve, nodes.weights(span)), factors, (values, span), residuals, blocks.as_deref_mut())
+            {
+                return Ok(());
+            }
+        }
         let mut is_first = chunk(0).first().is_some_and(|nodes| {
             nodes.within(span).as_ref() == Some(span) && !terms[nodes.material].is_empty()
         });
@@ -208,7 +230,7 @@ fn add_multiples<const N: usize>(
         prefetch_ahead(terms[0].0, i);
         let mut sum = if is_first { Lanes::ZERO } else { sums[i] };
         for k in 0..N {
-            sum = (terms[k].0[i] * factors[k]).mul_add(terms[k].1[i], sum);
+            sum = (terms[k].0[i] * terms[k].1[i]).mul_add(factors[k], sum);
         }
         sums[i] = sum;
     }

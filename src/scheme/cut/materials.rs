@@ -1,7 +1,7 @@
 //! A material's formulas, each with its derivative in u, ready to sample.
 
 use crate::case::{Formula, Material};
-use crate::formula::{Expr, Var};
+use crate::formula::{Curve, Expr, Var};
 use crate::mesh::Size;
 use crate::scheme::sampler::{Sampler, Sign};
 
@@ -13,6 +13,8 @@ pub struct Properties {
     /// H and dH/du, and whether H is linear in u.
     pub enthalpy: Sampler,
     pub is_linear: bool,
+    /// H again, if it is a piecewise polynomial in u alone.
+    pub curve: Option<Curve>,
     /// b, unless it is 0.
     pub velocity: Option<Sampler>,
     /// r u − f and its derivative, unless that is 0; and whether it is the same at all places.
@@ -35,6 +37,10 @@ pub fn with_slopes(size: Size, formulas: &[(Formula, Sign)]) -> Sampler {
 impl Properties {
     pub fn new(material: &Material, size: Size, axisymmetric: bool) -> Self {
         let Material { conductivity, enthalpy, velocity, reaction, source, .. } = material;
+        let is_linear = !enthalpy.expr.derivative(Var::U).depends_on(Var::U);
+        let curve = Curve::of(&enthalpy.expr);
+        let enthalpy =
+            &curve.as_ref().filter(|_| !is_linear).map_or(enthalpy.clone(), |it| enthalpy.with(it.expr()));
         let capacity = enthalpy.with(enthalpy.expr.derivative(Var::U));
         let blamed = if source.is_zero() { reaction } else { source };
         let sink = blamed.with(reaction.expr.clone() * Expr::variable(Var::U) - source.expr.clone());
@@ -54,7 +60,8 @@ impl Properties {
             ),
             axes: conductivity.len(),
             conductivity_varies: conductivity.iter().any(|k| k.expr.depends_on(Var::U)),
-            is_linear: !capacity.expr.depends_on(Var::U),
+            is_linear,
+            curve,
             velocity: material.is_carried().then(|| Sampler::of(size, velocity)),
             sink_is_uniform: !sink.varies_in_space(),
             sink: (!sink.is_zero()).then(|| with_slopes(size, &[(sink, Sign::Any)])),

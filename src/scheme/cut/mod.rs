@@ -8,6 +8,7 @@ mod boundaries;
 mod carry;
 mod conditions;
 mod couplings;
+mod curves;
 mod equations;
 mod extremes;
 mod front;

@@ -60,6 +60,12 @@ impl Nodes {
             .filter(|common| !common.is_empty())
     }
 
+    /// Whether they are all the unknowns of another span.
+    #[inline]
+    pub fn fill(&self, other: &Range<usize>) -> bool {
+        self.fills_span && self.span.start <= other.start && other.end <= self.span.end
+    }
+
     #[inline(always)]
     fn batches(&self, span: &Range<usize>) -> Range<usize> {
         (span.start - self.span.start) / LANES..(span.end - self.span.start) / LANES

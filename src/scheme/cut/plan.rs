@@ -2,7 +2,7 @@
 
 use super::materials::Properties;
 use crate::case::{Case, Condition, Formula, Material};
-use crate::formula::{Expr, Var};
+use crate::formula::{Curve, Expr, Var};
 use crate::mesh::Size;
 use crate::scheme::sampler::{Sampler, Sign};
 
@@ -22,6 +22,7 @@ pub struct Plan {
 pub struct Potential {
     /// Θ′ and Θ.
     pub sampler: Sampler,
+    pub curve: Option<Curve>,
     /// Whether it may be asked for at any temperature, as at a node outside the domain.
     pub is_tame: bool,
 }
@@ -29,10 +30,13 @@ pub struct Potential {
 impl Potential {
     fn new(conductivity: &Formula, size: Size) -> Option<Self> {
         let potential = conductivity.expr.integral_in_u().ok()?;
+        let curve = Curve::of(&potential);
+        let potential = curve.as_ref().map_or(potential, Curve::expr);
         let outputs = [(potential.derivative(Var::U), Sign::Positive), (potential, Sign::Any)];
         let [least, most] = conductivity.expr.bounds(|_| [f64::MIN, f64::MAX]);
         Some(Self {
             sampler: Sampler::new(size, outputs.map(|(expr, sign)| (conductivity.with(expr), sign)).into()),
+            curve,
             is_tame: least > 0.0 && most <= TAME * least,
         })
     }

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use bytemuck::cast_slice;
 
+use super::curves::write_potentials;
 use super::nodes::Nodes;
 use super::plan::{Plan, Potential};
 use super::slab::Slab;
@@ -49,7 +50,15 @@ impl Potentials {
         data: &mut Vec<Lanes>,
     ) -> Result<()> {
         let chunk = &self.0[span.start / CHUNK];
-        if !chunk.iter().any(|nodes| nodes.fills_span && nodes.within(span).as_ref() == Some(span)) {
+        if let Some(nodes) = chunk.iter().find(|nodes| nodes.fill(span)) {
+            let write =
+                [write_potentials::<1>, write_potentials::<2>, write_potentials::<3>][durations.len() - 1];
+            if let Some(Potential { curve: Some(curve), .. }) = &plan.potentials[nodes.material]
+                && write(curve, durations, (slab.iterate, span), potentials, slopes.as_deref_mut())
+            {
+                return Ok(());
+            }
+        } else {
             for (g, &duration) in durations.iter().enumerate() {
                 potentials.at_mut(g, span).copy_from_slice(slab.iterate.at(g, span));
                 slopes.iter_mut().for_each(|slopes| slopes.at_mut(g, span).fill(duration.into()));

@@ -12,7 +12,6 @@ pub struct Narrow(pub [f32; STRIP]);
 
 impl Narrow {
     pub const ZERO: Self = Self([0.0; STRIP]);
-    pub const ONE: Self = Self([1.0; STRIP]);
 
     #[inline(always)]
     pub fn from_fn(value: impl Fn(usize) -> f32) -> Self {
@@ -31,11 +30,6 @@ impl Narrow {
     #[inline(always)]
     pub fn abs(self) -> Self {
         Self::from_fn(|lane| self.0[lane].abs())
-    }
-
-    #[inline(always)]
-    pub fn max(self, other: Self) -> Self {
-        Self::from_fn(|lane| if self.0[lane] > other.0[lane] { self.0[lane] } else { other.0[lane] })
     }
 
     /// `value` where self > 0, and 0 elsewhere.

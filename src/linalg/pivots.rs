@@ -90,35 +90,45 @@ wide! {
         }
         for (strip, entries) in strips.clone().zip(&mut entries[strips.clone()]) {
             one_turn_at_a_time();
-            let (radius, mut p) = (radii.strips[strip], *entries);
-            for g in 0..B {
-                p[g][g] = p[g][g] + radius;
-            }
-            invert_in_place(&mut p);
-            let (mut trace, mut greatest) = (Narrow::ZERO, Narrow::ZERO);
-            for g in 0..B {
-                for h in 0..B {
-                    entries[g][h] = radius.if_positive(p[g][h]);
+            let (radii, [mut traces, mut greatest]) = (&radii.strips[strip], [Narrow::ZERO; 2]);
+            for lane in 0..STRIP {
+                let (radius, mut p) = (radii.0[lane], [[0.0; B]; B]);
+                for g in 0..B {
+                    for h in 0..B {
+                        p[g][h] = entries[g][h].0[lane];
+                    }
+                    p[g][g] += radius;
                 }
-                (trace, greatest) = (p[g][g].mul_add(radius, trace), entries[g][g].abs().max(greatest));
+                invert_in_place(&mut p);
+                // A mask, since the compiler would make a branch of each lane's choice.
+                let mask = u32::from(radius > 0.0).wrapping_neg();
+                let (inner, mut trace, mut most) = (|value: f32| f32::from_bits(value.to_bits() & mask), 0.0, 0.0);
+                for g in 0..B {
+                    for h in 0..B {
+                        entries[g][h].0[lane] = inner(p[g][h]);
+                    }
+                    trace = p[g][g].mul_add(radius, trace);
+                    most = if p[g][g].abs() > most { p[g][g].abs() } else { most };
+                }
+                traces.0[lane] = inner(if trace >= LEAST_TRACE { trace } else { f32::INFINITY });
+                greatest.0[lane] = inner(most);
             }
-            let trace = Narrow::from_fn(|lane| if trace.0[lane] >= LEAST_TRACE { trace.0[lane] } else { f32::INFINITY });
-            (pivots.traces[strip], pivots.greatest[strip]) = (radius.if_positive(trace).greatest(), greatest.greatest());
+            (pivots.traces[strip], pivots.greatest[strip]) = (traces.greatest(), greatest.greatest());
         }
     }
 }
 
 /// By Gauss and Jordan. The symmetric part is positive, so rows need no exchange.
 #[inline(always)]
-fn invert_in_place<const B: usize>(p: &mut [[Narrow; B]; B]) {
+fn invert_in_place<const B: usize>(p: &mut [[f32; B]; B]) {
     for k in 0..B {
-        let pivot = Narrow::ONE / std::mem::replace(&mut p[k][k], Narrow::ONE);
+        let pivot = 1.0 / std::mem::replace(&mut p[k][k], 1.0);
         for h in 0..B {
-            p[k][h] = p[k][h] * pivot;
+            p[k][h] *= pivot;
         }
         for g in 0..B {
             if g != k {
-                let multiple = Narrow::ZERO - std::mem::take(&mut p[g][k]);
+                let multiple = -std::mem::take(&mut p[g][k]);
                 for h in 0..B {
                     p[g][h] = p[k][h].mul_add(multiple, p[g][h]);
                 }

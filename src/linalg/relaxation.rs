@@ -20,12 +20,13 @@ use super::vector::sum_of_sizes;
 use crate::element::{LANES, MAX_BLOCK};
 use crate::parallel::World;
 use crate::wide::{one_turn_at_a_time, prefetch_ahead, prefetch_lines, wide};
+use multiversion::multiversion;
 
 /// Smaller values, beside a largest of 1, become 0 before they become subnormal and slow.
 const NEGLIGIBLE: f32 = 1e-20;
-/// A strip matters if it has this much of its even share of the residual that may be left.
-const MATTERS: f64 = 0.5;
-/// If another solve is to follow, a strip is swept until it has this share of that. The next can then pass it over.
+/// The strips that are passed over may hold this share of the residual that may be left.
+const UNSWEPT: f64 = 0.5;
+/// If another solve is to follow, a strip is swept until it has this share of what would let it rest. The next can then pass it over.
 const AHEAD: f32 = 0.02;
 
 /// So many grades of strips, each heavier than the last by this factor, have weights of their own.
@@ -66,6 +67,15 @@ pub struct Given<'a> {
     pub band: &'a [f64],
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Purpose {
+    /// GMRES sums squares, so no strip may keep more than an even share of the residual.
+    Preconditioner,
+    /// Newton's method sums sizes. Another of its steps is expected to follow, or none.
+    EarlyStep,
+    LastStep,
+}
+
 impl Relaxation {
     /// Makes ready for `a`. Returns how many steps a digit takes; not finite if the method does not apply.
     /// *Collective.*
@@ -91,13 +101,17 @@ impl Relaxation {
         a: &StencilMatrix,
         given: Given,
         reduction: f64,
-        is_last: bool,
+        purpose: Purpose,
     ) -> bool {
         let stencil = &*a.stencil;
         self.clear(a);
         let [total, count] = self.measure(world, a, given);
         let mut target = reduction * total;
-        let mut active = Strips::exceeding(&self.moves, (MATTERS * target / count) as f32);
+        let least = |moves: &[f32], target: f64| match (UNSWEPT * target / count) as f32 {
+            even if purpose == Purpose::Preconditioner => even,
+            even => cutoff(moves, even),
+        };
+        let mut active = Strips::exceeding(&self.moves, least(&self.moves, target));
         active.include(&stencil.restless);
         self.begin(a, given, &active, true);
         for iterate in &mut self.vectors[1..] {
@@ -107,8 +121,9 @@ impl Relaxation {
         let (squares, mut weights) = (self.lightest.map(|it| product(&it, &it)), [IDENTITY; GRADES]);
         for step in 0..4 + (3.0 * reduction.ln() / self.rate.ln()) as usize {
             if step % 2 == 0 {
-                let least = (MATTERS * target / count) as f32;
-                active = self.follow(a, given, &active, [least, if is_last { least } else { AHEAD * least }]);
+                let least = least(&self.moves, target);
+                let least_kept = if purpose == Purpose::EarlyStep { AHEAD * least } else { least };
+                active = self.follow(a, given, &active, [least, least_kept]);
             }
             self.sweep(world, a, &active, &weights, step == 0 || step % 2 == 1);
             // One reduction in two steps is enough to know when to stop.
@@ -218,6 +233,23 @@ impl Relaxation {
         self.vectors.swap(1, 2);
         halo.update::<f32>(world, cast_slice_mut(&mut self.vectors[1]), 1);
     }
+}
+
+/// About the greatest multiple of an `even` share for which the lesser `moves` add up to no more than all strips' shares.
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn cutoff(moves: &[f32], even: f32) -> f32 {
+    let (mut least, (strips, rest)) = (even, moves.as_chunks::<STRIP>());
+    for factor in [16.0, 4.0, 2.0] {
+        let (tried, mut sums) = (factor * least, Narrow::ZERO);
+        for moves in strips {
+            one_turn_at_a_time();
+            sums = sums + Narrow::from_fn(|lane| if moves[lane] <= tried { moves[lane] } else { 0.0 });
+        }
+        if sums.total() + rest.iter().filter(|&&it| it <= tried).sum::<f32>() <= even * moves.len() as f32 {
+            least = tried;
+        }
+    }
+    least
 }
 
 /// a I + b `block`.

@@ -12,7 +12,7 @@ use super::fallbacks::{Built, Fallbacks};
 use super::gmres::{DOUBLE_PRECISION, Gmres, Operator, Patience, Preconditioner, Stop, Workspace};
 use super::matrix::Matrix;
 use super::planes::{Planes, Update};
-use super::relaxation::{Given, Relaxation};
+use super::relaxation::{Given, Purpose, Relaxation};
 use super::stencil::StencilMatrix;
 use super::stencil_equations::{Detail, StencilEquations, measure};
 use super::strips::Strips;
@@ -94,10 +94,11 @@ impl Solver {
         equations.sum_shares(world);
         let StencilEquations { matrix: a, rhs, sizes, .. } = &*equations;
         let given = Given { r: rhs.flat(), sizes, band: &[] };
+        let purpose = if request.has_sequel { Purpose::EarlyStep } else { Purpose::LastStep };
         let is_done = !a.stencil.has_band
             && request.tolerance >= REDUCTIONS[0]
             && self.is_short(world, a)
-            && self.relaxation.solve(world, a, given, request.tolerance, !request.has_sequel);
+            && self.relaxation.solve(world, a, given, request.tolerance, purpose);
         if is_done {
             self.fallbacks.count_solve();
             x.strips = self.relaxation.write(a, x.values.flat_mut()).clone();
@@ -185,7 +186,7 @@ impl Solver {
             }
             measure(r, stencil.block, &x.strips, &mut sizes);
             let given = Given { r, sizes: &sizes, band: if band.is_some() { z } else { &[] } };
-            relaxation.solve(world, a, given, reduction, true);
+            relaxation.solve(world, a, given, reduction, Purpose::Preconditioner);
             relaxation.write(a, z);
             // In double precision this time.
             band.iter().for_each(|band| band.write(stencil, z));

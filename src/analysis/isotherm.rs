@@ -23,6 +23,9 @@ impl Isotherm {
         let hot = linear.map(|linear| linear.space.cells_above(linear.spaces, linear.u, temperature));
         for &cell in hot.as_ref().unwrap_or(&solution.sets().active) {
             solution.for_each_simplex(cell, &pieces, |corners, u| {
+                if u[..=dim].iter().all(|&u| u > temperature) {
+                    return region.add(&corners[..=dim], case.axisymmetric);
+                }
                 let add = |part: &[[f64; 4]; 4]| {
                     region.add(&part.map(|at| combine(&at, &corners))[..=dim], case.axisymmetric)
                 };

@@ -159,8 +159,8 @@ impl DomainRule {
 }
 
 impl Clipping {
-    /// Adds the pieces of the `band` to `cuts`, in batches by how many of their corners are inside. A cell that is one
-    /// piece, and all inside, goes to `whole`.
+    /// Adds the pieces of the `band` to `cuts`, in batches by how many of their corners are inside. A cell that is all
+    /// inside goes to `whole`.
     fn sort<const D: usize>(
         &self,
         solution: &PhiSolution,
@@ -173,7 +173,6 @@ impl Clipping {
         let mut keep = |inside, batch: &_| cuts.push((inside, *batch));
         let mut queue = |cell: u32, piece: u16, phi: [f64; 4]| match kept_first(D, |i| phi[i] < 0.0) {
             (_, 0) => {}
-            (_, inside) if inside > D && self.pieces.len() == 1 => whole.push(cell),
             (_, inside) if inside > D && !needs_inside => {}
             (order, inside) => {
                 prefetch(&spaces.mesh.cells, cell as usize);
@@ -183,29 +182,38 @@ impl Clipping {
                 queues.push(inside, Cut { cell, piece, order, phi }, &mut keep);
             }
         };
-        band.iter().for_each(|&cell| self.split::<D>(solution, cell, &mut queue));
+        whole.extend(band.iter().filter(|&&cell| self.split::<D>(solution, cell, &mut queue)));
         queues.finish(keep);
     }
 
-    /// Gives `queue` each piece of a cell, with φ at its corners. With several pieces, the boundary can
-    /// show between vertices that are all on one side.
+    /// Gives `queue` each piece of a cell, with φ at its corners, or else returns that all are inside. With several pieces,
+    /// the boundary can show between vertices that are all on one side.
     #[inline(always)]
     fn split<const D: usize>(
         &self,
         solution: &PhiSolution,
         cell: u32,
         queue: &mut impl FnMut(u32, u16, [f64; 4]),
-    ) {
+    ) -> bool {
+        let is_inside = |phi: &[f64]| phi.iter().all(|&phi| phi < 0.0);
         if self.pieces.len() == 1 {
             let (nodes, phi) = (solution.spaces.geometry.nodes(cell), solution.phi());
-            return queue(cell, 0, [phi.at(nodes[0]), phi.at(nodes[1]), phi.at(nodes[2]), phi.at(nodes[D])]);
+            let phi = [phi.at(nodes[0]), phi.at(nodes[1]), phi.at(nodes[2]), phi.at(nodes[D])];
+            if !is_inside(&phi) {
+                queue(cell, 0, phi);
+            }
+            return is_inside(&phi);
         }
         let values = solution.on_cell(cell);
         let at_corner = |shapes: &[f64]| shapes.iter().zip(&values.phi).map(|(shape, phi)| shape * phi).sum();
         let phi: Vec<f64> = self.shapes.chunks(solution.spaces.geometry.basis.len()).map(at_corner).collect();
+        if is_inside(&phi) {
+            return true;
+        }
         for (corners, piece) in self.piece_corners.iter().zip(0..) {
             queue(cell, piece, corners.map(|corner| phi[corner]));
         }
+        false
     }
 }
 
@@ -222,8 +230,8 @@ impl Work {
                     6 => gather_records(records, &cells.nodes::<6>(&spaces.geometry), &mut self.records),
                     _ => gather_records(records, &cells.nodes::<10>(&spaces.geometry), &mut self.records),
                 }
-                phi[..10].copy_from_slice(&self.records[solution.level]);
-                source[..10].copy_from_slice(&self.records[3]);
+                phi[..n].copy_from_slice(&self.records[solution.level][..n]);
+                source[..n].copy_from_slice(&self.records[3][..n]);
             }
             _ => {
                 cells.gather(&spaces.geometry, solution.phi(), phi);

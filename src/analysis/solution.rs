@@ -134,6 +134,10 @@ impl<'a> Solution<'a> {
             }
             Self::Cut(solution) => {
                 if solution.cut().whole(cell).is_some() {
+                    if pieces.len() == 1 {
+                        let CutSolution { spaces, space, u, level, .. } = *solution;
+                        return visit(corners, space.vertex_values(spaces, level, cell, u));
+                    }
                     return pieces.iter().for_each(|part| show(part, &|at| solution.u_in(cell, 0, at)));
                 }
                 for piece in 0..solution.cut().materials(cell).count() {

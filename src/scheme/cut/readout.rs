@@ -36,6 +36,12 @@ impl CutSpace {
         self.limiter.shown(numbers, basis.interpolate(&nodal, at))
     }
 
+    /// The same at the vertices of a whole cell.
+    pub fn vertex_values(&self, spaces: &FunctionSpaces, level: usize, cell: u32, u: &[f64]) -> [f64; 4] {
+        let numbers = self.numbers(self.parts.of_piece(cell, level, 0), spaces.unknowns.space.basis.len());
+        [0, 1, 2, spaces.mesh.dim].map(|vertex| self.limiter.shown(numbers, u[numbers[vertex] as usize]))
+    }
+
     /// The material and the unknowns of each body that a cell holds at some time in the slab.
     pub fn bodies(&self, spaces: &FunctionSpaces, cell: u32) -> impl Iterator<Item = (u16, &[u32])> {
         let n = spaces.unknowns.space.basis.len();

@@ -107,8 +107,8 @@ impl<const B: usize> Csr<B> {
                 }
             }
         }
-        // The compiler would else shuffle each block of four to suit what follows.
-        let (sums, mut y) = (if B == 2 { std::hint::black_box(sums) } else { sums }, [-0.0; B]);
+        // The compiler would else shuffle each block to suit what follows.
+        let (sums, mut y) = (if B > 1 { std::hint::black_box(sums) } else { sums }, [-0.0; B]);
         y.iter_mut().zip(&sums).for_each(|(y, sums)| sums.iter().for_each(|sum| *y += sum));
         y
     }

@@ -96,11 +96,13 @@ impl Halo {
         width: usize,
         pack: impl Fn(u32, &mut Vec<T>),
     ) -> (Vec<u32>, Vec<T>) {
+        let pack = |list: &[u32], buffer: &mut Vec<T>| list.iter().for_each(|&i| pack(i, buffer));
         let received = carry(world, &self.shared, &self.ghosts, width, pack, || {});
         (self.ghosts.iter().flat_map(|(_, list)| list).copied().collect(), received)
     }
 }
 
+/// A message has the first value of each entry, then the second, and so on, which makes for long plain loops.
 fn transfer<T: Pod>(
     world: &World,
     from: &Lists,
@@ -110,30 +112,35 @@ fn transfer<T: Pod>(
     meanwhile: impl FnOnce(&[T]),
     merge: impl Fn(T, T) -> T,
 ) {
-    let pack = |i: u32, buffer: &mut Vec<T>| match width {
-        1 => buffer.push(values[i as usize]),
-        _ => buffer.extend_from_slice(&values[i as usize * width..][..width]),
+    let pack = |list: &[u32], buffer: &mut Vec<T>| {
+        let values = &*values;
+        (0..width).for_each(|k| buffer.extend(list.iter().map(move |&i| values[i as usize * width + k])))
     };
     let received = carry(world, from, to, width, pack, || meanwhile(values));
-    for (&i, entry) in to.iter().flat_map(|(_, list)| list).zip(received.chunks_exact(width)) {
-        for (old, &new) in values[i as usize * width..][..width].iter_mut().zip(entry) {
-            *old = merge(*old, new);
+    let mut unread = &received[..];
+    for (_, list) in to {
+        for k in 0..width {
+            for (&i, &new) in list.iter().zip(unread) {
+                let old = &mut values[i as usize * width + k];
+                *old = merge(*old, new);
+            }
+            unread = &unread[list.len()..];
         }
     }
 }
 
-/// Sends the packed entries of `from`, and returns those of `to`, joined.
+/// Sends what `pack` makes of each list of `from`, and returns the values for those of `to`, joined.
 fn carry<T: Pod>(
     world: &World,
     from: &Lists,
     to: &Lists,
     width: usize,
-    pack: impl Fn(u32, &mut Vec<T>),
+    pack: impl Fn(&[u32], &mut Vec<T>),
     meanwhile: impl FnOnce(),
 ) -> Vec<T> {
     let total = |lists: &Lists| lists.iter().map(|(_, list)| list.len() * width).sum::<usize>();
     let (mut outgoing, mut incoming) = (Vec::with_capacity(total(from)), zeroed_vec(total(to)));
-    from.iter().flat_map(|(_, list)| list).for_each(|&i| pack(i, &mut outgoing));
+    from.iter().for_each(|(_, list)| pack(list, &mut outgoing));
     let (mut unsent, mut unfilled) = (&outgoing[..], &mut incoming[..]);
     let sends: Vec<_> = from
         .iter()

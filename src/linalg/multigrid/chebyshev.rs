@@ -22,8 +22,9 @@ const LOWEST: f32 = 0.04;
 /// A matrix that multiplies padded vectors.
 struct Operator {
     local: Sliced,
-    /// The row, the padded column and the value of each entry that multiplies a ghost.
-    remote: Vec<(u32, u32, f32)>,
+    /// The padded column and the value of each entry that multiplies a ghost; and each row that has some, with their number.
+    remote: Vec<(u32, f32)>,
+    border: Vec<(u32, u32)>,
     halo: Halo,
 }
 
@@ -33,9 +34,14 @@ impl Operator {
         self.halo.update_during(world, x, 1, |x| self.local.multiply(x, take));
     }
 
-    /// The other terms of A x, with their rows.
-    fn remote_part(&self, x: &[f32]) -> impl Iterator<Item = (usize, f32)> {
-        self.remote.iter().map(|&(i, j, value)| (i as usize, value * x[j as usize]))
+    /// Passes the rest of each row of A x to `take`.
+    fn remote_part(&self, x: &[f32], mut take: impl FnMut(usize, f32)) {
+        let mut unread = &self.remote[..];
+        for &(i, count) in &self.border {
+            let row;
+            (row, unread) = unread.split_at(count as usize);
+            take(i as usize, row.iter().map(|&(j, value)| value * x[j as usize]).sum());
+        }
     }
 }
 
@@ -57,12 +63,12 @@ impl Chebyshev {
     /// `size` is the order of magnitude of the entries of `a`, the same on all ranks.
     pub fn new<const B: usize>(a: &Matrix<B>, size: f64) -> Self {
         let local = Sliced::new(&a.local, size.recip());
-        let remote =
-            a.remote_entries().map(|(i, j, v)| (i as u32, (j + LANES) as u32, (v[0][0] / size) as f32));
-        let remote: Vec<_> = remote.collect();
+        let entries = a.remote.columns.iter().zip(&a.remote.values);
+        let remote = entries.map(|(j, value)| (j + LANES as u32, (value / size) as f32)).collect();
+        let border = a.border.iter().zip(a.remote.start.windows(2)).map(|(&i, ends)| (i, ends[1] - ends[0]));
         let mut weights = local.row_sums();
         let sums = weights.as_flattened_mut();
-        remote.iter().for_each(|&(i, _, value)| sums[i as usize] += value.abs());
+        a.remote_entries().for_each(|(i, _, value)| sums[i] += (value[0][0] / size).abs() as f32);
         sums.iter_mut().for_each(|sum| *sum = if *sum >= f32::MIN_POSITIVE { sum.recip() } else { 0.0 });
 
         let root = |k: usize| {
@@ -71,7 +77,12 @@ impl Chebyshev {
         };
         let padded = vec![0.0; a.width() + 2 * LANES];
         Self {
-            a: Operator { local, remote, halo: a.halo.select(|i| Some(i + LANES as u32)) },
+            a: Operator {
+                local,
+                remote,
+                border: border.collect(),
+                halo: a.halo.select(|i| Some(i + LANES as u32)),
+            },
             sigma: size.sqrt(),
             steps: from_fn(|k| root(k).recip()),
             b: vec![[0.0; LANES]; weights.len()],
@@ -99,9 +110,8 @@ impl Chebyshev {
                     },
                 );
             });
-            for (i, term) in self.a.remote_part(&self.x) {
-                self.next[LANES + i] -= omega * weights.as_flattened()[i] * term;
-            }
+            let (next, weights) = (&mut self.next[LANES..], weights.as_flattened());
+            self.a.remote_part(&self.x, |i, rest| next[i] -= omega * weights[i] * rest);
             std::mem::swap(&mut self.x, &mut self.next);
         }
     }
@@ -110,7 +120,7 @@ impl Chebyshev {
     fn product(&mut self, world: &World) {
         let slices = self.next.as_chunks_mut().0;
         self.a.local_part(world, &mut self.x, move |s, ax| slices[s] = ax);
-        self.a.remote_part(&self.x).for_each(|(i, term)| self.next[i] += term);
+        self.a.remote_part(&self.x, |i, rest| self.next[i] += rest);
     }
 }
 

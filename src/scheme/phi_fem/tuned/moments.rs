@@ -11,9 +11,9 @@
 //! Most αᵢ are 0, so these sums take half the operations of a tabulated tensor. They are written for one lane, and the
 //! compiler takes as many at once as a register holds: all eight would not leave the sums in registers with AVX2.
 
-use super::nodes::{NODES, VERTICES, node_between};
+use super::nodes::{NODES, VERTICES, ends, node_between};
 use crate::element::{LANES, Lanes};
-use crate::wide::wide;
+use crate::wide::{unrolled, wide};
 
 /// A value for each pair of vertices, in the order of the P2 nodes: a quadratic, or a symmetric matrix.
 pub type Pairs = [Lanes; NODES];
@@ -97,7 +97,7 @@ fn add_matrix<const N: usize>(sums: &Single, degree: usize, scale: f64, out: &mu
         total += sums[i];
     }
     total *= 1.0 / degree as f64;
-    for i in 0..N {
+    unrolled!(for i in ..N => {
         // The αⱼ add up to the degree, which gives Σ b_α αᵢ² from the others.
         let mut diagonal = sums[i].mul_add(degree as f64 + 3.0, total + total);
         for j in 0..N {
@@ -110,7 +110,7 @@ fn add_matrix<const N: usize>(sums: &Single, degree: usize, scale: f64, out: &mu
             }
         }
         out[i].0[lane] = diagonal.mul_add(scale, out[i].0[lane]);
-    }
+    });
 }
 
 wide! {
@@ -131,15 +131,13 @@ wide! {
 #[inline(always)]
 fn square_term<const N: usize, const A: usize>(a: &Single, sums: &mut Single) {
     let coefficient = pairings::<N, A>(a, a);
-    for i in 0..N {
-        for j in 0..N {
-            let (at, factor) =
-                (node_between(N, i, j), exponent::<A>(i) * if j < i { exponent::<A>(j) } else { 1.0 });
-            if j <= i && factor > 0.0 {
-                sums[at] = coefficient.mul_add(factor, sums[at]);
-            }
+    unrolled!(for at in ..N * (N + 1) / 2 => {
+        let [i, j] = ends(N, at);
+        let factor = exponent::<A>(i) * if j < i { exponent::<A>(j) } else { 1.0 };
+        if factor > 0.0 {
+            sums[at] = coefficient.mul_add(factor, sums[at]);
         }
-    }
+    });
 }
 
 wide! {

@@ -8,7 +8,7 @@ use std::path::Path;
 
 /// Offsets, lengths and addresses are multiples of this, which no page and no disk's block exceeds.
 const ALIGNMENT: usize = 1 << 16;
-/// The most bytes in one write.
+/// The most bytes that are copied for one write.
 const PIECE: usize = 2 << 20;
 
 /// A file that exists, open for writing.
@@ -16,13 +16,35 @@ pub struct DirectWriter {
     pub file: File,
     /// The same with `O_DIRECT`, where that pays.
     direct: Option<File>,
-    buffer: Vec<u8>,
+    buffer: Staged,
+}
+
+/// A copy of some bytes that is aligned as they are in a file, and so can be written as it is.
+#[derive(Default)]
+pub struct Staged {
+    memory: Vec<u8>,
+    start: usize,
+}
+
+impl Staged {
+    /// Makes it the `bytes` that will be written at `offset`.
+    pub fn fill(&mut self, bytes: &[u8], offset: u64) {
+        self.memory.clear();
+        self.memory.reserve_exact(bytes.len() + ALIGNMENT);
+        self.start = (offset as usize).wrapping_sub(self.memory.as_ptr().addr()) % ALIGNMENT;
+        self.memory.resize(self.start, 0);
+        self.memory.extend_from_slice(bytes);
+    }
+
+    pub fn bytes(&self) -> &[u8] {
+        &self.memory[self.start..]
+    }
 }
 
 impl DirectWriter {
     pub fn open(path: &Path) -> io::Result<Self> {
         let file = File::options().write(true).open(path)?;
-        Ok(Self { direct: open_direct(path, &file), file, buffer: Vec::new() })
+        Ok(Self { direct: open_direct(path, &file), file, buffer: Staged::default() })
     }
 
     /// The ends, whose pages others may write too, go through the cache.
@@ -33,13 +55,14 @@ impl DirectWriter {
         };
         self.file.write_all_at(&bytes[..done], offset)?;
         let middle = &bytes[done..][..(bytes.len() - done) / ALIGNMENT * ALIGNMENT];
-        self.buffer.resize(self.buffer.len().max(PIECE.min(middle.len()) + ALIGNMENT), 0);
-        let start = self.buffer.as_ptr().addr().wrapping_neg() % ALIGNMENT;
-        for piece in middle.chunks(PIECE) {
-            let aligned = &mut self.buffer[start..][..piece.len()];
-            aligned.copy_from_slice(piece);
+        let is_aligned = middle.as_ptr().addr().is_multiple_of(ALIGNMENT);
+        for mut piece in middle.chunks(if is_aligned { middle.len() } else { PIECE }) {
+            if !is_aligned {
+                self.buffer.fill(piece, 0);
+                piece = self.buffer.bytes();
+            }
             // The plain way then succeeds, or else says what is wrong.
-            if direct.write_all_at(aligned, offset + done as u64).is_err() {
+            if direct.write_all_at(piece, offset + done as u64).is_err() {
                 break;
             }
             done += piece.len();
@@ -79,9 +102,11 @@ mod tests {
         random.fill(&mut bytes);
         let ends = [0, 5 * ALIGNMENT, 5 * ALIGNMENT + 7, 11 * ALIGNMENT - 1, 3 * PIECE + 100, bytes.len()];
         std::thread::scope(|scope| {
-            for ends in ends.windows(2) {
+            for (i, ends) in ends.windows(2).enumerate() {
                 let (mut writer, own) = (DirectWriter::open(file.path()).unwrap(), &bytes[ends[0]..ends[1]]);
-                scope.spawn(move || writer.write_all_at(own, ends[0] as u64).unwrap());
+                let mut staged = Staged::default();
+                staged.fill(own, [ends[0] as u64, 1][i % 2]);
+                scope.spawn(move || writer.write_all_at(staged.bytes(), ends[0] as u64).unwrap());
             }
         });
         assert!(std::fs::read(file.path()).unwrap() == bytes);

@@ -8,7 +8,7 @@
 use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 use std::thread::{self, JoinHandle};
 
 use bytemuck::{Pod, cast_slice};
@@ -19,7 +19,7 @@ use hdf5_metno::{self as hdf5, Dataset, H5Type, Location};
 use super::checkpoint::{
     DATASETS, FORMAT_VERSION, NodalSolution, NodeRows, PIECE_KEY, RunRecord, file_access, joined_checksum,
 };
-use super::direct::DirectWriter;
+use super::direct::{DirectWriter, Staged};
 use super::files::{PARTIAL, cannot_write, publish, remove, suffixed};
 use super::history::History;
 use super::layout::{checkpoint_path, list_checkpoints};
@@ -80,6 +80,14 @@ pub fn bytes_per_node(case: &Case) -> usize {
         .sum()
 }
 
+/// The columns of the nodes, which a body at rest has at the same addresses in every checkpoint.
+struct Resting {
+    nodes: Weak<NodeRows>,
+    addresses: Vec<(usize, u64)>,
+    /// Each with its number, from the second such checkpoint on.
+    staged: Arc<[(usize, Staged)]>,
+}
+
 /// Work for the disk, on a thread of its own.
 #[derive(Default)]
 struct BackgroundTask(Option<JoinHandle<Result<()>>>);
@@ -108,6 +116,7 @@ pub struct CheckpointWriter<'a> {
     pending: Option<PathBuf>,
     writing: BackgroundTask,
     publishing: BackgroundTask,
+    resting: Option<Resting>,
 }
 
 impl<'a> CheckpointWriter<'a> {
@@ -129,6 +138,7 @@ impl<'a> CheckpointWriter<'a> {
             pending: None,
             writing: BackgroundTask::default(),
             publishing: BackgroundTask::default(),
+            resting: None,
         }
     }
 
@@ -149,12 +159,14 @@ impl<'a> CheckpointWriter<'a> {
         let addresses: Vec<(usize, u64)> =
             addresses.into_iter().map(|(i, address)| (i, address + before(i))).collect();
 
-        let writer = open_rows(world, &partial);
+        let (writer, staged) = (open_rows(world, &partial), self.stage(&solution, &addresses));
         let (history, name) = (self.history.clone(), path.clone());
         self.writing = BackgroundTask::start(move || {
             let mut writer = writer?;
             for (column, address) in addresses {
-                writer.write_all_at(columns(&solution)[column], address).map_err(cannot_write(&name))?;
+                let staged = staged.iter().find(|(own, _)| *own == column);
+                let bytes = staged.map_or(columns(&solution)[column], |(_, staged)| staged.bytes());
+                writer.write_all_at(bytes, address).map_err(cannot_write(&name))?;
             }
             drop(solution);
             writer.file.sync_data().map_err(cannot_write(&name))?;
@@ -164,6 +176,28 @@ impl<'a> CheckpointWriter<'a> {
         });
         self.pending = Some(path);
         Ok(())
+    }
+
+    /// Those columns of a `solution` that the last checkpoint had at the same `addresses`.
+    fn stage(&mut self, solution: &NodalSolution, addresses: &[(usize, u64)]) -> Arc<[(usize, Staged)]> {
+        let is_of_nodes =
+            |&(column, _): &(usize, u64)| matches!(DATASETS[column].0, "nodes" | "points" | "phi");
+        let (nodes, addresses) = (
+            Arc::downgrade(&solution.nodes),
+            addresses.iter().copied().filter(is_of_nodes).collect::<Vec<_>>(),
+        );
+        let stage = |&(column, address): &(usize, u64)| {
+            let mut staged = Staged::default();
+            staged.fill(columns(solution)[column], address);
+            (column, staged)
+        };
+        let staged =
+            match self.resting.take().filter(|last| last.nodes.ptr_eq(&nodes) && last.addresses == addresses)
+            {
+                Some(last) if last.staged.is_empty() => addresses.iter().map(stage).collect(),
+                last => last.map(|last| last.staged).unwrap_or_default(),
+            };
+        self.resting.insert(Resting { nodes, addresses, staged }).staged.clone()
     }
 
     /// Waits for every rank's rows of the checkpoint under way, and has it renamed. *Collective.*
@@ -212,7 +246,6 @@ impl<'a> CheckpointWriter<'a> {
         attribute(&file, "slab", record.clock.slab)?;
         attribute(&file, "time", record.clock.time)?;
         write_small(&file, "case", self.case_text.as_bytes())?;
-        write_small(&file, "state", &serde_json::to_vec(record).map_err(|e| e.to_string())?)?;
         let rows = |ranks: usize, i: usize| {
             shares[..ranks].iter().map(|share| share[i][1] / (8 * self.widths[i] as u64)).sum::<u64>()
         };
@@ -239,6 +272,8 @@ impl<'a> CheckpointWriter<'a> {
             // An empty dataset has no address, and nothing is written to it.
             addresses.extend(dataset.offset().map(|address| (i, address)));
         }
+        // Its length varies, so it comes last.
+        write_small(&file, "state", &serde_json::to_vec(record).map_err(|e| e.to_string())?)?;
         file.close().map(|()| addresses)
     }
 }

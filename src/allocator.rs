@@ -8,6 +8,9 @@ use mimalloc::MiMalloc;
 /// The most bytes in a small block.
 const SMALL: usize = 8192;
 
+/// The bytes of the heap that a short run may fill, and would otherwise spend a twentieth of its time on page faults for.
+const FIRST_HEAP: usize = 64 << 20;
+
 pub struct BySize;
 
 /// Asks for huge pages under a large block. Assembly reaches all over those, and would otherwise spend a
@@ -78,4 +81,6 @@ pub fn keep_freed_memory() {
         libc::mallopt(libc::M_MMAP_MAX, 0);
         libc::mallopt(libc::M_TRIM_THRESHOLD, i32::MAX);
     }
+    // This leaves a heap of huge pages, still untouched, for blocks that are too small to ask for those themselves.
+    drop(std::hint::black_box(Vec::<u8>::with_capacity(FIRST_HEAP)));
 }

@@ -13,8 +13,8 @@ const MOST_TRIES: usize = 30;
 const ENOUGH: f64 = 0.3;
 /// Or once the residual itself is this share of what it was.
 const PLAIN_GAIN: f64 = 0.05;
-/// The most that a linear solve may leave of the residual: on the way, and if that will be enough.
-const LOOSEST_SOLVES: [f64; 2] = [1e-3, 0.1];
+/// The most that a linear solve may leave of the residual: on the way, with a matrix and without; and if that will be enough.
+const LOOSEST_SOLVES: [f64; 3] = [1e-3, 0.03, 0.1];
 /// It aims at this share of the tolerance.
 const AIM: f64 = 0.2;
 /// An update below this share of the temperature is rounding.
@@ -86,8 +86,9 @@ impl Newton<'_> {
                 return Err(obstacle.unwrap_or_else(|| self.failure(&now.system, now.norm / first)));
             }
             let norm = now.norm;
-            let enough = (AIM * self.tolerance * first / norm).min(LOOSEST_SOLVES[1]);
-            let forcing = (0.1 * norm / first).min(LOOSEST_SOLVES[0]).max(enough);
+            let enough = (AIM * self.tolerance * first / norm).min(LOOSEST_SOLVES[2]);
+            let loosest = LOOSEST_SOLVES[usize::from(now.system.detail() < Detail::Matrix)];
+            let forcing = (0.1 * norm / first).min(loosest).max(enough);
             // If the residual goes on falling quadratically, the next iterate may be the last.
             let goes_on = norm * (norm / earlier).powi(2).max(forcing) > self.tolerance * first;
             let request = Request {

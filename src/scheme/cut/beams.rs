@@ -82,7 +82,7 @@ impl BeamHeating {
             };
             integration.share_out(spots, &simplices.iter().collect::<Vec<_>>(), &roofs);
         }
-        Ok(listed(&at_owners(setting, heats), block))
+        Ok(listed(&at_owners(setting.world, &setting.space.dofs, block, heats), block))
     }
 }
 

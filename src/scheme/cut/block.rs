@@ -9,9 +9,9 @@ use std::f64::consts::{FRAC_PI_2, SQRT_2};
 
 use glam::DVec3;
 
+use super::heats::Heats;
 use super::spots::{REACH, Spot};
 use crate::case::{Beam, Case, MeshSource, Track};
-use crate::element::MAX_BLOCK;
 use crate::formula::Var;
 use crate::mesh::Grid;
 use crate::parallel::Key;
@@ -47,13 +47,7 @@ impl Block {
     }
 
     /// The heat of some `spots` at the unknowns `of_node`, for the owned nodes, which have these `keys`.
-    pub fn heats(
-        &self,
-        keys: &[Key],
-        of_node: &[u32],
-        beam: &Beam,
-        spots: &[Spot],
-    ) -> Vec<(u32, [f64; MAX_BLOCK])> {
+    pub fn heats(&self, keys: &[Key], of_node: &[u32], beam: &Beam, spots: &[Spot]) -> Heats {
         let (grid, mut heats) = (&self.0, Vec::new());
         for spot in spots {
             let [along, across, down] = profiles(beam, spot);

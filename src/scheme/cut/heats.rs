@@ -1,15 +1,16 @@
 //! The heat that a load gives to each unknown during a slab.
 
-use super::power::Setting;
 use crate::element::MAX_BLOCK;
+use crate::parallel::World;
+use crate::scheme::dof_map::DofMap;
 
 /// Some owned unknowns, each with a heat by function of time. They may be listed more than once.
 pub type Heats = Vec<(u32, [f64; MAX_BLOCK])>;
 
-/// The sum of the ranks' shares, at the owned unknowns. *Collective.*
-pub fn at_owners(Setting { world, space, time, .. }: Setting, mut heats: Vec<f64>) -> Vec<f64> {
-    space.dofs.halo.collect(world, &mut heats, time.block(), |sum, share| sum + share);
-    heats.truncate(space.dofs.owned * time.block());
+/// The sum of the ranks' shares at the owned unknowns, each of which has `block`. *Collective.*
+pub fn at_owners(world: &World, dofs: &DofMap, block: usize, mut heats: Vec<f64>) -> Vec<f64> {
+    dofs.halo.collect(world, &mut heats, block, |sum, share| sum + share);
+    heats.truncate(dofs.owned * block);
     heats
 }
 

@@ -113,7 +113,7 @@ impl FormulaHeating {
                         .for_each(|(heat, theta)| *heat += weight * (to - from) * theta * power);
                 }
             }
-            at_owners(setting, heats)
+            at_owners(setting.world, &setting.space.dofs, block, heats)
         };
 
         let mut sum = vec![0.0; setting.space.dofs.owned * block];

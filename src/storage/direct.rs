@@ -47,6 +47,10 @@ impl DirectWriter {
         Ok(Self { direct: open_direct(path, &file), file, buffer: Staged::default() })
     }
 
+    pub fn is_direct(&self) -> bool {
+        self.direct.is_some()
+    }
+
     /// The ends, whose pages others may write too, go through the cache.
     pub fn write_all_at(&mut self, bytes: &[u8], offset: u64) -> io::Result<()> {
         let mut done = (offset.next_multiple_of(ALIGNMENT as u64) - offset) as usize;

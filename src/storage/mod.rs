@@ -12,6 +12,7 @@ pub mod lines;
 mod lock;
 mod pace;
 mod recording;
+mod resting;
 mod summary;
 #[cfg(test)]
 mod tests;

@@ -8,7 +8,7 @@
 use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Weak};
+use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 
 use bytemuck::{Pod, cast_slice};
@@ -19,15 +19,19 @@ use hdf5_metno::{self as hdf5, Dataset, H5Type, Location};
 use super::checkpoint::{
     DATASETS, FORMAT_VERSION, NodalSolution, NodeRows, PIECE_KEY, RunRecord, file_access, joined_checksum,
 };
-use super::direct::{DirectWriter, Staged};
+use super::direct::DirectWriter;
 use super::files::{PARTIAL, cannot_write, publish, remove, suffixed};
 use super::history::History;
 use super::layout::{checkpoint_path, list_checkpoints};
+use super::resting::RestingRows;
 use crate::case::{Case, Formulation};
 use crate::element::Lagrange;
 use crate::error::{Error, Result};
 use crate::geometry::Front;
 use crate::parallel::World;
+
+/// The datasets that hold the [`NodeRows`], in the order of their checksums.
+const NODE_ROWS: [&str; 3] = ["nodes", "points", "phi"];
 
 /// The bytes of each of [`DATASETS`]. Every entry takes eight.
 fn columns(solution: &NodalSolution) -> [&[u8]; DATASETS.len()] {
@@ -42,13 +46,11 @@ fn columns(solution: &NodalSolution) -> [&[u8]; DATASETS.len()] {
 
 /// The checksum and the length in bytes of each of [`DATASETS`].
 fn shares(solution: &NodalSolution) -> [[u64; 2]; DATASETS.len()] {
-    let (columns, [nodes, points, phi]) = (columns(solution), solution.nodes.checksums);
+    let columns = columns(solution);
     std::array::from_fn(|i| {
-        let checksum = match DATASETS[i].0 {
-            "nodes" => nodes,
-            "points" => points,
-            "phi" => phi,
-            _ => crc32fast::hash(columns[i]),
+        let checksum = match NODE_ROWS.iter().position(|&name| name == DATASETS[i].0) {
+            Some(known) => solution.nodes.checksums[known],
+            None => crc32fast::hash(columns[i]),
         };
         [checksum.into(), columns[i].len() as u64]
     })
@@ -80,14 +82,6 @@ pub fn bytes_per_node(case: &Case) -> usize {
         .sum()
 }
 
-/// The columns of the nodes, which a body at rest has at the same addresses in every checkpoint.
-struct Resting {
-    nodes: Weak<NodeRows>,
-    addresses: Vec<(usize, u64)>,
-    /// Each with its number, from the second such checkpoint on.
-    staged: Arc<[(usize, Staged)]>,
-}
-
 /// Work for the disk, on a thread of its own.
 #[derive(Default)]
 struct BackgroundTask(Option<JoinHandle<Result<()>>>);
@@ -116,7 +110,7 @@ pub struct CheckpointWriter<'a> {
     pending: Option<PathBuf>,
     writing: BackgroundTask,
     publishing: BackgroundTask,
-    resting: Option<Resting>,
+    resting: RestingRows,
 }
 
 impl<'a> CheckpointWriter<'a> {
@@ -138,7 +132,7 @@ impl<'a> CheckpointWriter<'a> {
             pending: None,
             writing: BackgroundTask::default(),
             publishing: BackgroundTask::default(),
-            resting: None,
+            resting: RestingRows::default(),
         }
     }
 
@@ -159,7 +153,13 @@ impl<'a> CheckpointWriter<'a> {
         let addresses: Vec<(usize, u64)> =
             addresses.into_iter().map(|(i, address)| (i, address + before(i))).collect();
 
-        let (writer, staged) = (open_rows(world, &partial), self.stage(&solution, &addresses));
+        let writer = open_rows(world, &partial);
+        let is_direct = writer.as_ref().is_ok_and(DirectWriter::is_direct);
+        let of_nodes = addresses
+            .iter()
+            .copied()
+            .filter(|&(column, _)| is_direct && NODE_ROWS.contains(&DATASETS[column].0));
+        let staged = self.resting.stage(&solution.nodes, of_nodes.collect(), &columns(&solution));
         let (history, name) = (self.history.clone(), path.clone());
         self.writing = BackgroundTask::start(move || {
             let mut writer = writer?;
@@ -176,28 +176,6 @@ impl<'a> CheckpointWriter<'a> {
         });
         self.pending = Some(path);
         Ok(())
-    }
-
-    /// Those columns of a `solution` that the last checkpoint had at the same `addresses`.
-    fn stage(&mut self, solution: &NodalSolution, addresses: &[(usize, u64)]) -> Arc<[(usize, Staged)]> {
-        let is_of_nodes =
-            |&(column, _): &(usize, u64)| matches!(DATASETS[column].0, "nodes" | "points" | "phi");
-        let (nodes, addresses) = (
-            Arc::downgrade(&solution.nodes),
-            addresses.iter().copied().filter(is_of_nodes).collect::<Vec<_>>(),
-        );
-        let stage = |&(column, address): &(usize, u64)| {
-            let mut staged = Staged::default();
-            staged.fill(columns(solution)[column], address);
-            (column, staged)
-        };
-        let staged =
-            match self.resting.take().filter(|last| last.nodes.ptr_eq(&nodes) && last.addresses == addresses)
-            {
-                Some(last) if last.staged.is_empty() => addresses.iter().map(stage).collect(),
-                last => last.map(|last| last.staged).unwrap_or_default(),
-            };
-        self.resting.insert(Resting { nodes, addresses, staged }).staged.clone()
     }
 
     /// Waits for every rank's rows of the checkpoint under way, and has it renamed. *Collective.*
@@ -272,7 +250,7 @@ impl<'a> CheckpointWriter<'a> {
             // An empty dataset has no address, and nothing is written to it.
             addresses.extend(dataset.offset().map(|address| (i, address)));
         }
-        // Its length varies, so it comes last.
+        // Its length varies, and would move the rows.
         write_small(&file, "state", &serde_json::to_vec(record).map_err(|e| e.to_string())?)?;
         file.close().map(|()| addresses)
     }

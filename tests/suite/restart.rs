@@ -48,6 +48,33 @@ fn a_run_resumed_on_other_ranks_equals_the_uninterrupted_one() {
     assert_eq!(again.summary["probes"], parts.summary["probes"]);
 }
 
+/// Large rows are written directly, and those of a body at rest from a copy that lasts.
+#[test]
+fn the_large_checkpoints_of_a_body_at_rest_are_whole() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "plate.toml",
+        "mesh = { lower = [0, 0], upper = [1, 1], cells = [400, 400] }
+         problem.source = 1
+         method.formulation = 'cut'
+         walls.all.flux = 0
+         time = { end = 4e-6, steps = 4 }",
+    );
+    for ranks in [1, 3] {
+        let output = format!("on-{ranks}");
+        sandbox.run(ranks, "plate.toml", &output, &[]);
+        let checkpoints: Vec<_> =
+            sandbox.checkpoints(&output).iter().map(|it| Checkpoint::read(it).unwrap()).collect();
+        assert_eq!(checkpoints.len(), 4);
+        for (checkpoint, slab) in checkpoints.iter().zip(1..) {
+            assert!(
+                checkpoint.points().len() == 401 * 401 && checkpoint.points().eq(checkpoints[0].points())
+            );
+            assert!(checkpoint.u().iter().all(|u| (1e6 * u - f64::from(slab)).abs() < 1e-6));
+        }
+    }
+}
+
 #[test]
 fn damaged_checkpoints_are_named_and_passed_over() {
     let sandbox = with_small_case();

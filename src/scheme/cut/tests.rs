@@ -1,6 +1,7 @@
 //! The assembled system against finite differences, and against integrals that are known in closed form.
 
 use super::CutFem;
+use crate::formula::{Curve, Expr, Var};
 use crate::linalg::{Detail, Equations, Planes, Request, Solver, Strips, System, Update};
 use crate::mesh::Clock;
 use crate::parallel::World;
@@ -429,6 +430,54 @@ fn equations_in_the_memory_of_another_slab_have_the_bits_of_fresh_ones() {
         }
     });
     assert!(recycled.rhs == fresh.rhs && recycled.matrix.values == fresh.matrix.values);
+}
+
+/// The equations of a plate whose temperature rises from 300 to 500 along y, once `change` has had its scheme.
+fn across_curves(settings: &str, change: impl Fn(&mut CutFem)) -> crate::error::Result<System> {
+    let fixture = Fixture::new(2, 63, &format!("method.formulation=cut; {settings}"));
+    let (mut scheme, mesh, clock) = (prepare(&fixture), (&fixture.spaces, None), fixture.clock);
+    change(&mut scheme);
+    let (before, block) = (fixture.nodal(|[_, y, _]| 300.0 + 200.0 * y), scheme.time.block());
+    let u: Vec<f64> = (0..block * before.len()).map(|i| before[i / block] + (i as f64).sin()).collect();
+    let known = scheme.known_terms(&World::alone(), mesh, clock, &vec![300.0; before.len()])?;
+    let at = ((&planes(&scheme, &u), &Strips::all(before.len())), None);
+    match scheme.equations(mesh, clock, (&before, known.as_ref()), at, Detail::Matrix)? {
+        Equations::Stencil(equations) => Ok(equations.assembled()),
+        Equations::Assembled(_) => panic!("the stencil path did not run"),
+    }
+}
+
+#[test]
+fn curves_give_the_bits_and_the_errors_of_sampling() {
+    let with_curves = |settings: &str, [heat, potential]: [Option<f64>; 2]| {
+        let line = |slope: f64| Curve::of(&(Expr::constant(slope) * Expr::variable(Var::U)));
+        across_curves(settings, |scheme| {
+            scheme.materials[0].curve = heat.and_then(line);
+            scheme.plan.as_mut().unwrap().potentials[0].as_mut().unwrap().curve = potential.and_then(line);
+        })
+    };
+    let melting = "problem={conductivity='k(u)', density=2, specific_heat='3 + u/90', latent_heat=90, solidus=400, liquidus=440};
+        tables.k.points=[[0, 1], [350, 2], [900, 5]]";
+    for settings in [0, 1, 2]
+        .map(|degree| format!("{melting}; time.degree={degree}"))
+        .into_iter()
+        .chain(["time.degree=1; problem={conductivity='1 + u/70', capacity=3}".into()])
+    {
+        let [found, sampled] =
+            [across_curves(&settings, |_| ()), with_curves(&settings, [None; 2])].map(Result::unwrap);
+        assert!(found.rhs == sampled.rhs && found.matrix.values == sampled.matrix.values, "{settings}");
+        // Both kernels have run.
+        for false_curves in [[Some(1.0), None], [None, Some(1.0)]] {
+            assert!(with_curves(&settings, false_curves).unwrap().rhs != sampled.rhs, "{settings}");
+        }
+    }
+    for key in ["conductivity", "capacity"] {
+        let settings =
+            format!("time.degree=1; problem={{conductivity='u', capacity=1}}; problem.{key}=420 - u");
+        let [found, sampled] = [across_curves(&settings, |_| ()), with_curves(&settings, [None; 2])]
+            .map(|outcome| outcome.map(drop).expect_err("it is not positive").to_string());
+        assert!(found == sampled && found.contains("must be positive"), "{found}");
+    }
 }
 
 #[test]

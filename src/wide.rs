@@ -31,7 +31,7 @@ pub(crate) use wide;
 /// other loop inside, and does not unroll a long one by itself.
 macro_rules! unrolled {
     (for $i:ident in ..$count:expr => $body:block) => {
-        const { assert!($count <= 10) };
+        const { assert!($count < 11) };
         unrolled!($i, $count, $body; 0 1 2 3 4 5 6 7 8 9)
     };
     ($i:ident, $count:expr, $body:block; $($turn:literal)*) => {

@@ -7,7 +7,7 @@ mod shape;
 mod table;
 mod text;
 
-pub use beads::{Beads, Face, Plane};
+pub use beads::{Beads, Face};
 pub use path::ToolPath;
 pub use shape::{Profile, Shape};
 pub use table::Table;

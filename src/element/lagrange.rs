@@ -20,6 +20,8 @@ pub struct Lagrange {
     pub degree: usize,
     /// The multi-indices α, the vertices first and in order.
     pub nodes: Vec<[u8; 4]>,
+    /// Their numbers, by ascending α₃, α₂ and α₁.
+    nested: Vec<usize>,
 }
 
 impl Lagrange {
@@ -31,8 +33,10 @@ impl Lagrange {
                 nodes.extend((0..=m - a3 - a2).map(|a1| [m - a1 - a2 - a3, a1, a2, a3]));
             }
         }
+        let made = nodes.clone();
         nodes.sort_by_key(|node| !node.contains(&m));
-        Self { dim, degree, nodes }
+        let nested = made.iter().filter_map(|made| nodes.iter().position(|node| node == made)).collect();
+        Self { dim, degree, nodes, nested }
     }
 
     pub fn len(&self) -> usize {
@@ -151,17 +155,16 @@ wide! {
                     sum = along.mul_add(4.0, values[i] * at[i].mul_add(2.0, -Lanes::ONE)).mul_add(at[i], sum);
                 }
             }
-            3 => sum = interpolate_nested::<3>(basis.dim, values, at),
-            _ => sum = interpolate_nested::<4>(basis.dim, values, at),
+            3 => sum = interpolate_nested::<3>(basis, values, at),
+            _ => sum = interpolate_nested::<4>(basis, values, at),
         }
         sum
     }
 }
 
-/// For degree M, with the factors that nodes share taken out of their sum. It meets the nodes in the order in which
-/// [`Lagrange::new`] makes them.
+/// For degree M, with the factors that nodes share taken out of their sum.
 #[inline(always)]
-fn interpolate_nested<const M: usize>(dim: usize, values: &[Lanes], at: &[Lanes; 4]) -> Lanes {
+fn interpolate_nested<const M: usize>(basis: &Lagrange, values: &[Lanes], at: &[Lanes; 4]) -> Lanes {
     let mut factors = [[Lanes::ONE; 4]; 5];
     for j in 0..M {
         for i in 0..4 {
@@ -169,17 +172,14 @@ fn interpolate_nested<const M: usize>(dim: usize, values: &[Lanes], at: &[Lanes;
             factors[j + 1][i] = factors[j][i] * line;
         }
     }
-    let (mut sum, mut next) = (Lanes::ZERO, dim + 1);
-    for a3 in 0..if dim == 3 { M + 1 } else { 1 } {
+    let (mut sum, mut nodes) = (Lanes::ZERO, basis.nested.iter());
+    for a3 in 0..if basis.dim == 3 { M + 1 } else { 1 } {
         let mut layer = Lanes::ZERO;
         for a2 in 0..M + 1 - a3 {
             let mut line = Lanes::ZERO;
-            for a1 in 0..M + 1 - a3 - a2 {
+            for (a1, &node) in (0..M + 1 - a3 - a2).zip(&mut nodes) {
                 one_turn_at_a_time();
-                let a0 = M - a1 - a2 - a3;
-                let vertex = [a0, a1, a2, a3].iter().position(|&a| a == M);
-                line = (values[vertex.unwrap_or(next)] * factors[a0][0]).mul_add(factors[a1][1], line);
-                next += usize::from(vertex.is_none());
+                line = (values[node] * factors[M - a1 - a2 - a3][0]).mul_add(factors[a1][1], line);
             }
             layer = line.mul_add(factors[a2][2], layer);
         }

@@ -5,7 +5,7 @@ use glam::DVec3;
 
 use super::refinement::Linear;
 use super::solids::{Solids, Verdict};
-use crate::data::{Face, Plane};
+use crate::data::Face;
 use crate::element::Point;
 
 /// Faces that are nearer than this share of a bead's thickness are one, which closes the gaps that the few
@@ -64,18 +64,20 @@ impl<'a> LocalSolids<'a> {
             let [lower, upper] =
                 [DVec3::min, DVec3::max].map(|pick| places.into_iter().fold(places[0], pick));
             call.beads.for_each_in([lower - margin, upper + margin], t, &mut |faces| {
-                let values = |face: &Plane| {
-                    places.map(|place| {
-                        Some(face.at(place)).filter(|it| it.abs() > ROUNDING * thickness).unwrap_or(0.0)
-                    })
-                };
-                let is_beyond =
-                    |face: &Plane, side: f64| values(face).iter().all(|value| side * value > margin);
-                if !faces.iter().any(|face| is_beyond(face, 1.0)) {
-                    let cutting = faces.iter().filter(|face| !is_beyond(face, -1.0));
-                    let face = |face: &Plane| local.face(functions, &values(face)[..n], face.face, thickness);
-                    pieces.push(cutting.map(face).collect());
+                let mut cutting = Vec::with_capacity(faces.len());
+                for face in faces {
+                    let values = places.map(|place| face.at(place));
+                    if values.iter().all(|&value| value > margin) {
+                        return;
+                    }
+                    cutting
+                        .extend(values.iter().any(|&value| value >= -margin).then_some((face.face, values)));
                 }
+                let add = |(face, values): (Face, [f64; 4])| {
+                    let values = values.map(|it| if it.abs() > ROUNDING * thickness { it } else { 0.0 });
+                    local.face(functions, &values[..n], face, thickness)
+                };
+                pieces.push(cutting.into_iter().map(add).collect());
             });
             local.unions.push(Union { primitive: call.primitive, is_flipped: call.is_flipped, pieces });
         }

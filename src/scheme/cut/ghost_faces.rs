@@ -12,6 +12,7 @@ use multiversion::multiversion;
 use super::materials::Properties;
 use super::parts::Link;
 use super::slab::Slab;
+use super::space::Rules;
 use super::values::PartValues;
 use crate::element::{Lanes, dot};
 use crate::error::Result;
@@ -45,8 +46,8 @@ pub fn add_on<const D: usize>(
     let (order, time, degree) = (&slab.rules.order, slab.time, slab.spaces.unknowns.space.basis.degree);
     let (mut sides, both) = ([slab.values::<D>(), slab.values::<D>()], order.both());
     let (mut form, mut matrix, mut numbers) = (Form::default(), ElementMatrix::diagonal(), vec![0; both]);
-    let (mut jumps, mut changes, mut data) = (vec![Lanes::ZERO; both], vec![Lanes::ZERO; both], Vec::new());
-    let (mut places, mut weights) = (Vec::new(), Vec::new());
+    let (mut jumps, mut weights) = (Vec::new(), Vec::new());
+    let (mut changes, mut data) = (vec![Lanes::ZERO; both], Vec::new());
     for batch in batches(links) {
         for (side, values) in sides.iter_mut().enumerate() {
             values.reinit_turned(batch.map(|link| link[side]), order);
@@ -68,6 +69,8 @@ pub fn add_on<const D: usize>(
             |link: Link| link.iter().any(|&(part, _)| slab.space.parts.list[part as usize].in_band);
         let in_band = Lanes(batch.items.map(|link| f64::from(is_in_band(link))));
         let interior = (Lanes::ONE - in_band) * (INTERIOR[degree - 1] * (D * (D + 1) * (D + 2)) as f64);
+        let scale = Lanes::from(gamma) / (h * h);
+        find_jumps(&mut sides, slab.rules, &mut weights, &mut jumps);
         matrix.begin(both, time.block());
         for gauss in &time.gauss {
             let near = &mut sides[0];
@@ -96,30 +99,21 @@ pub fn add_on<const D: usize>(
             }
 
             form.begin(both);
-            for cell in 0..2 {
-                sides[cell].move_to_cells(&slab.rules.ghost);
-                places.clone_from(&sides[cell].places);
-                weights.clone_from(&sides[cell].weights);
-                sides[1 - cell].move_to(&places);
-                sides.iter_mut().for_each(|values| values.at_time(&gauss.value));
-                let [near, far] = &mut sides;
-                for (p, &weight) in weights.iter().enumerate() {
-                    near.at(p);
-                    far.at(p);
-                    order.jump(&near.shapes.value, &far.shapes.value, -1.0, &mut jumps);
-                    // Differences make the jump of a constant exactly 0.
-                    let mut jump = Lanes::ZERO;
-                    for (j, &place) in order.far_places().iter().enumerate() {
-                        jump = jumps[j].mul_add(near.nodal[j] - near.nodal[0], jump);
-                        if place != j {
-                            jump = jumps[place].mul_add(far.nodal[j] - near.nodal[0], jump);
-                        }
+            sides[1].at_time(&gauss.value);
+            let [near, far] = &sides;
+            for (jumps, &weight) in jumps.chunks_exact(both).zip(&weights) {
+                // Differences make the jump of a constant exactly 0.
+                let mut jump = Lanes::ZERO;
+                for (j, &place) in order.far_places().iter().enumerate() {
+                    jump = jumps[j].mul_add(near.nodal[j] - near.nodal[0], jump);
+                    if place != j {
+                        jump = jumps[place].mul_add(far.nodal[j] - near.nodal[0], jump);
                     }
-                    let weight = weight * gamma / (h * h);
-                    terms::ghost_penalty(&mut form, weight * strength, &jumps, jump);
-                    if material.conductivity_varies || !material.is_linear {
-                        form.add(weight * jump, &jumps, &changes, Lanes::ZERO);
-                    }
+                }
+                let weight = weight * scale;
+                terms::ghost_penalty(&mut form, weight * strength, jumps, jump);
+                if material.conductivity_varies || !material.is_linear {
+                    form.add(weight * jump, jumps, &changes, Lanes::ZERO);
                 }
             }
             matrix.add(&mut form, gauss.weight * slab.step, &gauss.value, &gauss.value);
@@ -130,4 +124,26 @@ pub fn add_on<const D: usize>(
         }
     }
     Ok(())
+}
+
+/// Makes `weights` those of the rule on both cells, and `jumps` those of the shape functions at each of its points.
+#[inline(always)]
+fn find_jumps<const D: usize>(
+    sides: &mut [PartValues<D>; 2],
+    Rules { order, ghost, .. }: &Rules,
+    weights: &mut Vec<Lanes>,
+    jumps: &mut Vec<Lanes>,
+) {
+    weights.clear();
+    jumps.resize(2 * ghost.len() * order.both(), Lanes::ZERO);
+    for (cell, jumps) in jumps.chunks_exact_mut(ghost.len() * order.both()).enumerate() {
+        let [own, other] = sides.get_disjoint_mut([cell, 1 - cell]).expect("a face has two sides");
+        own.move_to_cells(ghost);
+        other.move_to(&own.places);
+        weights.extend_from_slice(&own.weights);
+        for (p, jumps) in jumps.chunks_exact_mut(order.both()).enumerate() {
+            sides.iter_mut().for_each(|values| values.shapes_at(p));
+            order.jump(&sides[0].shapes.value, &sides[1].shapes.value, -1.0, jumps);
+        }
+    }
 }

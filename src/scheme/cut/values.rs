@@ -147,10 +147,9 @@ impl<'a, const D: usize> PartValues<'a, D> {
     pub fn shapes_on(&mut self, parts: Batch, places: &[Lanes]) -> Vec<Lanes> {
         self.reinit(parts);
         self.move_to(places);
-        self.u.resize(self.coordinates.len(), Lanes::ZERO);
-        let mut shapes = Vec::with_capacity(self.u.len() * self.shapes.len());
-        for p in 0..self.u.len() {
-            self.at(p);
+        let mut shapes = Vec::with_capacity(self.coordinates.len() * self.shapes.len());
+        for p in 0..self.coordinates.len() {
+            self.shapes_at(p);
             shapes.extend(&self.shapes.value);
         }
         shapes
@@ -171,6 +170,12 @@ impl<'a, const D: usize> PartValues<'a, D> {
     /// Moves `shapes` to point `p`, and returns u there.
     pub fn at(&mut self, p: usize) -> Value<D> {
         evaluate(self, p)
+    }
+
+    /// The same without u, and so at no time.
+    pub fn shapes_at(&mut self, p: usize) {
+        self.u.resize(self.coordinates.len(), Lanes::ZERO);
+        evaluate(self, p);
     }
 
     /// For each vertex, the sums over the points of its barycentric coordinate times 1, x, y and z.

@@ -1,4 +1,4 @@
-//! A slab's equations about one iterate, in either of the forms that the solver takes.
+//! A slab's equations about one iterate, in the forms that Newton's method and the solver take.
 
 use std::borrow::Cow;
 
@@ -6,12 +6,18 @@ use super::planes::Planes;
 use super::stencil_equations::{Detail, StencilEquations};
 use super::system::System;
 use super::vector::sum_of_sizes;
-use crate::parallel::World;
+use crate::parallel::{Halo, World};
 
 /// This rank's share.
 #[expect(clippy::large_enum_variant, reason = "a rank has only one or two at a time")]
 pub enum Equations {
     Assembled(System),
+    /// The same without a matrix.
+    Residual {
+        rhs: Planes,
+        owned: usize,
+        halo: Halo,
+    },
     Stencil(StencilEquations),
 }
 
@@ -20,6 +26,7 @@ impl Equations {
     pub fn block(&self) -> usize {
         match self {
             Self::Assembled(system) => system.matrix.block,
+            Self::Residual { rhs, .. } => rhs.count(),
             Self::Stencil(equations) => equations.matrix.stencil.block,
         }
     }
@@ -32,14 +39,18 @@ impl Equations {
     }
 
     pub fn detail(&self) -> Detail {
-        if let Self::Stencil(equations) = self { equations.detail } else { Detail::Matrix }
+        match self {
+            Self::Assembled(_) => Detail::Matrix,
+            Self::Residual { .. } => Detail::Residual,
+            Self::Stencil(equations) => equations.detail,
+        }
     }
 
     /// This rank's share of the right-hand side.
     pub fn rhs(&self) -> Cow<'_, Planes> {
         match self {
             Self::Assembled(system) => Cow::Owned(Planes::split(self.block(), &system.rhs)),
-            Self::Stencil(equations) => Cow::Borrowed(&equations.rhs),
+            Self::Residual { rhs, .. } | Self::Stencil(StencilEquations { rhs, .. }) => Cow::Borrowed(rhs),
         }
     }
 
@@ -48,6 +59,7 @@ impl Equations {
         let (mut residuals, halo, owned) = match self {
             Self::Assembled(system) if world.size() == 1 => return system.rhs[..].into(),
             Self::Assembled(system) => (system.rhs.clone(), &system.halo, system.owned),
+            Self::Residual { rhs, owned, halo } => (rhs.joined(), halo, *owned),
             Self::Stencil(equations) => {
                 let graph = &equations.matrix.stencil.graph;
                 (equations.rhs.joined(), &graph.halo, graph.owned)
@@ -61,7 +73,7 @@ impl Equations {
     /// The sum of the sizes of all residuals. *Collective.*
     pub fn residual_norm(&mut self, world: &World) -> f64 {
         world.sum(match self {
-            Self::Assembled(_) => sum_of_sizes(&self.residuals(world)),
+            Self::Assembled(_) | Self::Residual { .. } => sum_of_sizes(&self.residuals(world)),
             Self::Stencil(equations) => {
                 equations.sum_shares(world);
                 sum_of_sizes(&equations.sizes)
@@ -78,6 +90,7 @@ impl Equations {
                 let blocks = matrix.values.chunks_exact(block * block).zip(&matrix.columns);
                 blocks.map(|(values, &column)| size(values) * x.plane(0)[column as usize].abs()).sum::<f64>()
             }
+            Self::Residual { .. } => unreachable!("they have their matrix"),
             Self::Stencil(equations) => {
                 let diagonal = equations.matrix.diagonal(world);
                 x.flat().iter().zip(diagonal.flat()).map(|(x, a)| 2.0 * (x * a).abs()).sum()

@@ -23,7 +23,7 @@ use crate::error::{Error, Result};
 use crate::parallel::World;
 
 /// A step is short if relaxation gains a digit for the cost of this many sweeps on a box: without a band, and with one.
-const MOST_SWEEPS: [f64; 2] = [60.0, 10.0];
+const MOST_SWEEPS: [f64; 2] = [60.0, 40.0];
 /// The most that relaxation reduces the residual by at a time: by itself, and between solves on a band.
 const REDUCTIONS: [f64; 2] = [4e-6, 0.1];
 
@@ -130,8 +130,7 @@ impl Solver {
         x.strips = Strips::all(x.values.nodes);
         let (system, spent) = match equations {
             Equations::Assembled(system) => (system.take(), 0),
-            Equations::Stencil(equations) => {
-                assert!(equations.detail == Detail::Matrix, "equations that are solved have their matrix");
+            Equations::Stencil(equations) if equations.detail == Detail::Matrix => {
                 equations.sum_shares(world);
                 match self.solve_short(world, equations, x, request) {
                     Ok(iterations) => return Ok(iterations),
@@ -141,6 +140,7 @@ impl Solver {
                     }
                 }
             }
+            _ => unreachable!("equations that are solved have their matrix"),
         };
         let solve = [Self::solve_blocks::<1>, Self::solve_blocks::<2>, Self::solve_blocks::<3>];
         let (block, is_fresh) = (system.matrix.block, request.is_inexact && spent == 0);

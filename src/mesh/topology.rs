@@ -107,6 +107,16 @@ impl Adjacency {
         }
         at + self.entries[at..].iter().take_while(|&&other| other != entry).count()
     }
+
+    /// Makes `found` the positions of all pairs of a clique, by rows. A search would wait for a sum that is written at the
+    /// position before, so all are found first.
+    #[inline(always)]
+    pub fn positions(&self, clique: &[u32], found: &mut Vec<usize>) {
+        found.resize(clique.len() * clique.len(), 0);
+        for (&row, found) in clique.iter().zip(found.chunks_exact_mut(clique.len())) {
+            clique.iter().zip(found).for_each(|(&entry, found)| *found = self.position(row, entry));
+        }
+    }
 }
 
 /// A bit for each place of `window` that holds `column`.

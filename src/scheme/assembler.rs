@@ -24,6 +24,9 @@ pub trait Sink {
     /// Says what the terms that follow are.
     fn book_to(&mut self, _account: Account) {}
 
+    /// If not, the elements that it is given may have only their right-hand sides.
+    fn wants_matrix(&self) -> bool;
+
     /// Adds one lane of `element`, whose nodes have these numbers.
     fn add(&mut self, numbers: &[u32], element: &ElementMatrix, lane: usize);
 
@@ -43,6 +46,10 @@ impl<A: Sink, B: Sink> Sink for Both<'_, A, B> {
     fn book_to(&mut self, account: Account) {
         self.0.book_to(account);
         self.1.book_to(account);
+    }
+
+    fn wants_matrix(&self) -> bool {
+        self.0.wants_matrix() || self.1.wants_matrix()
     }
 
     fn add(&mut self, numbers: &[u32], element: &ElementMatrix, lane: usize) {
@@ -67,13 +74,15 @@ pub struct Assembler {
     pattern: Rc<Adjacency>,
     values: Vec<f64>,
     rhs: Vec<f64>,
+    /// Where one element's blocks go.
+    slots: Vec<usize>,
 }
 
 impl Assembler {
     pub fn new(pattern: Rc<Adjacency>, block: usize) -> Self {
         let (values, rhs) =
             (vec![0.0; pattern.entries.len() * block * block], vec![0.0; pattern.len() * block]);
-        Self { block, pattern, values, rhs }
+        Self { block, pattern, values, rhs, slots: Vec::new() }
     }
 
     /// The matrix, on its pattern.
@@ -89,7 +98,7 @@ impl Assembler {
         elements: &[u32],
         lattice: Vec<[u32; 3]>,
     ) -> System {
-        let (Self { block, pattern, values, rhs }, degree) = (self, spaces.unknowns.space.basis.degree);
+        let (Self { block, pattern, values, rhs, .. }, degree) = (self, spaces.unknowns.space.basis.degree);
         let Adjacency { starts: row_start, entries: columns } = Rc::unwrap_or_clone(pattern);
         System {
             owned: dofs.owned,
@@ -125,18 +134,15 @@ impl Assembler {
         element: &ElementMatrix,
         lane: usize,
     ) {
-        let (lane, rows) = (
-            lane % LANES,
-            element.matrix.as_chunks::<S>().0.chunks_exact(numbers.len()).zip(element.rhs.chunks_exact(B)),
-        );
-        for (&row, (blocks, rhs)) in numbers.iter().zip(rows) {
-            for (&column, block) in numbers.iter().zip(blocks) {
-                let at = self.pattern.position(row, column) * B * B;
-                let values = &mut self.values[at..at + B * B];
-                for i in 0..S {
-                    values[if S == B { i * (B + 1) } else { i }] += block[i].0[lane];
-                }
+        let lane = lane % LANES;
+        self.pattern.positions(numbers, &mut self.slots);
+        for (&slot, block) in self.slots.iter().zip(element.matrix.as_chunks::<S>().0) {
+            let values = &mut self.values[slot * B * B..][..B * B];
+            for i in 0..S {
+                values[if S == B { i * (B + 1) } else { i }] += block[i].0[lane];
             }
+        }
+        for (&row, rhs) in numbers.iter().zip(element.rhs.chunks_exact(B)) {
             self.rhs[row as usize * B..][..B]
                 .iter_mut()
                 .zip(rhs)
@@ -168,6 +174,10 @@ impl Assembler {
 }
 
 impl Sink for Assembler {
+    fn wants_matrix(&self) -> bool {
+        true
+    }
+
     fn add(&mut self, numbers: &[u32], element: &ElementMatrix, lane: usize) {
         match (self.block, element.diagonal) {
             (1, _) => self.add_blocks::<1, 1>(numbers, element, lane),

@@ -52,6 +52,10 @@ impl Sink for Budget {
         self.account = account;
     }
 
+    fn wants_matrix(&self) -> bool {
+        false
+    }
+
     fn add(&mut self, _: &[u32], element: &ElementMatrix, lane: usize) {
         self.book(self.account, &[element.rhs.iter().map(|rhs| rhs.0[lane]).sum()]);
     }

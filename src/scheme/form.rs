@@ -11,6 +11,8 @@ const WAITING: usize = 12;
 /// (the parts of g and f), which ends up on the right-hand side.
 #[derive(Default)]
 pub struct Form {
+    /// Whether only what is known is summed.
+    is_residual: bool,
     n: usize,
     waiting: usize,
     test: Vec<Lanes>,
@@ -19,13 +21,24 @@ pub struct Form {
 }
 
 impl Form {
+    /// The default has its matrix.
+    pub fn new(has_matrix: bool) -> Self {
+        Self { is_residual: !has_matrix, ..Self::default() }
+    }
+
     #[inline(always)]
     pub fn begin(&mut self, n: usize) {
         (self.n, self.waiting) = (n, 0);
         self.test.resize(WAITING * n, Lanes::ZERO);
         self.trial.resize(WAITING * (n + 1), Lanes::ZERO);
         self.sums.clear();
-        self.sums.resize(n * (n + 1), Lanes::ZERO);
+        self.sums.resize(n * self.width(), Lanes::ZERO);
+    }
+
+    /// Of a row of the sums, which ends in what is known.
+    #[inline(always)]
+    fn width(&self) -> usize {
+        if self.is_residual { 1 } else { self.n + 1 }
     }
 
     /// The next product, for the caller to fill: the n test values, the n trial values, the known part.
@@ -52,7 +65,10 @@ impl Form {
 
     #[inline(always)]
     fn flush(&mut self) {
-        outer(&self.test[..self.waiting * self.n], self.n, &self.trial, self.n + 1, &mut self.sums);
+        for row in 0..if self.is_residual { self.waiting } else { 0 } {
+            self.trial[row] = self.trial[row * (self.n + 1) + self.n];
+        }
+        outer(&self.test[..self.waiting * self.n], self.n, &self.trial, self.width(), &mut self.sums);
         self.waiting = 0;
     }
 }
@@ -108,10 +124,10 @@ fn spread(
 ) {
     let (n, block, width) = (element.n, element.block, if element.diagonal { 1 } else { element.block });
     for alpha in (0..block).filter(|&alpha| test[alpha] != 0.0) {
-        for (a, row) in form.sums.chunks_exact(n + 1).enumerate() {
+        for (a, row) in form.sums.chunks_exact(form.width()).enumerate() {
             let rhs = &mut element.rhs[a * block + alpha];
-            *rhs = row[n].mul_add(-*scale * test[alpha], *rhs);
-            for beta in (0..block).filter(|&beta| trial[beta] != 0.0) {
+            *rhs = row[row.len() - 1].mul_add(-*scale * test[alpha], *rhs);
+            for beta in (0..block).filter(|&beta| trial[beta] != 0.0 && !form.is_residual) {
                 let factor = *scale * test[alpha] * trial[beta];
                 let entries = element.matrix[(a * n * block + alpha) * width + beta.min(width - 1)..]
                     .iter_mut()

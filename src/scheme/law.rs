@@ -46,6 +46,13 @@ impl Law {
         }
     }
 
+    /// Whether it is the same at all places, whichever way they face.
+    pub fn is_uniform(&self) -> bool {
+        ![Var::X, Var::Y, Var::Z, Var::Nx, Var::Ny, Var::Nz]
+            .into_iter()
+            .any(|var| self.sampler.depends_on(var))
+    }
+
     /// Whether Nitsche's method may hold the boundary at a temperature.
     pub fn is_held(&self) -> bool {
         self.is_temperature || self.melts_at.is_some()

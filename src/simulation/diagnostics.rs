@@ -33,7 +33,9 @@ pub struct Slab {
     /// At the slab's end, and in the first slab of a run in time at its start too.
     pub held: Held,
     pub initial: Option<Held>,
+    /// Over all ranks, and on this one.
     pub budget: Budget,
+    pub own_budget: Budget,
     pub min: Option<f64>,
     pub max: Option<f64>,
     /// The same on this rank, each with its place if that is known; and over all ranks at the start of a run.
@@ -88,6 +90,8 @@ pub struct Solved<'a> {
     pub start: &'a [f64],
     pub unknowns: &'a Planes,
     pub values: &'a [f64],
+    /// This rank's, if it is known. The `values` do not change it.
+    pub budget: Option<&'a Budget>,
 }
 
 pub struct SlabDiagnostics<'a> {
@@ -161,7 +165,8 @@ impl<'a> SlabDiagnostics<'a> {
                 (budget, content)
             }
             (Scheme::Cut(scheme), ..) => {
-                (scheme.budget(spaces, clock, solved.unknowns)?, self.content.measure(&solution)?)
+                let book = || scheme.budget(spaces, clock, solved.unknowns);
+                (solved.budget.cloned().map_or_else(book, Ok)?, self.content.measure(&solution)?)
             }
             _ => unreachable!("the gauges are those of the case's formulation"),
         };
@@ -176,6 +181,7 @@ impl<'a> SlabDiagnostics<'a> {
             own_extremes: [content.min, content.max],
             initial: initial.as_ref().map(Held::of),
             initial_range: initial.map(|initial| [-initial.min.0, initial.max.0]),
+            own_budget: budget.clone(),
             budget,
             norms: self.errors.as_ref().map(|gauge| gauge.measure(&solution)).transpose()?,
             ..Slab::default()

@@ -142,8 +142,8 @@ impl<'a> Simulation<'a> {
         seconds[2] = started.elapsed().as_secs_f64() - seconds[0] - seconds[1];
 
         let mut end = unknowns.combination(&self.solver.time.end);
-        let (mut state, mut slab) =
-            self.finish(&before, Solved { start: &start, unknowns: &unknowns, values: &end }, &partition)?;
+        let solved = Solved { start: &start, unknowns: &unknowns, values: &end, budget: None };
+        let (mut state, mut slab) = self.finish(&before, solved, &partition)?;
         let allowed = self.limits.after(before.allowed, &slab);
         let Discretisation { subdomain, scheme, .. } = &mut self.discretisation;
         if let (Scheme::Cut(scheme), true) = (scheme, self.limits.calls_for_limiter(allowed, &slab)) {
@@ -156,11 +156,9 @@ impl<'a> Simulation<'a> {
                 let worst = scheme.redistribute(world, &subdomain.spaces, (clock.time, range), &mut end)?;
                 smeared = self.limits.smeared(world, range, worst, clock.time);
             }
-            (state, slab) = self.finish(
-                &before,
-                Solved { start: &start, unknowns: &unknowns, values: &end },
-                &partition,
-            )?;
+            let budget = Some(&slab.own_budget);
+            let limited = Solved { start: &start, unknowns: &unknowns, values: &end, budget };
+            (state, slab) = self.finish(&before, limited, &partition)?;
             // The heat that this takes or gives passes through those surfaces.
             let stored = if self.case.time.steady { 0.0 } else { slab.held.heat - heat };
             let total = shares.iter().sum::<f64>().max(f64::MIN_POSITIVE);

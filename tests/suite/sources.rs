@@ -120,13 +120,31 @@ fn either_half_of_a_block_is_as_hot_as_the_whole() {
     let study = Study::of_text(BLOCK);
     let settings = "sources.beam={position=['t',0,0], power=10, radius=1, depth=1};
                     output.probes=[[2,0,0], [1,0,-0.5]]; solver.tolerance=1e-12";
-    let [whole, halves @ ..] = [(-2, 2, 1), (0, 2, 1), (-2, 0, 3)].map(|(lower, upper, ranks)| {
-        let mesh =
-            format!("lower=[-2,{lower},-2], upper=[4,{upper},0], cells=[12,{},4]", 2 * (upper - lower));
-        study.solve(ranks, &format!("mesh={{{mesh}}}; {settings}"))
-    });
-    for name in ["max", "probe_1", "probe_2"] {
-        halves.iter().for_each(|half| assert_close(last(half, name), last(&whole, name), 1e-9));
+    for walls in ["", "walls.zmax={transfer='1 + u', ambient=0}; walls.xmin.flux=t"] {
+        let [whole, halves @ ..] = [(-2, 2, 1), (0, 2, 1), (-2, 0, 3)].map(|(lower, upper, ranks)| {
+            let mesh =
+                format!("lower=[-2,{lower},-2], upper=[4,{upper},0], cells=[12,{},4]", 2 * (upper - lower));
+            study.solve(ranks, &format!("mesh={{{mesh}}}; {settings}; {walls}"))
+        });
+        for name in ["max", "probe_1", "probe_2"] {
+            halves.iter().for_each(|half| assert_close(last(half, name), last(&whole, name), 1e-9));
+        }
+    }
+}
+
+/// Conduction is quick, so that the block has one temperature.
+#[test]
+fn a_block_cools_through_all_of_its_walls() {
+    let study = Study::of_text(BLOCK);
+    let settings =
+        "sources.beam.power=0; problem={conductivity=1e6, initial=100}; time.steps=20; time.degree=1;
+                    walls.all={transfer=0.3, ambient=20}";
+    for (ranks, shape, area, volume) in [(1, "", 312.0, 288.0), (3, "", 312.0, 288.0), (2, FLAT, 22.0, 24.0)]
+    {
+        let run = study.solve(ranks, &format!("{settings}; {shape}"));
+        let expected = 20.0 + 80.0 * f64::exp(-0.3 * area / volume * 2.0);
+        assert_close(last(&run, "heat"), expected * volume, 1e-5);
+        assert!(run.number("balance") < 1e-7);
     }
 }
 

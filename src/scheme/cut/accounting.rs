@@ -23,14 +23,8 @@ impl CutFem {
         let mut budget = known.map_or_else(|| Budget::new(self.laws.len()), |(_, budget)| budget);
         let slab = self.slab(spaces, &times, clock.step, &[], solution);
         self.boundaries.iter().for_each(|boundary| budget.contacts[boundary.condition] = 1.0);
-        match self.size.dim {
-            2 => self
-                .add_terms::<2>(&slab, true, path, &mut budget)
-                .and_then(|()| add_carried::<2>(&slab, &mut budget))?,
-            _ => self
-                .add_terms::<3>(&slab, true, path, &mut budget)
-                .and_then(|()| add_carried::<3>(&slab, &mut budget))?,
-        }
+        self.add_terms(&slab, true, path, &mut budget)?;
+        [add_carried::<2>, add_carried::<3>][self.size.dim - 2](&slab, &mut budget)?;
         path.map_or(Ok(()), |path| path.book(&slab, &self.laws, &mut budget))?;
         let mut rates = Vec::new();
         for Boundary { gauss, patches, weights, condition } in

@@ -58,6 +58,8 @@ pub struct CutFem {
     last_cut: Option<(f64, Rc<Cut>)>,
     pub space: CutSpace,
     pub(super) boundaries: Vec<Boundary>,
+    /// See [`Self::held_parts`].
+    pub(super) held: Vec<(u32, usize)>,
     /// What came of finding those, and of working out the stencil path for them.
     assigned: Option<Result<()>>,
     pub(super) path: OnceCell<Result<StencilPath>>,
@@ -153,6 +155,7 @@ impl CutFem {
             last_cut: None,
             space: CutSpace::default(),
             boundaries: Vec::new(),
+            held: Vec::new(),
             open_wall: None,
         }
     }
@@ -207,8 +210,9 @@ impl CutFem {
         let moves = !self.is_at_rest();
         if moves || self.assigned.is_none() {
             (self.assigned, self.path) = (Some(self.assign_conditions(clock)), OnceCell::new());
+            self.held = self.held_parts();
             self.space.needs =
-                self.space.find_needs(world, spaces, &self.held_parts().map(|(part, _)| part).collect());
+                self.space.find_needs(world, spaces, &self.held.iter().map(|it| it.0).collect());
         }
         let mut outcome = self.check_level_sets(spaces, clock).and(self.assigned.clone().unwrap_or(Ok(())));
         let Self { space, rules, boundaries, time, is_automatic, .. } = self;
@@ -291,10 +295,7 @@ impl CutFem {
         let (times, mut assembler) =
             (clock.levels(&self.time), Assembler::new(self.space.pattern.clone(), self.time.block()));
         let slab = self.slab(spaces, &times, clock.step, before, iterate);
-        match self.size.dim {
-            2 => self.add_terms::<2>(&slab, false, None, &mut assembler)?,
-            _ => self.add_terms::<3>(&slab, false, None, &mut assembler)?,
-        }
+        self.add_terms(&slab, false, None, &mut assembler)?;
         assembler.regularise(self.space.dofs.owned);
         let system = assembler.into_system(
             spaces,
@@ -307,7 +308,23 @@ impl CutFem {
 
     /// Adds all terms, or `only_exchanges`: those that v = 1 does not cancel, but for storage and advection.
     /// What a stencil `path` adds itself, or has among its known terms, is left out.
-    pub(super) fn add_terms<const D: usize>(
+    pub(super) fn add_terms(
+        &self,
+        slab: &Slab,
+        only_exchanges: bool,
+        path: Option<&StencilPath>,
+        sink: &mut dyn Sink,
+    ) -> Result<()> {
+        [Self::add_terms_in::<2>, Self::add_terms_in::<3>][self.size.dim - 2](
+            self,
+            slab,
+            only_exchanges,
+            path,
+            sink,
+        )
+    }
+
+    fn add_terms_in<const D: usize>(
         &self,
         slab: &Slab,
         only_exchanges: bool,

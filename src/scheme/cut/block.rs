@@ -4,6 +4,7 @@
 //! edge a third more or less than their share, and a half model has its hot spot just there. So a block shares each
 //! box evenly among its corners and its edges, and tests its beams with products of hat functions.
 //! Those beams are products too, so their heat needs one integral for each line of nodes, and no cells.
+//! Its [walls](super::walls) share each rectangle evenly too.
 
 use std::f64::consts::{FRAC_PI_2, SQRT_2};
 

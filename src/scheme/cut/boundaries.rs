@@ -115,7 +115,8 @@ pub fn add<const D: usize>(
     sink: &mut dyn Sink,
 ) -> Result<()> {
     let mut side = Conduction::<D>::new(slab);
-    let (n, mut form, mut matrix) = (side.values.shapes.len(), Form::default(), ElementMatrix::diagonal());
+    let (n, mut form, mut matrix) =
+        (side.values.shapes.len(), Form::new(sink.wants_matrix()), ElementMatrix::diagonal());
     let (mut changes, mut data, mut gained) = (vec![Lanes::ZERO; n], Vec::new(), Vec::new());
     for Boundary { gauss, patches, condition, weights } in boundaries {
         let (gauss, law) = (&slab.time.gauss[*gauss], &laws[*condition]);
@@ -152,7 +153,7 @@ pub fn add<const D: usize>(
                     form.add(factor, &side.turns, &side.traces.values, Lanes::ZERO);
                 }
             } else {
-                side.values.at(p);
+                side.values.shapes_at(p);
                 terms::inflow(&mut form, weights[p], &side.values.shapes.value, data[p], data[count + p]);
             }
         }

@@ -60,18 +60,19 @@ impl CutFem {
     ) -> Result<Equations> {
         let earlier =
             earlier.and_then(|earlier| if let Equations::Stencil(it) = earlier { Some(it) } else { None });
-        let (Some(plan), Some(path), Some(known)) = (&self.plan, self.stencil_path(), known) else {
-            return self.assemble((spaces, grid), clock, before, iterate).map(Equations::Assembled);
-        };
         let times = clock.levels(&self.time);
         let slab = self.slab(spaces, &times, clock.step, before, iterate);
-        let mut equations = path.begin(plan, &slab, known, (moved, earlier), detail)?;
+        let (Some(plan), Some(path), Some(known)) = (&self.plan, self.stencil_path(), known) else {
+            if detail > Detail::Residual {
+                return self.assemble((spaces, grid), clock, before, iterate).map(Equations::Assembled);
+            }
+            let (dofs, mut rhs) = (&self.space.dofs, Planes::zeros(iterate.count(), iterate.nodes));
+            self.add_terms(&slab, false, None, &mut rhs)?;
+            return Ok(Equations::Residual { rhs, owned: dofs.owned, halo: dofs.halo.clone() });
+        };
+        let mut equations = path.begin((plan, &self.laws), &slab, known, (moved, earlier), detail)?;
         path.add_tables(&slab, &self.laws, equations.entries())?;
-        let share = &mut equations.entries();
-        match self.size.dim {
-            2 => self.add_terms::<2>(&slab, false, Some(path), share)?,
-            _ => self.add_terms::<3>(&slab, false, Some(path), share)?,
-        }
+        self.add_terms(&slab, false, Some(path), &mut equations.entries())?;
         equations.complete();
         Ok(Equations::Stencil(equations))
     }

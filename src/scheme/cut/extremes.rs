@@ -21,8 +21,13 @@ impl CutFem {
         let (space, n) = (&self.space, spaces.unknowns.space.basis.len());
         let dofs =
             |(part, condition): (u32, usize)| space.numbers(part, n).iter().map(move |&dof| (dof, condition));
-        let held: Vec<_> =
-            self.held_parts().filter(|(_, condition)| !spared.contains(condition)).flat_map(dofs).collect();
+        let held: Vec<_> = self
+            .held
+            .iter()
+            .copied()
+            .filter(|(_, condition)| !spared.contains(condition))
+            .flat_map(dofs)
+            .collect();
         let limiter = Limiter::new(world, (&space.dofs, &space.pattern), &held, range);
         let (mut inside, mut changes) = (vec![0; end.len()], vec![0.0; self.laws.len()]);
         space.inside(spaces, self.last_level()).iter().for_each(|(dofs, _)| inside[dofs.clone()].fill(1));

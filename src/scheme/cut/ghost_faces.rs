@@ -45,7 +45,8 @@ pub fn add_on<const D: usize>(
 ) -> Result<()> {
     let (order, time, degree) = (&slab.rules.order, slab.time, slab.spaces.unknowns.space.basis.degree);
     let (mut sides, both) = ([slab.values::<D>(), slab.values::<D>()], order.both());
-    let (mut form, mut matrix, mut numbers) = (Form::default(), ElementMatrix::diagonal(), vec![0; both]);
+    let (mut form, mut matrix, mut numbers) =
+        (Form::new(sink.wants_matrix()), ElementMatrix::diagonal(), vec![0; both]);
     let (mut jumps, mut weights) = (Vec::new(), Vec::new());
     let (mut changes, mut data) = (vec![Lanes::ZERO; both], Vec::new());
     for batch in batches(links) {
@@ -76,7 +77,7 @@ pub fn add_on<const D: usize>(
             let near = &mut sides[0];
             near.move_to(&near.centres(gauss.level));
             near.at_time(&gauss.value);
-            near.at(0);
+            near.shapes_at(0);
             let PartValues { places: centre, u, shapes, .. } = near;
             let sites = Sites { places: centre, weights: &[Lanes::ONE], u, normals: &[] };
             material.strength.sample_where(slab.times[gauss.level], sites, &mut data)?;

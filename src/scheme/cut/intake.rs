@@ -58,7 +58,7 @@ pub fn add<const D: usize>(
     if n > D + 1 {
         let (own, Some(brought)) = (enthalpy(&values.u)?, brought) else { return Ok(()) };
         for p in 0..count {
-            values.at(p);
+            values.shapes_at(p);
             terms::inflow(form, sites.weights[p], &values.shapes.value, brought[p] - own[p], -own[count + p]);
         }
         return Ok(());
@@ -66,7 +66,7 @@ pub fn add<const D: usize>(
     let nodal: Vec<_> = values.nodal.iter().map(|&u| enthalpy(&vec![u; count])).collect::<Result<_>>()?;
     let (mut heats, mut capacities) = ([Lanes::ZERO; 4], [Lanes::ZERO; 4]);
     for p in 0..count {
-        values.at(p);
+        values.shapes_at(p);
         for (j, nodal) in nodal.iter().enumerate() {
             (heats[j], capacities[j]) = (nodal[p], nodal[count + p]);
         }

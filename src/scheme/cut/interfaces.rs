@@ -24,7 +24,7 @@ pub fn add<const D: usize>(
     let (n, block) = (sides[0].values.shapes.len(), slab.time.block());
     let (mut traces, mut changes, mut conductances) =
         (Traces::new(2 * n), vec![Lanes::ZERO; 2 * n], Vec::new());
-    let (mut form, mut matrix) = (Form::default(), ElementMatrix::diagonal());
+    let (mut form, mut matrix) = (Form::new(sink.wants_matrix()), ElementMatrix::diagonal());
     for gauss in &slab.time.gauss {
         for patch in &slab.space.level(gauss.level).patches {
             let Kind::Interface(other) = patch.kind else { continue };

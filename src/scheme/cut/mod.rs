@@ -47,6 +47,7 @@ mod tables;
 mod tests;
 mod values;
 mod volumes;
+mod walls;
 
 pub use assembly::CutFem;
 pub use front::Motions;

@@ -1,9 +1,11 @@
 //! Whether a case suits [the stencil path](super::stencil), and what that needs to know of it.
 
+use super::block::Block;
 use super::materials::Properties;
 use crate::case::{Case, Condition, Formula, Material};
 use crate::formula::{Curve, Expr, Var};
 use crate::mesh::Size;
+use crate::scheme::law::Law;
 use crate::scheme::sampler::{Sampler, Sign};
 
 /// A tame κ varies by no more than this factor over all temperatures.
@@ -48,6 +50,8 @@ pub enum Role {
     Nothing,
     Residual,
     Jacobian,
+    /// The nodal terms of a block.
+    Nodes,
 }
 
 impl Plan {
@@ -82,6 +86,7 @@ impl Plan {
         let role = |condition: &Condition| match condition.inflow() {
             Some(law) if law.melts_at.is_some() => Role::Jacobian,
             Some(law) if law.total.is_zero() => Role::Nothing,
+            Some(_) if Block::of(case).is_some() && Law::new(size, condition).is_uniform() => Role::Nodes,
             Some(law) if !depends_on(&law.total, Var::U) => Role::Residual,
             _ => Role::Jacobian,
         };

@@ -7,6 +7,10 @@ use crate::scheme::form::ElementMatrix;
 
 /// As a right-hand side.
 impl Sink for Planes {
+    fn wants_matrix(&self) -> bool {
+        false
+    }
+
     fn add(&mut self, numbers: &[u32], element: &ElementMatrix, lane: usize) {
         let (block, length, rhs) = (self.count(), self.stride * LANES, self.flat_mut());
         for (&row, entries) in numbers.iter().zip(element.rhs.chunks_exact(block)) {
@@ -21,6 +25,10 @@ impl Sink for Planes {
 
 /// The elements must lie in the band, and have no derivative in time.
 impl Sink for Entries<'_> {
+    fn wants_matrix(&self) -> bool {
+        self.matrix.is_some()
+    }
+
     fn add(&mut self, numbers: &[u32], element: &ElementMatrix, lane: usize) {
         self.rhs.add(numbers, element, lane);
         let Some([_, couplings]) = &mut self.matrix else { return };

@@ -17,6 +17,7 @@ use super::plan::{Plan, Potential, Role};
 use super::potentials::Potentials;
 use super::slab::Slab;
 use super::tables::{BATCHES, Recording, Table, Target, Work};
+use super::walls::{LumpedWall, Samples};
 use super::{ghost_faces, interfaces, stiffness, volumes};
 use crate::element::TimeBasis;
 use crate::error::Result;
@@ -45,6 +46,7 @@ pub struct StencilPath {
     stencil: Rc<Stencil>,
     potentials: Potentials,
     tables: Vec<Table>,
+    walls: Vec<LumpedWall>,
     /// The heat of the latest slab's sources and loads.
     pub heat: RefCell<Option<(Clock, Budget)>>,
     /// What is left to the general terms: the band's cells and ghost faces, the interfaces, and these boundaries.
@@ -90,6 +92,8 @@ impl StencilPath {
             patches.parts.items.into_iter().flatten().for_each(&mut include);
         }
         let potentials = Potentials::new(world, plan, slab, penalises_potential);
+        let lumped = (0..laws.len()).filter(|&condition| plan.laws[condition] == Role::Nodes);
+        let walls = lumped.map(|condition| LumpedWall::new(world, slab, condition)).collect();
 
         let (pattern, values) = (space.pattern.clone(), matrix.into_values());
         let lattice = space.lattice(slab.spaces, around.grid);
@@ -97,8 +101,9 @@ impl StencilPath {
             Graph { owned: space.dofs.owned, halo: space.dofs.halo.clone(), dim: D, lattice, pattern };
         let stencil = Stencil::new(world, graph, slab.time.block(), &values, in_band);
         // At rest, the first Gauss point stands for all.
-        let is_wanted =
-            |b: &&Boundary| plan.laws[b.condition] != Role::Nothing && (b.gauss == 0 || !is_at_rest);
+        let is_wanted = |b: &&Boundary| {
+            matches!(plan.laws[b.condition], Role::Residual | Role::Jacobian) && (b.gauss == 0 || !is_at_rest)
+        };
         let mut tabulated: Vec<&Boundary> =
             boundaries.iter().filter(|b| !is_general(b)).filter(is_wanted).collect();
         let key = |boundary: &&Boundary| (boundary.gauss, boundary.condition, patches(boundary).material);
@@ -123,6 +128,7 @@ impl StencilPath {
             stencil: Rc::new(stencil),
             potentials,
             tables,
+            walls,
             heat: RefCell::default(),
             leaves_band: !is_at_rest,
             leaves_interfaces: !(is_at_rest && plan.has_plain_interfaces),
@@ -145,7 +151,7 @@ impl StencilPath {
     /// strips `moved`.
     pub fn begin(
         &self,
-        plan: &Plan,
+        (plan, laws): (&Plan, &[Law]),
         slab: &Slab,
         known: &Planes,
         (moved, earlier): (&Strips, Option<StencilEquations>),
@@ -153,9 +159,12 @@ impl StencilPath {
     ) -> Result<StencilEquations> {
         let mut equations = StencilEquations::reusing(&self.stencil, earlier);
         let durations: Vec<f64> = slab.time.gauss.iter().map(|gauss| gauss.weight * slab.step).collect();
-        let (mut lumped, mut data) = (Lumped::new(slab, false), Vec::new());
-        equations.begin((moved, detail), (known, &durations), &mut |span, terms| {
-            lumped.write(span, slab.iterate, terms.residuals, terms.blocks)?;
+        let (mut lumped, mut samples, mut data) = (Lumped::new(slab, false), Samples::default(), Vec::new());
+        equations.begin((moved, detail), (known, &durations), &mut |span, mut terms| {
+            lumped.write(span, slab.iterate, terms.residuals, terms.blocks.as_deref_mut())?;
+            for wall in &self.walls {
+                wall.add((slab, laws), span, (terms.residuals, terms.blocks.as_deref_mut()), &mut samples)?;
+            }
             self.potentials.write((plan, slab, &durations), span, (terms.potentials, terms.slopes), &mut data)
         })?;
         Ok(equations)
@@ -180,7 +189,7 @@ impl StencilPath {
         Ok(())
     }
 
-    /// Books the heat that passes the tabulated boundaries.
+    /// Books the heat that passes the boundaries that it adds itself.
     pub fn book(&self, slab: &Slab, laws: &[Law], budget: &mut Budget) -> Result<()> {
         let mut work = Work::default();
         for table in self.tables.iter().filter(|table| table.condition.is_some()) {
@@ -188,7 +197,7 @@ impl StencilPath {
                 table.add(slab, laws, g, slab.iterate.plane(g), &mut work, Target::Budget(budget))?;
             }
         }
-        Ok(())
+        self.walls.iter().try_for_each(|wall| wall.book((slab, laws), budget))
     }
 }
 

@@ -58,6 +58,10 @@ pub struct Recording {
 }
 
 impl Sink for Recording {
+    fn wants_matrix(&self) -> bool {
+        true
+    }
+
     fn add(&mut self, numbers: &[u32], element: &ElementMatrix, lane: usize) {
         let n = numbers.len();
         self.numbers.extend(numbers);

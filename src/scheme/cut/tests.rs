@@ -63,6 +63,23 @@ fn the_jacobian_agrees_with_finite_differences() {
 }
 
 #[test]
+fn a_residual_alone_has_the_bits_of_one_with_its_matrix() {
+    for (dim, cells, more) in
+        [(2, 5, "time.degree=2; method.degree=2"), (3, 2, "problem.velocity=[0.2, 'x', 0.1]")]
+    {
+        let fixture = Fixture::new(dim, cells, &format!("{EVERYTHING}; {more}"));
+        let scheme = prepare(&fixture);
+        let [before, u, _] = draw(&fixture, &scheme);
+        let at = ((&planes(&scheme, &u), &Strips::default()), None);
+        let alone = scheme
+            .equations((&fixture.spaces, None), fixture.clock, (&before, None), at, Detail::Residual)
+            .unwrap();
+        assert!(alone.detail() == Detail::Residual);
+        assert!(alone.rhs().joined() == assemble(&fixture, &scheme, &before, &u).rhs, "{more}");
+    }
+}
+
+#[test]
 fn each_term_has_its_integral_over_a_triangle_that_cuts_the_cells() {
     // The domain is x + y < 0.9, with the area 0.405 and a surface of length 0.9√2. τ = 1/4.
     let common = "domain.level_set=x + y - 0.9; time.degree=0; surfaces.all={transfer=3, ambient=0}";
@@ -360,10 +377,32 @@ fn the_ghost_penalty_is_that_of_the_potential_if_the_conductivity_is_tame_and_no
 const VARYING: &str =
     "time.degree=1; problem.conductivity=2 + sin(u/90); materials.core.conductivity=9 - u/100";
 
+/// A block whose walls have two laws.
+fn cooled_block(dim: usize) -> String {
+    format!(
+        "units.temperature=K; sources.laser={{position={:?}, power=7, radius=0.2, depth=0.1}};
+         walls.all={{transfer='3 + u/100', emissivity=0.5, ambient='600*t'}}; walls.xmin.flux=-u^2/900",
+        vec![1; dim]
+    )
+}
+
+#[test]
+fn a_block_s_walls_need_a_band_only_if_their_laws_vary_in_space() {
+    for (wall, has_band) in [("ambient='t'", false), ("ambient='x'", true), ("ambient='nx'", true)] {
+        let fixture = Fixture::new(3, 4, &format!("{}; walls.ymin={{transfer=2, {wall}}}", cooled_block(3)));
+        let scheme = prepare(&fixture);
+        let [before, u, _] = draw(&fixture, &scheme);
+        assert_eq!(by_stencil(&fixture, &scheme, &before, &u).1 > 0, has_band, "{wall}");
+    }
+}
+
 #[test]
 fn the_jacobian_of_the_stencil_path_agrees_with_finite_differences() {
-    for (dim, cells) in [(2, 16), (3, 6)] {
-        let fixture = Fixture::new(dim, cells, &format!("{AT_REST}; {VARYING}"));
+    let cut = format!("{AT_REST}; {VARYING}");
+    for (dim, cells, settings) in
+        [(2, 16, &cut), (3, 6, &cut), (2, 16, &cooled_block(2)), (3, 6, &cooled_block(3))]
+    {
+        let fixture = Fixture::new(dim, cells, settings);
         let scheme = prepare(&fixture);
         let [before, u, direction] = draw(&fixture, &scheme);
         let [ahead, behind] = [1e-4, -1e-4].map(|step| {
@@ -387,6 +426,7 @@ fn equations_that_follow_an_iterate_have_the_bits_of_fresh_ones() {
         (2, 70, format!("{whole}; {halves}; {VARYING}")),
         (2, 70, format!("{AT_REST}; {VARYING}")),
         (2, 70, format!("{AT_REST}; {VARYING}; {moving}")),
+        (3, 17, cooled_block(3)),
     ] {
         let (fixture, mut random) = (Fixture::new(dim, cells, &settings), fastrand::Rng::with_seed(5));
         let scheme = prepare(&fixture);
@@ -402,7 +442,7 @@ fn equations_that_follow_an_iterate_have_the_bits_of_fresh_ones() {
         let [followed, fresh] = [&[&first[..], &second, &third, &fourth][..], &[&fourth]].map(|iterates| {
             match equations(&fixture, &scheme, fixture.clock, &before, iterates) {
                 Equations::Stencil(equations) => equations.assembled(),
-                Equations::Assembled(_) => panic!("the stencil path did not run"),
+                _ => panic!("the stencil path did not run"),
             }
         });
         assert!(followed.rhs == fresh.rhs && followed.matrix.values == fresh.matrix.values, "{settings}");
@@ -443,7 +483,7 @@ fn across_curves(settings: &str, change: impl Fn(&mut CutFem)) -> crate::error::
     let at = ((&planes(&scheme, &u), &Strips::all(before.len())), None);
     match scheme.equations(mesh, clock, (&before, known.as_ref()), at, Detail::Matrix)? {
         Equations::Stencil(equations) => Ok(equations.assembled()),
-        Equations::Assembled(_) => panic!("the stencil path did not run"),
+        _ => panic!("the stencil path did not run"),
     }
 }
 

@@ -172,10 +172,9 @@ impl<'a, const D: usize> PartValues<'a, D> {
         evaluate(self, p)
     }
 
-    /// The same without u, and so at no time.
+    /// Moves only their values there.
     pub fn shapes_at(&mut self, p: usize) {
-        self.u.resize(self.coordinates.len(), Lanes::ZERO);
-        evaluate(self, p);
+        evaluate_values(self, p);
     }
 
     /// For each vertex, the sums over the points of its barycentric coordinate times 1, x, y and z.
@@ -237,6 +236,18 @@ fn combine_in_time<const D: usize>(values: &mut PartValues<D>, theta: &[f64; MAX
     values.u.resize(values.coordinates.len(), Lanes::ZERO);
     for (u, at) in values.u.iter_mut().zip(&values.coordinates) {
         *u = interpolate(values.elements.basis, &values.nodal, at);
+    }
+}
+
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn evaluate_values<const D: usize>(values: &mut PartValues<D>, p: usize) {
+    let (basis, at) = (values.elements.basis, &values.coordinates[p]);
+    if basis.degree == 1 {
+        return values.shapes.value[..=D].copy_from_slice(&at[..=D]);
+    }
+    basis.factors(at, &mut values.factors);
+    for (j, value) in values.shapes.value.iter_mut().enumerate() {
+        *value = basis.shape::<D>(j, &values.factors).0;
     }
 }
 

@@ -53,7 +53,8 @@ pub fn add_on<const D: usize>(
     let source = material.sink.as_ref().filter(|_| !is_lumped && terms != Terms::Conduction);
     let before = slab.before.filter(|_| !slab.is_lumped() && terms == Terms::All);
     let velocity = material.velocity.as_ref().filter(|_| terms == Terms::All);
-    let (values, (data, more_data, form)) = (slab.values::<D>(), Default::default());
+    let (values, form, (data, more_data)) =
+        (slab.values::<D>(), Form::new(sink.wants_matrix()), Default::default());
     let (n, mut work) = (values.shapes.len(), Work { slab, material, values, data, more_data, form });
     for batch in batches(parts).take_while(|_| source.is_some() || !only_sources) {
         work.values.reinit(batch);
@@ -137,7 +138,7 @@ fn sources<const D: usize>(work: &mut Work<D>, sink: &Sampler, t: f64) -> Result
     work.sample(sink, t)?;
     let count = work.values.u.len();
     for p in 0..count {
-        work.values.at(p);
+        work.values.shapes_at(p);
         let PartValues { weights, shapes, .. } = &work.values;
         terms::transport(&mut work.form, weights[p], shapes, work.data[p], work.data[count + p], None);
     }
@@ -184,7 +185,7 @@ fn storage<const D: usize>(work: &mut Work<D>, t: f64) -> Result<()> {
     let count = work.values.u.len();
     work.form.begin(work.values.shapes.len());
     for p in 0..count {
-        work.values.at(p);
+        work.values.shapes_at(p);
         let PartValues { weights, shapes, .. } = &work.values;
         terms::storage(&mut work.form, weights[p], &shapes.value, work.data[p], work.data[count + p]);
     }

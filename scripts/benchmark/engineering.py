@@ -63,6 +63,14 @@ def track(bench: Bench) -> None:
     )
     print(f"\nError in %: {bench.at_most('track, error', errors[0], PERCENT)}.")
     print(f"Times the explicit code's time: {bench.at_most('track, explicit', processor(ours) / theirs['seconds'], 5)}.")
+    walls = {
+        "insulated": (),
+        "convection and radiation": ("units.temperature=K", "walls.all={transfer=20, emissivity=0.4, ambient=300}"),
+        "the base held at 300 K": ("walls.zmin={temperature=300}",),
+    }
+    times = [processor(run) for run in bench.timed(*(TRACK.set(*settings) for settings in walls.values()))]
+    rows = [[name, f"{time / times[0]:.2f}"] for name, time in zip(walls, times, strict=True)]
+    table(["walls", "times as long"], rows)
 
 
 def shipped(bench: Bench) -> None:

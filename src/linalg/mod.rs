@@ -16,6 +16,7 @@ mod model;
 mod multigrid;
 mod narrow;
 mod ordering;
+mod own_rows;
 mod pivots;
 mod planes;
 mod relaxation;

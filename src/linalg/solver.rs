@@ -1,23 +1,18 @@
 //! Solves one slab's system: chooses a preconditioner, and moves to a stronger one if it stalls.
 
 use std::any::Any;
-use std::hash::{Hash, Hasher};
-
-use bytemuck::cast_slice;
 
 use super::band::BandFactors;
-use super::csr::Rows;
 use super::equations::Equations;
 use super::fallbacks::{Built, Fallbacks};
 use super::gmres::{DOUBLE_PRECISION, Gmres, Operator, Patience, Preconditioner, Stop, Workspace};
-use super::matrix::Matrix;
+use super::own_rows::OwnRows;
 use super::planes::{Planes, Update};
 use super::relaxation::{Given, Purpose, Relaxation};
 use super::stencil::StencilMatrix;
 use super::stencil_equations::{Detail, StencilEquations, measure};
 use super::strips::Strips;
-use super::system::{Nodes, System};
-use super::transport::ghost_names;
+use super::system::System;
 use crate::case;
 use crate::error::{Error, Result};
 use crate::parallel::World;
@@ -38,6 +33,8 @@ pub struct Solver {
     band: Option<BandFactors>,
     /// The last solve's preconditioner, for cut cells: a [`Kept`].
     kept: Option<Box<dyn Any>>,
+    /// Its [`OwnRows`], if that was asked.
+    matrix: Option<Box<dyn Any>>,
     pub fallbacks: Fallbacks,
 }
 
@@ -45,15 +42,6 @@ pub struct Solver {
 struct Kept<const B: usize> {
     built: Built<B>,
     matrix: u64,
-}
-
-fn fingerprint<const B: usize>(a: &Matrix<B>, nodes: &Nodes) -> u64 {
-    let mut hasher = rustc_hash::FxHasher::default();
-    for rows in [&a.local, &a.remote] {
-        (&rows.start, &rows.columns, cast_slice::<_, u8>(&rows.values)).hash(&mut hasher);
-    }
-    (&a.border, &a.ghosts, &nodes.vertices, nodes.lattice.as_flattened()).hash(&mut hasher);
-    hasher.finish()
 }
 
 /// What is asked of a solve.
@@ -68,12 +56,20 @@ pub struct Request {
     pub is_sequel: bool,
     /// Whether another is expected to follow.
     pub has_sequel: bool,
+    /// Whether an assembled matrix may be wanted again.
+    pub keeps_matrix: bool,
 }
 
 impl Solver {
     pub fn new(settings: case::SolverSettings) -> Self {
-        let (work, relaxation, band, kept, fallbacks) = Default::default();
-        Self { settings, work, relaxation, band, kept, fallbacks }
+        let (work, relaxation, band, kept, matrix, fallbacks) = Default::default();
+        Self { settings, work, relaxation, band, kept, matrix, fallbacks }
+    }
+
+    /// Drops the last solve's matrix unless it `holds` still. Returns whether it has that.
+    pub fn retain_matrix(&mut self, holds: bool) -> bool {
+        self.matrix.take_if(|_| !holds);
+        self.matrix.is_some()
     }
 
     #[cfg(test)]
@@ -116,7 +112,7 @@ impl Solver {
         is_short
     }
 
-    /// Solves `equations`, which must have their matrix, and may lose it. `x` covers the owned nodes, which hold a
+    /// Solves `equations`, which must have their matrix unless it is the one kept, and may lose it. `x` covers the owned nodes, which hold a
     /// guess unless the request is inexact, and the ghosts. On return both hold the solution. Returns the iterations.
     /// All ranks get the same error. *Collective.*
     pub fn solve(
@@ -129,21 +125,23 @@ impl Solver {
         self.fallbacks.count_solve();
         x.strips = Strips::all(x.values.nodes);
         let (system, spent) = match equations {
-            Equations::Assembled(system) => (system.take(), 0),
+            Equations::Assembled(system) => (Some(system.take()), 0),
+            Equations::Residual { .. } => (None, 0),
             Equations::Stencil(equations) if equations.detail == Detail::Matrix => {
                 equations.sum_shares(world);
                 match self.solve_short(world, equations, x, request) {
                     Ok(iterations) => return Ok(iterations),
                     Err(spent) => {
                         self.band = None;
-                        (equations.assembled(), spent)
+                        (Some(equations.assembled()), spent)
                     }
                 }
             }
-            _ => unreachable!("equations that are solved have their matrix"),
+            Equations::Stencil(_) => unreachable!("equations that are solved have their matrix"),
         };
         let solve = [Self::solve_blocks::<1>, Self::solve_blocks::<2>, Self::solve_blocks::<3>];
-        let (block, is_fresh) = (system.matrix.block, request.is_inexact && spent == 0);
+        let (block, is_fresh) = (equations.block(), request.is_inexact && spent == 0);
+        let system = (system, equations.residuals(world).into_owned());
         let mut values = if is_fresh { vec![0.0; block * x.values.nodes] } else { x.values.joined() };
         let iterations = solve[block - 1](self, world, system, &mut values, request, spent)?;
         x.values = Planes::split(block, &values);
@@ -206,37 +204,23 @@ impl Solver {
         outcome.map(|()| gmres.iterations).map_err(|_| gmres.iterations)
     }
 
-    /// Some iterations may have been `spent` already.
+    /// Without a `system` the matrix is the last one. Some iterations may have been `spent` already.
     fn solve_blocks<const B: usize>(
         &mut self,
         world: &World,
-        system: System,
+        (system, rhs): (Option<System>, Vec<f64>),
         x: &mut [f64],
-        Request { tolerance, conserves, is_sequel, .. }: Request,
+        Request { tolerance, conserves, is_sequel, keeps_matrix, .. }: Request,
         spent: usize,
     ) -> Result<usize> {
-        let System { owned, halo, matrix, mut rhs, degree, dim, vertices, lattice, is_cut } = system;
-        let share = Rows { start: matrix.row_start, columns: matrix.columns, values: matrix.values };
-        let names = ghost_names(world, &halo, owned, share.count() - owned);
-        let a = Matrix::<B>::assemble(world, share, &halo, &names);
-        halo.collect(world, &mut rhs, B, |sum, part| sum + part);
-        rhs.truncate(owned * B);
-        let mut counts = [owned as u64, lattice.len() as u64];
-        world.sum_each(&mut counts);
-        let nodes = Nodes {
-            count: counts[0],
-            on_lattice: counts[1] > 0,
-            halo,
-            degree,
-            dim,
-            vertices,
-            lattice,
-            is_cut,
+        let own = match system {
+            Some(system) => Box::new(OwnRows::<B>::new(world, system)),
+            None => self.matrix.take().and_then(|kept| kept.downcast().ok()).expect("it has kept the matrix"),
         };
-
+        let (OwnRows { a, nodes }, owned) = (&*own, rhs.len() / B);
         let case::SolverSettings { preconditioner, max_iterations, .. } = self.settings;
         let mut gmres =
-            Gmres::new(world, &a, rhs, Some(&x[..owned * B]), &mut self.work).ok_or_else(|| {
+            Gmres::new(world, a, rhs, Some(&x[..owned * B]), &mut self.work).ok_or_else(|| {
                 Error::run(
                     "the linear system holds an infinity or a NaN. Check that the level set and the data are \
                  finite, and not extremely large, on the cells around the domain",
@@ -245,7 +229,7 @@ impl Solver {
         gmres.iterations = spent;
         let run = |gmres: &mut Gmres, m: &mut dyn Preconditioner<B>, patience: Patience| {
             let precision = m.precision();
-            let mut apply = |r: &[f64], z: &mut [f64], w: &mut [f64]| m.apply(world, &a, r, z, w);
+            let mut apply = |r: &[f64], z: &mut [f64], w: &mut [f64]| m.apply(world, a, r, z, w);
             gmres.run((&mut apply, precision), patience, tolerance, max_iterations)
         };
         let mut kept = self.kept.take().and_then(|kept| kept.downcast::<Kept<B>>().ok());
@@ -253,12 +237,12 @@ impl Solver {
         let is_solved =
             is_sequel && kept.as_mut().is_some_and(|kept| run(&mut gmres, &mut *kept.built.1, STALE).is_ok());
         if !is_solved {
-            let matrix = if is_cut { fingerprint(&a, &nodes) } else { 0 };
+            let matrix = if nodes.is_cut { own.fingerprint() } else { 0 };
             let mut built =
                 kept.take().filter(|kept| !world.any(kept.matrix != matrix)).map(|kept| kept.built);
-            let mut escalation = self.fallbacks.begin(world, preconditioner, &nodes);
+            let mut escalation = self.fallbacks.begin(world, preconditioner, nodes);
             while gmres.relative_residual() > tolerance {
-                let Some((next, patience)) = escalation.next(world, &a, &nodes, built.take()) else {
+                let Some((next, patience)) = escalation.next(world, a, nodes, built.take()) else {
                     return Err(failure(&self.settings, Stop::Stalled, &gmres, escalation.name()));
                 };
                 match run(&mut gmres, &mut *built.insert(next).1, patience) {
@@ -267,7 +251,7 @@ impl Solver {
                     Err(stop) => return Err(failure(&self.settings, stop, &gmres, escalation.name())),
                 }
             }
-            kept = built.filter(|_| is_cut).map(|built| Box::new(Kept { built, matrix }));
+            kept = built.filter(|_| nodes.is_cut).map(|built| Box::new(Kept { built, matrix }));
         }
         self.kept = kept.map(|kept| kept as Box<dyn Any>);
         if conserves {
@@ -275,7 +259,9 @@ impl Solver {
         }
         gmres.solution(&mut x[..owned * B]);
         nodes.halo.update(world, x, B);
-        Ok(gmres.iterations)
+        let iterations = gmres.iterations;
+        self.matrix = keeps_matrix.then_some(own);
+        Ok(iterations)
     }
 }
 

@@ -138,12 +138,14 @@ impl Stencil {
         );
     }
 
-    /// Where the band has an entry.
+    /// Makes `slots` where the band has the entries of an element with these `nodes`, by rows.
     #[inline]
-    pub fn slot(&self, row: u32, column: u32) -> u32 {
-        let slot = self.band.position(row, column) as u32;
-        assert!(slot < self.band.starts[row as usize + 1], "the band has the entries of all its terms");
-        slot
+    pub fn slots(&self, nodes: &[u32], slots: &mut Vec<usize>) {
+        self.band.positions(nodes, slots);
+        for (&row, slots) in nodes.iter().zip(slots.chunks_exact(nodes.len())) {
+            let end = self.band.starts[row as usize + 1] as usize;
+            assert!(slots.iter().all(|&slot| slot < end), "the band has the entries of all its terms");
+        }
     }
 }
 

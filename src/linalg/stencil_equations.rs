@@ -64,6 +64,8 @@ pub struct Entries<'a> {
     pub matrix: Option<[&'a mut Planes; 2]>,
     /// A term at a node outside the band must be noted here.
     pub altered: &'a mut Strips,
+    /// A buffer for [`Stencil::slots`].
+    pub slots: Vec<usize>,
 }
 
 impl StencilEquations {
@@ -132,7 +134,7 @@ impl StencilEquations {
     pub fn entries(&mut self) -> Entries<'_> {
         let StencilMatrix { stencil, blocks, couplings, .. } = &mut self.matrix;
         let matrix = (self.detail == Detail::Matrix).then_some([blocks, couplings]);
-        Entries { stencil, rhs: &mut self.rhs, matrix, altered: &mut self.altered }
+        Entries { stencil, rhs: &mut self.rhs, matrix, altered: &mut self.altered, slots: Vec::new() }
     }
 
     pub fn complete(&mut self) {

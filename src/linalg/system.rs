@@ -42,7 +42,7 @@ pub struct System {
 }
 
 impl System {
-    /// Moves it out, and leaves the right-hand side and the block's size behind.
+    /// Moves out all but the right-hand side. The block's size stays too.
     pub fn take(&mut self) -> Self {
         let Sparse { block, row_start, columns, values } = &mut self.matrix;
         Self {
@@ -53,7 +53,7 @@ impl System {
                 columns: take(columns),
                 values: take(values),
             },
-            rhs: self.rhs.clone(),
+            rhs: Vec::new(),
             vertices: take(&mut self.vertices),
             lattice: take(&mut self.lattice),
             ..*self

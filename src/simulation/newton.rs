@@ -61,14 +61,20 @@ struct Linearised {
 }
 
 impl Newton<'_> {
-    /// Solves a linear problem that is assembled about the temperatures at the `start`, or else about 0. *Collective.*
-    pub fn solve_linear(self, start: Option<&[f64]>) -> Result<Effort> {
-        let request = Request { tolerance: self.tolerance, conserves: start.is_some(), ..Request::default() };
+    /// Solves a linear problem that is assembled about the temperatures at the `start`, or else about 0. With only
+    /// the residual as its `detail`, the matrix is the one that the solver has kept. *Collective.*
+    pub fn solve_linear(self, start: Option<&[f64]>, detail: Detail, keeps_matrix: bool) -> Result<Effort> {
+        let request = Request {
+            tolerance: self.tolerance,
+            conserves: start.is_some(),
+            keeps_matrix,
+            ..Request::default()
+        };
         let (Spare { equations, step: Update { values: origin, .. } }, block) =
             (self.spare, self.unknowns.count());
         let mut update = Update::from(std::mem::take(self.unknowns));
         start.iter().for_each(|start| origin.repeat(block, start));
-        let mut system = (self.assemble)((origin, &update.strips), Detail::Matrix, equations.take())?;
+        let mut system = (self.assemble)((origin, &update.strips), detail, equations.take())?;
         update.values.flat_mut().iter_mut().zip(origin.flat()).for_each(|(guess, origin)| *guess -= origin);
         let linear = self.solver.solve(self.world, &mut system, &mut update, request)?;
         update.values.flat_mut().iter_mut().zip(origin.flat()).for_each(|(update, origin)| *update += origin);
@@ -96,7 +102,7 @@ impl Newton<'_> {
                 has_sequel: forcing > enough,
                 is_inexact: true,
                 is_sequel: effort.newton > 0,
-                conserves: false,
+                ..Request::default()
             };
             now = self.find_update(now, request, &mut effort)?;
             effort.newton += 1;

@@ -1,11 +1,13 @@
 //! Solving the equations of a slab whose geometry is known.
 
+use std::rc::{Rc, Weak};
 use std::time::Instant;
 
 use super::discretisation::Discretisation;
 use super::newton::{Effort, Newton, Spare};
 use super::state::{Nodal, State};
 use super::steady::find_floating;
+use super::subdomain::Layout;
 use crate::case::{Case, no_steady_state};
 use crate::element::TimeBasis;
 use crate::error::{Result, describe};
@@ -21,6 +23,8 @@ pub struct SlabSolver<'a> {
     pub time: TimeBasis,
     solver: Solver,
     spare: Spare,
+    /// The subdomain and the step for which the solver may have kept a matrix.
+    last: (Weak<Layout>, f64),
     /// What the committed slabs have learnt. It steers later ones, within the solver's tolerance.
     fallbacks: Fallbacks,
 }
@@ -35,6 +39,7 @@ impl<'a> SlabSolver<'a> {
             time,
             solver,
             spare: Spare::default(),
+            last: Default::default(),
             fallbacks: Fallbacks::default(),
         }
     }
@@ -91,6 +96,10 @@ impl<'a> SlabSolver<'a> {
             Ok(system)
         };
         self.solver.fallbacks = self.fallbacks.clone();
+        let (layout, step) =
+            std::mem::replace(&mut self.last, (Rc::downgrade(&subdomain.layout), clock.step));
+        let has_matrix = self.solver.retain_matrix(layout.ptr_eq(&self.last.0) && step == clock.step);
+        let keeps_matrix = matches!(scheme, Scheme::Cut(scheme) if scheme.has_lasting_matrix());
         let newton = Newton {
             world,
             solver: &mut self.solver,
@@ -103,7 +112,11 @@ impl<'a> SlabSolver<'a> {
         };
         let effort = match scheme.follows_iterate().then_some(start) {
             Some(start) if case.nonlinearity().is_some() => newton.solve(start),
-            start => newton.solve_linear(start),
+            start => newton.solve_linear(
+                start,
+                if has_matrix { Detail::Residual } else { Detail::Matrix },
+                keeps_matrix,
+            ),
         };
         // A domain that moves has another stencil in the next slab.
         self.spare.equations.take_if(|_| case.moves());

@@ -59,6 +59,19 @@ fn assert_discarded_slabs_leave_no_trace(world: &World) {
         assert!(few > 0 && many >= few + steps.len(), "{few} and {many} repartitions");
         assert!(plain == hesitant, "with {settings:?}");
     }
+    // A slab of another length makes the next assemble its matrix, which it may else have kept.
+    let at_rest = ["domain.level_set=x^2 + y^2 - 0.3", "method={formulation='cut', degree=2}"];
+    for changing in [
+        "surfaces.all={transfer=3, ambient='9*t', flux='t*x'}",
+        "surfaces.all={transfer='3 + 9*t', ambient=1}",
+        "problem.conductivity=1 + 9*t",
+        "problem.capacity=1 + 9*t",
+        "problem.velocity=['9*t', 0]",
+    ] {
+        let settings = [&at_rest[..], &[changing]].concat();
+        let [plain, hesitant] = [&[][..], &[0.3]].map(|tried| bits(world, &settings, &steps[..6], tried).0);
+        assert!(plain == hesitant, "with {changing}");
+    }
 }
 
 #[test]

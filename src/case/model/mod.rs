@@ -128,6 +128,13 @@ impl Case {
             .chain(self.beams.iter().flat_map(Beam::formulas))
     }
 
+    /// Whether it is linear, and no data but its [loads](Self::loads) and [temperatures](Self::temperatures) depend on t.
+    pub(crate) fn only_loads_change(&self) -> bool {
+        let is_given =
+            |it: &Formula| self.loads().chain(self.temperatures()).any(|given| std::ptr::eq(given, it));
+        self.nonlinearity().is_none() && self.data().all(|it| is_given(it) || !it.expr.depends_on(Var::T))
+    }
+
     /// A temperature that the solution tends to, from the data at `point`. The order of the walls in the
     /// file makes no difference.
     pub(crate) fn background_temperature(&self, point: [f64; 3]) -> f64 {

@@ -52,6 +52,7 @@ pub struct CutFem {
     loads: Vec<(Load, Rest)>,
     is_automatic: bool,
     conditions_move: bool,
+    has_lasting_coefficients: bool,
     pub(super) plan: Option<Plan>,
     /// The rest belongs to the present spaces. The last slab's cut at its end is the next one's at its start.
     cutter: Option<Cutter>,
@@ -148,6 +149,9 @@ impl CutFem {
                 .iter()
                 .flat_map(|surface| &surface.selector)
                 .any(|selector| selector.expr.depends_on(Var::T)),
+            // A reaction is lumped or not as the source is taken apart or not.
+            has_lasting_coefficients: case.only_loads_change()
+                && case.materials().all(|it| it.reaction.is_zero()),
             plan,
             assigned: None,
             path: OnceCell::new(),
@@ -167,6 +171,11 @@ impl CutFem {
     /// Whether the materials and the conditions are in the same places in every slab.
     pub(super) fn is_at_rest(&self) -> bool {
         !self.solids.moves && !self.conditions_move
+    }
+
+    /// Whether it assembles a matrix that is the same for all slabs of one length.
+    pub fn has_lasting_matrix(&self) -> bool {
+        self.has_lasting_coefficients && self.is_at_rest() && self.plan.is_none()
     }
 
     /// Once a slab on this geometry has taken it.

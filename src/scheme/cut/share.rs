@@ -32,14 +32,11 @@ impl Sink for Entries<'_> {
     fn add(&mut self, numbers: &[u32], element: &ElementMatrix, lane: usize) {
         self.rhs.add(numbers, element, lane);
         let Some([_, couplings]) = &mut self.matrix else { return };
-        let (block, n) = (self.stencil.block, numbers.len());
-        let (length, couplings) = (couplings.stride * LANES, couplings.flat_mut());
+        let (block, length, couplings) = (self.stencil.block, couplings.stride * LANES, couplings.flat_mut());
         let [size, gap] = if element.diagonal { [block, 1] } else { [block * block, block + 1] };
-        for (&row, blocks) in numbers.iter().zip(element.matrix.chunks_exact(n * size)) {
-            for (&column, entries) in numbers.iter().zip(blocks.chunks_exact(size)) {
-                let slot = self.stencil.slot(row, column) as usize;
-                (0..block).for_each(|g| couplings[g * length + slot] += entries[g * gap].0[lane]);
-            }
+        self.stencil.slots(numbers, &mut self.slots);
+        for (&slot, entries) in self.slots.iter().zip(element.matrix.chunks_exact(size)) {
+            (0..block).for_each(|g| couplings[g * length + slot] += entries[g * gap].0[lane]);
         }
     }
 

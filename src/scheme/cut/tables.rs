@@ -166,13 +166,13 @@ impl Table {
 
     /// Gives the term its part in the Jacobian.
     pub fn couple(&mut self, stencil: &Stencil) {
-        let mut slots = Vec::new();
+        let (mut slots, mut lanes) = (Vec::new(), [const { Vec::new() }; LANES]);
         for numbers in self.numbers.batches().chunks(self.n) {
-            for (rows, columns) in
-                numbers.iter().flat_map(|rows| numbers.iter().map(move |columns| (rows, columns)))
-            {
-                slots.extend(rows.iter().zip(columns).map(|(&row, &column)| stencil.slot(row, column)));
+            for (lane, slots) in lanes.iter_mut().enumerate() {
+                let nodes: [u32; 5] = std::array::from_fn(|a| numbers[a.min(self.n - 1)][lane]);
+                stencil.slots(&nodes[..self.n], slots);
             }
+            slots.extend((0..self.n * self.n).flat_map(|k| lanes.iter().map(move |slots| slots[k] as u32)));
         }
         self.slots = slots.into();
     }

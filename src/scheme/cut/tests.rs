@@ -80,6 +80,29 @@ fn a_residual_alone_has_the_bits_of_one_with_its_matrix() {
 }
 
 #[test]
+fn a_matrix_lasts_if_only_loads_and_temperatures_change() {
+    for (settings, lasts) in [
+        (
+            "problem.source=x*t; walls.xmin.temperature=t; walls.all={flux='t', transfer='x', ambient='t'}",
+            true,
+        ),
+        ("problem.velocity=['y', 0]; sources.laser={position=['t', 1], power='t', radius=1, depth=1}", true),
+        ("problem.source=u", false),
+        ("problem.reaction=1", false),
+        ("materials.core.region=x - t", false),
+        ("materials.core.region=x - 0.5; contacts.glue={between=['core', 'rest'], conductance='t'}", false),
+        (
+            "domain.level_set=x - 0.6; surfaces.cold={where='y > t', temperature=0}; surfaces.all.flux=0",
+            false,
+        ),
+    ] {
+        let fixture = Fixture::new(2, 3, &format!("method.degree=2; {settings}"));
+        let scheme = CutFem::new(&fixture.case, fixture.background.size);
+        assert_eq!(scheme.has_lasting_matrix(), lasts, "{settings}");
+    }
+}
+
+#[test]
 fn each_term_has_its_integral_over_a_triangle_that_cuts_the_cells() {
     // The domain is x + y < 0.9, with the area 0.405 and a surface of length 0.9√2. τ = 1/4.
     let common = "domain.level_set=x + y - 0.9; time.degree=0; surfaces.all={transfer=3, ambient=0}";

@@ -87,14 +87,15 @@ def shipped(bench: Bench) -> None:
 
 
 def cut_scale(bench: Bench) -> None:
-    """The fire cube with ten times the cells, over the same steps; and the larger mesh around a small hole that moves."""
+    """The fire cube with ten times the cells, over the same steps; and the larger mesh for the hour, and around a moving hole."""
     jobs = [FIRE_CUBE.set(f"mesh.cells=[{n},{n},{n}]", "time.steps=10", "time.end=100") for n in (30, 65)]
-    runs = [bench.run(job) for job in [*jobs, jobs[1].set(f"domain.level_set={MOVING_HOLE}")]]
+    hour = FIRE_CUBE.set("mesh.cells=[65,65,65]")
+    runs = [bench.run(job) for job in [*jobs, hour, jobs[1].set(f"domain.level_set={MOVING_HOLE}")]]
     cells = [int(run["history"][-1]["active_cells"]) for run in runs]
     memory = [(run["peak_memory_bytes"]["max"] - run["idle_memory_bytes"]["max"]) / n for run, n in zip(runs, cells, strict=True)]
-    sides = zip(["cube", "cube", "moving hole"], cells, runs, memory, strict=True)
+    sides = zip(["cube", "cube", "cube, the whole hour", "moving hole"], cells, runs, memory, strict=True)
     rows = [[name, f"{n:,}", f"{per_cell_slab(run):.3f}", f"{size:.0f}"] for name, n, run, size in sides]
     table(["domain", "cells", "µs a cell-slab", "bytes a cell"], rows)
     print(f"\nGrowth in time: {bench.at_most('cut cells, time', per_cell_slab(runs[1]) / per_cell_slab(runs[0]), 1.3)}.")
     print(f"Growth in memory: {bench.at_most('cut cells, growth in memory', memory[1] / memory[0], 1.3)}.")
-    print(f"Bytes a cell: {bench.at_most('cut cells, memory', memory[1], 500)}.")
+    print(f"Bytes a cell: {bench.at_most('cut cells, memory', max(memory[1:]), 500)}.")

@@ -22,6 +22,8 @@ const MOST_SWEEPS: [f64; 2] = [60.0, 40.0];
 /// The most that relaxation reduces the residual by at a time: by itself, and between solves on a band.
 const REDUCTIONS: [f64; 2] = [4e-6, 0.1];
 
+/// For a short step. Longer cycles save few iterations, and their vectors are a large share of its memory.
+const SHORT: Patience = Patience { restart: 8, per_digit: 8 };
 /// For a preconditioner of an earlier iteration of Newton's method.
 const STALE: Patience = Patience { restart: 20, per_digit: 4 };
 
@@ -112,9 +114,9 @@ impl Solver {
         is_short
     }
 
-    /// Solves `equations`, which must have their matrix unless it is the one kept, and may lose it. `x` covers the owned nodes, which hold a
-    /// guess unless the request is inexact, and the ghosts. On return both hold the solution. Returns the iterations.
-    /// All ranks get the same error. *Collective.*
+    /// Solves `equations`, which must have their matrix unless it is the one kept, and may lose it. `x` covers the
+    /// owned nodes, which hold a guess unless the request is inexact, and the ghosts. On return both hold the solution.
+    /// Returns the iterations. All ranks get the same error. *Collective.*
     pub fn solve(
         &mut self,
         world: &World,
@@ -190,10 +192,9 @@ impl Solver {
             band.iter().for_each(|band| band.write(stencil, z));
             a.multiply(world, z, w);
         };
-        let patience = Patience { restart: 20, per_digit: 8 };
         gmres.trusts_estimate = request.is_inexact;
         let outcome =
-            gmres.run((&mut apply, DOUBLE_PRECISION), patience, request.tolerance, settings.max_iterations);
+            gmres.run((&mut apply, DOUBLE_PRECISION), SHORT, request.tolerance, settings.max_iterations);
         if outcome.is_ok() && request.conserves {
             gmres.conserve();
         }

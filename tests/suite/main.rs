@@ -1,6 +1,7 @@
 //! Tests of the real program. They share one binary, which is linked once.
 
 mod balance;
+mod blocks;
 mod carried;
 mod check;
 mod commands;

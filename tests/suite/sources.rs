@@ -6,13 +6,13 @@ use crate::common::{Results, assert_close};
 use crate::study::{Study, last, series, tabulate};
 
 /// An insulated block whose cells are eight times as wide as the beam's radius.
-const BLOCK: &str = r#"
+pub const BLOCK: &str = r#"
 mesh = { lower = [-4, -4, -3], upper = [8, 4, 0], cells = [5, 3, 2] }
 sources.beam = { position = ["t", 0.1, 0], power = 10, radius = 0.3, depth = 0.2 }
 walls.all.flux = 0
 time = { end = 2, steps = 2 }
 "#;
-const FLAT: &str = "mesh={lower=[0,-3], upper=[8,0], cells=[3,2]}; sources.beam.position=['2 + t', 0]";
+pub const FLAT: &str = "mesh={lower=[0,-3], upper=[8,0], cells=[3,2]}; sources.beam.position=['2 + t', 0]";
 const BALL_OVER_PLATE: &str =
     "domain.level_set=union(z + 2, ball(x - 1, y, z + 0.9, 0.7)); surfaces.all.flux=0;
                                mesh.cells=[16,11,5]; sources.beam.depth=0; sources.beam.position=[1.6, 0, 0]";
@@ -112,40 +112,6 @@ fn a_shadow_falls_across_ranks() {
     let run = study.solve_warned(4, settings);
     assert_close(last(&run, "heat"), 20.0, 2e-4);
     run.assert_same(&study.solve_warned(1, settings), 1e-8);
-}
-
-/// The simplices of a box all lean one way, and a half model has its hot spot on an edge of the box.
-#[test]
-fn either_half_of_a_block_is_as_hot_as_the_whole() {
-    let study = Study::of_text(BLOCK);
-    let settings = "sources.beam={position=['t',0,0], power=10, radius=1, depth=1};
-                    output.probes=[[2,0,0], [1,0,-0.5]]; solver.tolerance=1e-12";
-    for walls in ["", "walls.zmax={transfer='1 + u', ambient=0}; walls.xmin.flux=t"] {
-        let [whole, halves @ ..] = [(-2, 2, 1), (0, 2, 1), (-2, 0, 3)].map(|(lower, upper, ranks)| {
-            let mesh =
-                format!("lower=[-2,{lower},-2], upper=[4,{upper},0], cells=[12,{},4]", 2 * (upper - lower));
-            study.solve(ranks, &format!("mesh={{{mesh}}}; {settings}; {walls}"))
-        });
-        for name in ["max", "probe_1", "probe_2"] {
-            halves.iter().for_each(|half| assert_close(last(half, name), last(&whole, name), 1e-9));
-        }
-    }
-}
-
-/// Conduction is quick, so that the block has one temperature.
-#[test]
-fn a_block_cools_through_all_of_its_walls() {
-    let study = Study::of_text(BLOCK);
-    let settings =
-        "sources.beam.power=0; problem={conductivity=1e6, initial=100}; time.steps=20; time.degree=1;
-                    walls.all={transfer=0.3, ambient=20}";
-    for (ranks, shape, area, volume) in [(1, "", 312.0, 288.0), (3, "", 312.0, 288.0), (2, FLAT, 22.0, 24.0)]
-    {
-        let run = study.solve(ranks, &format!("{settings}; {shape}"));
-        let expected = 20.0 + 80.0 * f64::exp(-0.3 * area / volume * 2.0);
-        assert_close(last(&run, "heat"), expected * volume, 1e-5);
-        assert!(run.number("balance") < 1e-7);
-    }
 }
 
 /// Half the plate, as it passes under the beam.

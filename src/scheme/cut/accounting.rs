@@ -25,7 +25,8 @@ impl CutFem {
         self.boundaries.iter().for_each(|boundary| budget.contacts[boundary.condition] = 1.0);
         self.add_terms(&slab, true, path, &mut budget)?;
         [add_carried::<2>, add_carried::<3>][self.size.dim - 2](&slab, &mut budget)?;
-        path.map_or(Ok(()), |path| path.book(&slab, &self.laws, &mut budget))?;
+        path.zip(self.plan.as_ref())
+            .map_or(Ok(()), |(path, plan)| path.book((plan, &self.laws), &slab, &mut budget))?;
         let mut rates = Vec::new();
         for Boundary { gauss, patches, weights, condition } in
             self.boundaries.iter().take_while(|_| slab.has_motion())

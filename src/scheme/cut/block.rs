@@ -16,6 +16,7 @@ use crate::case::{Beam, Case, MeshSource, Track};
 use crate::formula::Var;
 use crate::mesh::Grid;
 use crate::parallel::Key;
+use crate::scheme::law::Law;
 
 pub struct Block(Grid);
 
@@ -45,6 +46,12 @@ impl Block {
         } else {
             ([0.5, 1.5, 1.5, 0.5], [0.75, 1.5, 0.75])
         }
+    }
+
+    /// Whether a wall's `law` is held at the nodes. For a temperature, each node off the walls must have such a neighbour too.
+    pub fn lumps(&self, law: &Law) -> bool {
+        law.is_uniform()
+            && !(law.is_temperature && self.0.boxes()[..self.0.dim].iter().any(|&boxes| boxes < 3))
     }
 
     /// The heat of some `spots` at the unknowns `of_node`, for the owned nodes, which have these `keys`.

@@ -3,6 +3,7 @@
 use super::block::Block;
 use super::materials::Properties;
 use crate::case::{Case, Condition, Formula, Material};
+use crate::error::Result;
 use crate::formula::{Curve, Expr, Var};
 use crate::mesh::Size;
 use crate::scheme::law::Law;
@@ -23,7 +24,7 @@ pub struct Plan {
 /// Kirchhoff's potential of a material.
 pub struct Potential {
     /// Θ′ and Θ.
-    pub sampler: Sampler,
+    sampler: Sampler,
     pub curve: Option<Curve>,
     /// Whether it may be asked for at any temperature, as at a node outside the domain.
     pub is_tame: bool,
@@ -41,6 +42,16 @@ impl Potential {
             curve,
             is_tame: least > 0.0 && most <= TAME * least,
         })
+    }
+
+    /// Hands its sampler to `sample`. Θ is level where κ is undefined, so if that fails, the `material`'s κ says what is wrong.
+    #[inline]
+    pub fn sample(
+        &self,
+        material: &Properties,
+        mut sample: impl FnMut(&Sampler) -> Result<()>,
+    ) -> Result<()> {
+        sample(&self.sampler).or_else(|error| sample(&material.conductivity).and(Err(error)))
     }
 }
 
@@ -83,10 +94,11 @@ impl Plan {
             conductors.push(Properties::new(&conductor, size, case.axisymmetric));
             potentials.push(potential);
         }
+        let block = Block::of(case);
         let role = |condition: &Condition| match condition.inflow() {
             Some(law) if law.melts_at.is_some() => Role::Jacobian,
             Some(law) if law.total.is_zero() => Role::Nothing,
-            Some(_) if Block::of(case).is_some() && Law::new(size, condition).is_uniform() => Role::Nodes,
+            _ if block.as_ref().is_some_and(|block| block.lumps(&Law::new(size, condition))) => Role::Nodes,
             Some(law) if !depends_on(&law.total, Var::U) => Role::Residual,
             _ => Role::Jacobian,
         };

@@ -65,8 +65,7 @@ impl Potentials {
             }
         }
         for nodes in chunk {
-            let (Some(span), Some(Potential { sampler, .. })) =
-                (&nodes.within(span), &plan.potentials[nodes.material])
+            let (Some(span), Some(potential)) = (&nodes.within(span), &plan.potentials[nodes.material])
             else {
                 continue;
             };
@@ -76,12 +75,7 @@ impl Potentials {
             for (g, gauss) in slab.time.gauss.iter().enumerate() {
                 let (t, at) = (slab.times[gauss.level], (span, slab.iterate.at(g, span)));
                 if g == 0 || bits(g) != bits(g - 1) {
-                    // Θ is level where κ is undefined, so κ itself says what is wrong.
-                    nodes.sample(sampler, t, at, data).or_else(|error| {
-                        nodes
-                            .sample(&slab.materials[nodes.material].conductivity, t, at, data)
-                            .and(Err(error))
-                    })?;
+                    potential.sample(&slab.materials[nodes.material], |it| nodes.sample(it, t, at, data))?;
                 }
                 let (conductivities, values) = data.split_at(data.len() / 2);
                 put(values, 1.0, weights, potentials.at_mut(g, span));

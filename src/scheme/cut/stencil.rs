@@ -77,7 +77,8 @@ impl StencilPath {
         let is_general = |boundary: &Boundary| {
             let (patches, is_held) = (patches(boundary), laws[boundary.condition].is_held());
             let is_still = is_at_rest || matches!(patches.kind, Kind::Wall(_));
-            !is_still || is_held && slab.materials[patches.material as usize].axes > 1
+            let has_axes = slab.materials[patches.material as usize].axes > 1;
+            !is_still || is_held && has_axes && plan.laws[boundary.condition] != Role::Nodes
         };
         let mut in_band = vec![0; space.dofs.nodes.len()];
         let mut include =
@@ -92,10 +93,9 @@ impl StencilPath {
             patches.parts.items.into_iter().flatten().for_each(&mut include);
         }
         let potentials = Potentials::new(world, plan, slab, penalises_potential);
-        let lumped = (0..laws.len()).filter(|&condition| plan.laws[condition] == Role::Nodes);
-        let walls = lumped.map(|condition| LumpedWall::new(world, slab, condition)).collect();
+        let (pattern, mut values) = (space.pattern.clone(), matrix.into_values());
+        let walls = LumpedWall::all(world, (plan, laws), slab, &mut values);
 
-        let (pattern, values) = (space.pattern.clone(), matrix.into_values());
         let lattice = space.lattice(slab.spaces, around.grid);
         let graph =
             Graph { owned: space.dofs.owned, halo: space.dofs.halo.clone(), dim: D, lattice, pattern };
@@ -163,7 +163,13 @@ impl StencilPath {
         equations.begin((moved, detail), (known, &durations), &mut |span, mut terms| {
             lumped.write(span, slab.iterate, terms.residuals, terms.blocks.as_deref_mut())?;
             for wall in &self.walls {
-                wall.add((slab, laws), span, (terms.residuals, terms.blocks.as_deref_mut()), &mut samples)?;
+                wall.add(
+                    (plan, laws),
+                    slab,
+                    span,
+                    (terms.residuals, terms.blocks.as_deref_mut()),
+                    &mut samples,
+                )?;
             }
             self.potentials.write((plan, slab, &durations), span, (terms.potentials, terms.slopes), &mut data)
         })?;
@@ -190,14 +196,14 @@ impl StencilPath {
     }
 
     /// Books the heat that passes the boundaries that it adds itself.
-    pub fn book(&self, slab: &Slab, laws: &[Law], budget: &mut Budget) -> Result<()> {
+    pub fn book(&self, (plan, laws): (&Plan, &[Law]), slab: &Slab, budget: &mut Budget) -> Result<()> {
         let mut work = Work::default();
         for table in self.tables.iter().filter(|table| table.condition.is_some()) {
             for g in table.gauss_points(slab.time.block()) {
                 table.add(slab, laws, g, slab.iterate.plane(g), &mut work, Target::Budget(budget))?;
             }
         }
-        self.walls.iter().try_for_each(|wall| wall.book((slab, laws), budget))
+        self.walls.iter().try_for_each(|wall| wall.book((plan, laws), slab, budget))
     }
 }
 

@@ -30,6 +30,29 @@ fn draw(fixture: &Fixture, scheme: &CutFem) -> [Vec<f64>; 3] {
         .map(|(count, middle)| (0..count).map(|_| middle + 20.0 * (random.f64() - 0.5)).collect())
 }
 
+/// Checks the matrix that `system` gives for a start and an iterate against central differences of its right-hand side.
+#[track_caller]
+fn assert_jacobian(fixture: &Fixture, system: impl Fn(&CutFem, &[f64], &[f64]) -> System) {
+    let scheme = prepare(fixture);
+    let [before, u, direction] = draw(fixture, &scheme);
+    let [ahead, behind] = [1e-4, -1e-4].map(|step| {
+        let moved: Vec<f64> = u.iter().zip(&direction).map(|(u, d)| u + step * d).collect();
+        system(&scheme, &before, &moved).rhs
+    });
+    let slopes: Vec<f64> = behind.iter().zip(ahead).map(|(behind, ahead)| (behind - ahead) / 2e-4).collect();
+    assert_same(&multiply(&system(&scheme, &before, &u), &direction), &slopes, 1e-7);
+}
+
+#[track_caller]
+fn assert_same(found: &[f64], expected: &[f64], tolerance: f64) {
+    let largest = expected.iter().fold(0.0, |most, value| value.abs().max(most));
+    assert!(largest > 0.0 && found.len() == expected.len());
+    found
+        .iter()
+        .zip(expected)
+        .for_each(|(&found, &expected)| assert_near(found, expected, tolerance * largest));
+}
+
 /// Every term at once: a moving body of three materials, which reaches a wall and gains material.
 const EVERYTHING: &str = r#"
 units.temperature=K; domain.level_set=(x - 0.3 - 0.1*t)^2 + (y - 0.5)^2 - 0.17; domain.deposit=450;
@@ -50,22 +73,7 @@ fn the_jacobian_agrees_with_finite_differences() {
         (3, 2, "time.degree=1; problem.velocity=[0.2, 'x', 0.1]"),
     ] {
         let fixture = Fixture::new(dim, cells, &format!("{EVERYTHING}; {more}"));
-        let (scheme, mut random) = (prepare(&fixture), fastrand::Rng::with_seed(3));
-        let (nodes, block) = (scheme.space.dofs.nodes.len(), fixture.case.time.degree + 1);
-        let mut draw = |count: usize, middle: f64| -> Vec<f64> {
-            (0..count).map(|_| middle + 20.0 * (random.f64() - 0.5)).collect()
-        };
-        let (before, u, direction) =
-            (draw(nodes, 400.0), draw(nodes * block, 420.0), draw(nodes * block, 0.0));
-        let [ahead, behind] = [1e-4, -1e-4].map(|step| {
-            let moved: Vec<f64> = u.iter().zip(&direction).map(|(u, d)| u + step * d).collect();
-            assemble(&fixture, &scheme, &before, &moved).rhs
-        });
-        let product = multiply(&assemble(&fixture, &scheme, &before, &u), &direction);
-        let largest = product.iter().fold(0.0, |most, value| value.abs().max(most));
-        for (i, product) in product.into_iter().enumerate() {
-            assert_near(product, (behind[i] - ahead[i]) / 2e-4, 1e-7 * largest);
-        }
+        assert_jacobian(&fixture, |scheme, before, u| assemble(&fixture, scheme, before, u));
     }
 }
 

@@ -1,12 +1,12 @@
 //! The stencil path against the general terms, against finite differences, and against itself started afresh.
 
-use super::{CutFem, assemble, draw, planes, prepare};
+use super::{CutFem, assemble, assert_jacobian, assert_same, draw, planes, prepare};
 use crate::formula::{Curve, Expr, Var};
 use crate::linalg::{Detail, Equations, Planes, Request, Solver, Strips, System, Update};
 use crate::mesh::Clock;
 use crate::parallel::World;
 use crate::scheme::Budget;
-use crate::scheme::fixture::{Fixture, assert_near, multiply};
+use crate::scheme::fixture::{Fixture, multiply};
 
 /// The equations by the stencil path, which must have run, with all their entries; and how many rows its band has.
 fn by_stencil(fixture: &Fixture, scheme: &CutFem, before: &[f64], iterate: &[f64]) -> (System, usize) {
@@ -37,16 +37,6 @@ fn equations(
         Some(scheme.equations(mesh, clock, (before, known.as_ref()), at, detail).unwrap())
     };
     iterates.iter().enumerate().fold(None, next).unwrap()
-}
-
-#[track_caller]
-fn assert_same(found: &[f64], expected: &[f64], tolerance: f64) {
-    let largest = expected.iter().fold(0.0, |most, value| value.abs().max(most));
-    assert!(largest > 0.0 && found.len() == expected.len());
-    found
-        .iter()
-        .zip(expected)
-        .for_each(|(&found, &expected)| assert_near(found, expected, tolerance * largest));
 }
 
 /// Every term that the stencil path takes, but for a κ that depends on u.
@@ -218,10 +208,24 @@ fn cooled_block(dim: usize) -> String {
     )
 }
 
+/// The same, with two walls that meet held at different temperatures.
+fn held_block(dim: usize, conductivity: &str) -> String {
+    let walls = "walls.xmax.temperature=300 + t; walls.ymin.temperature=450";
+    format!("{}; {walls}; problem.conductivity={conductivity}", cooled_block(dim))
+}
+
 #[test]
-fn a_block_s_walls_need_a_band_only_if_their_laws_vary_in_space() {
-    for (wall, has_band) in [("ambient='t'", false), ("ambient='x'", true), ("ambient='nx'", true)] {
-        let fixture = Fixture::new(3, 4, &format!("{}; walls.ymin={{transfer=2, {wall}}}", cooled_block(3)));
+fn a_block_s_walls_need_a_band_only_if_their_laws_vary_in_space_or_hold_a_thin_block() {
+    for (cells, wall, has_band) in [
+        (4, "transfer=2, ambient='t'", false),
+        (4, "transfer=2, ambient='x'", true),
+        (4, "transfer=2, ambient='nx'", true),
+        (2, "transfer=2, ambient='t'", false),
+        (3, "temperature='t'", false),
+        (4, "temperature='x'", true),
+        (2, "temperature='t'", true),
+    ] {
+        let fixture = Fixture::new(3, cells, &format!("{}; walls.ymin={{{wall}}}", cooled_block(3)));
         let scheme = prepare(&fixture);
         let [before, u, _] = draw(&fixture, &scheme);
         assert_eq!(by_stencil(&fixture, &scheme, &before, &u).1 > 0, has_band, "{wall}");
@@ -231,19 +235,16 @@ fn a_block_s_walls_need_a_band_only_if_their_laws_vary_in_space() {
 #[test]
 fn the_jacobian_of_the_stencil_path_agrees_with_finite_differences() {
     let cut = format!("{AT_REST}; {VARYING}");
-    for (dim, cells, settings) in
-        [(2, 16, &cut), (3, 6, &cut), (2, 16, &cooled_block(2)), (3, 6, &cooled_block(3))]
-    {
+    for (dim, cells, settings) in [
+        (2, 16, &cut),
+        (3, 6, &cut),
+        (2, 16, &cooled_block(2)),
+        (3, 6, &cooled_block(3)),
+        (2, 16, &held_block(2, "[2, 5]")),
+        (3, 6, &held_block(3, "2 + sin(u/90)")),
+    ] {
         let fixture = Fixture::new(dim, cells, settings);
-        let scheme = prepare(&fixture);
-        let [before, u, direction] = draw(&fixture, &scheme);
-        let [ahead, behind] = [1e-4, -1e-4].map(|step| {
-            let moved: Vec<f64> = u.iter().zip(&direction).map(|(u, d)| u + step * d).collect();
-            by_stencil(&fixture, &scheme, &before, &moved).0.rhs
-        });
-        let slopes: Vec<f64> =
-            behind.iter().zip(ahead).map(|(behind, ahead)| (behind - ahead) / 2e-4).collect();
-        assert_same(&multiply(&by_stencil(&fixture, &scheme, &before, &u).0, &direction), &slopes, 1e-7);
+        assert_jacobian(&fixture, |scheme, before, u| by_stencil(&fixture, scheme, before, u).0);
     }
 }
 
@@ -259,6 +260,7 @@ fn equations_that_follow_an_iterate_have_the_bits_of_fresh_ones() {
         (2, 70, format!("{AT_REST}; {VARYING}")),
         (2, 70, format!("{AT_REST}; {VARYING}; {moving}")),
         (3, 17, cooled_block(3)),
+        (3, 17, held_block(3, "2 + sin(u/90)")),
     ] {
         let (fixture, mut random) = (Fixture::new(dim, cells, &settings), fastrand::Rng::with_seed(5));
         let scheme = prepare(&fixture);

@@ -61,6 +61,8 @@ pub struct Stencil {
     pub(super) readers: Neighbours,
     pub(super) shared: Strips,
     pub(super) restless: Strips,
+    /// See [`Neighbours::order`].
+    pub(super) order: Vec<[usize; 2]>,
 }
 
 impl Stencil {
@@ -98,8 +100,10 @@ impl Stencil {
         let (mut numbers, length) = (0.., Planes::length(count) as u32);
         let shared =
             graph.halo.shared().iter().chain(graph.halo.ghosts()).flat_map(|(_, nodes)| nodes).copied();
+        let readers = inner.readers(count);
         Self {
-            readers: inner.readers(count),
+            order: readers.order(),
+            readers,
             shared: Strips::holding(count, shared.clone()),
             restless: Strips::holding(count, shared.chain(band_rows.iter().copied())),
             near_band: is_near

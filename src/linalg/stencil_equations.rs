@@ -25,8 +25,7 @@ pub struct StencilEquations {
     pub(super) rhs: Planes,
     /// The sum of the sizes of the right-hand side on each strip, once it is summed.
     pub(super) sizes: Vec<f64>,
-    /// N and Θ.
-    residuals: Planes,
+    /// Θ.
     potentials: Planes,
     /// Where the next update must work out the nodal terms even if the iterate stays.
     altered: Strips,
@@ -73,12 +72,11 @@ impl StencilEquations {
     pub fn reusing(stencil: &Rc<Stencil>, earlier: Option<Self>) -> Self {
         let (block, count) = (stencil.block, stencil.count());
         earlier.filter(|it| Rc::ptr_eq(&it.matrix.stencil, stencil)).unwrap_or_else(|| {
-            let [rhs, residuals, potentials] = [(); 3].map(|()| Planes::zeros(block, count));
+            let [rhs, potentials] = [(); 2].map(|()| Planes::zeros(block, count));
             Self {
                 matrix: StencilMatrix::new(stencil.clone()),
                 rhs,
                 sizes: vec![0.0; count.div_ceil(STRIP)],
-                residuals,
                 potentials,
                 altered: Strips::all(count),
                 stale: [(); 3].map(|()| Strips::none(count)),
@@ -113,20 +111,30 @@ impl StencilEquations {
             blocks.reshape(stencil.block.pow(2), stencil.count());
             couplings.flat_mut().fill(0.0);
         }
-        for span in self.stale[self.detail as usize].spans() {
-            let (residuals, potentials) = (&mut self.residuals, &mut self.potentials);
-            if self.detail == Detail::Residual {
-                fill(&span, NodalTerms { residuals, potentials, blocks: None, slopes: None })?;
-                continue;
+        let (stale, mut rows, mut filled) =
+            (&self.stale[self.detail as usize], stencil.readers.around(&changed), 0);
+        rows.include(stale);
+        // N is written where the right-hand side will be. Conduction follows as closely as it can, while both are in the cache.
+        for &[needed, word] in &stencil.order {
+            for span in rows.spans_in(std::mem::replace(&mut filled, needed)..needed) {
+                let (residuals, potentials) = (&mut self.rhs, &mut self.potentials);
+                if self.detail == Detail::Residual || !stale.meets(&span) {
+                    fill(&span, NodalTerms { residuals, potentials, blocks: None, slopes: None })?;
+                    continue;
+                }
+                self.passing.first = span.start;
+                let blocks = if self.detail == Detail::Matrix { &mut *blocks } else { &mut self.passing };
+                fill(
+                    &span,
+                    NodalTerms { residuals, potentials, blocks: Some(blocks), slopes: Some(slopes) },
+                )?;
+                pivots.update(&stencil.radii, [blocks, slopes], &span);
             }
-            self.passing.first = span.start;
-            let blocks = if self.detail == Detail::Matrix { &mut *blocks } else { &mut self.passing };
-            fill(&span, NodalTerms { residuals, potentials, blocks: Some(blocks), slopes: Some(slopes) })?;
-            pivots.update(&stencil.radii, [blocks, slopes], &span);
+            for span in rows.spans_in(word..word + 1) {
+                conduct(stencil, &span, [known, &self.potentials], durations, &mut self.rhs, &mut self.sizes);
+            }
         }
         self.stale[..=self.detail as usize].fill(Strips::none(stencil.count()));
-        let rows = stencil.readers.around(&changed);
-        conduct(self, &rows, known, durations);
         self.matrix.stencil.conduct_on_band(&self.potentials, durations, &mut self.rhs);
         Ok(())
     }
@@ -164,28 +172,23 @@ impl StencilEquations {
 }
 
 wide! {
-    /// Makes the right-hand side on some strips all but the band's terms, and measures it.
-    fn conduct(equations: &mut StencilEquations, rows: &Strips, known: &Planes, durations: &[f64]) {
-        let StencilEquations { matrix, rhs, sizes, residuals, potentials, .. } = equations;
-        let count = sizes.len();
-        for span in rows.spans() {
-            let mut sums = [Lanes::ZERO; CHUNK / STRIP];
-            for (g, &duration) in durations.iter().enumerate() {
-                let (product, rhs) = (matrix.stencil.inner.double(potentials.plane(g)), rhs.at_mut(g, &span).as_chunks_mut::<2>().0);
-                let terms = known.at(g, &span).as_chunks::<2>().0.iter().zip(residuals.at(g, &span).as_chunks::<2>().0);
-                for (strip, ((rhs, sum), (known, residuals))) in (span.start / STRIP..count).zip(rhs.iter_mut().zip(&mut sums).zip(terms)) {
-                    let flows = product.at(strip);
-                    for half in 0..STRIP / LANES {
-                        [known, residuals, rhs].into_iter().for_each(|values| prefetch_ahead(values, half));
-                        rhs[half] = flows[half].mul_add(-duration, known[half] - residuals[half]);
-                        *sum += rhs[half].abs();
-                    }
+    /// Makes `rhs` on a span, where it holds N, all but the band's terms; and measures it. `terms` are the known ones, and Θ.
+    fn conduct(stencil: &Stencil, span: &Range<usize>, terms: [&Planes; 2], durations: &[f64], rhs: &mut Planes, sizes: &mut [f64]) {
+        let ([known, potentials], strips, mut sums) = (terms, span.start / STRIP..span.end / STRIP, [Lanes::ZERO; CHUNK / STRIP]);
+        for (g, &duration) in durations.iter().enumerate() {
+            let (product, rhs) = (stencil.inner.double(potentials.plane(g)), rhs.at_mut(g, span).as_chunks_mut::<2>().0);
+            for (strip, ((rhs, sum), known)) in strips.clone().zip(rhs.iter_mut().zip(&mut sums).zip(known.at(g, span).as_chunks::<2>().0)) {
+                let flows = product.at(strip);
+                for half in 0..STRIP / LANES {
+                    [known, rhs].into_iter().for_each(|values| prefetch_ahead(values, half));
+                    rhs[half] = flows[half].mul_add(-duration, known[half] - rhs[half]);
+                    *sum += rhs[half].abs();
                 }
             }
-            for (size, sums) in sizes[span.start / STRIP..span.end / STRIP].iter_mut().zip(std::hint::black_box(&sums)) {
-                one_turn_at_a_time();
-                *size = sums.total();
-            }
+        }
+        for (size, sums) in sizes[strips].iter_mut().zip(std::hint::black_box(&sums)) {
+            one_turn_at_a_time();
+            *size = sums.total();
         }
     }
 }

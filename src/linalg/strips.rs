@@ -49,6 +49,12 @@ impl Strips {
         self.0[strip / WORD] |= 1 << (strip % WORD);
     }
 
+    /// Whether it has a strip of a span.
+    pub(super) fn meets(&self, span: &Range<usize>) -> bool {
+        let (first, length) = (span.start / STRIP, span.len() / STRIP);
+        self.0[first / WORD] >> (first % WORD) & ((1 << length) - 1) != 0
+    }
+
     pub(super) fn include(&mut self, others: &Self) {
         self.0.iter_mut().zip(&others.0).for_each(|(own, other)| *own |= other);
     }
@@ -68,7 +74,13 @@ impl Strips {
 
     /// Their nodes, in runs that each lie in one chunk. The last may reach into the padding of a plane.
     pub fn spans(&self) -> impl Iterator<Item = Range<usize>> {
-        let mut members = self.iter();
+        self.spans_in(0..self.0.len())
+    }
+
+    /// Those in some of the set's `words`.
+    #[inline(always)]
+    pub(super) fn spans_in(&self, words: Range<usize>) -> impl Iterator<Item = Range<usize>> {
+        let mut members = Members { end: words.start * WORD, later: &self.0[words], word: 0 };
         std::iter::from_fn(move || {
             let first = members.next()?;
             let (place, room) = (first % WORD, CHUNK / STRIP - first % (CHUNK / STRIP));
@@ -117,6 +129,21 @@ impl Neighbours {
             }
         }
         Self(words)
+    }
+
+    /// Each word of a set after how many words it takes to hold itself and all that affect it; ascending.
+    pub fn order(&self) -> Vec<[usize; 2]> {
+        let mut order: Vec<_> = (0..self.0.len()).map(|index| [index + 1, index]).collect();
+        for (index, steps) in self.0.iter().enumerate() {
+            for &(distance, sources) in steps {
+                for source in [sources.trailing_zeros(), sources.ilog2()] {
+                    let target = (index * WORD + source as usize).wrapping_add_signed(distance as isize);
+                    order[target / WORD][0] = order[target / WORD][0].max(index + 1);
+                }
+            }
+        }
+        order.sort_unstable();
+        order
     }
 
     /// The `strips`, and those that they affect.

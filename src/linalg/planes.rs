@@ -57,6 +57,16 @@ impl Planes {
         (0..count).for_each(|g| self.plane_mut(g)[..values.len()].copy_from_slice(values));
     }
 
+    /// Makes it one plane that stands for `values` on a `span` alone.
+    pub fn stand_for(&mut self, values: &[f64], span: &Range<usize>) {
+        self.reshape(1, CHUNK);
+        self.first = span.start;
+        let values = &values[span.start..span.end.min(values.len())];
+        let (own, padding) = self.plane_mut(0)[..span.len()].split_at_mut(values.len());
+        own.copy_from_slice(values);
+        padding.fill(0.0);
+    }
+
     /// From `values` that have `count` numbers for each node in turn.
     pub fn split(count: usize, values: &[f64]) -> Self {
         let mut planes = Self::zeros(count, values.len() / count);

@@ -10,6 +10,7 @@
 use std::array::from_fn;
 use std::rc::Rc;
 
+use bytemuck::cast;
 use multiversion::multiversion;
 
 use super::block::Block;
@@ -21,6 +22,7 @@ use super::pivots::{Pivots, Radii};
 use super::planes::Planes;
 use super::strips::{Neighbours, STRIP, Strips};
 use super::system::{SHIFT, Sparse, System};
+use crate::element::{LANES, Lanes};
 use crate::mesh::{Adjacency, NONE};
 use crate::parallel::{Halo, World};
 use crate::wide::wide;
@@ -305,13 +307,16 @@ wide! {
             scaled.clear();
             scaled.extend(planes[g].iter().zip(a.slopes.plane(g)).map(|(x, slope)| x * slope));
             let product = inner.double(&scaled);
+            let terms: [_; B] = from_fn(|h| [planes[h], a.blocks.plane(g * B + h)].map(|it| it.as_chunks::<STRIP>().0));
             for (strip, y) in y[..length - STRIP].as_chunks_mut::<STRIP>().0.iter_mut().enumerate() {
-                *y = bytemuck::cast(product.at(strip));
-            }
-            for h in 0..B {
-                for ((y, x), entry) in y.iter_mut().zip(planes[h]).zip(a.blocks.plane(g * B + h)) {
-                    *y = entry.mul_add(*x, *y);
+                let mut sums = product.at(strip);
+                for terms in terms {
+                    let [x, entries]: [[Lanes; STRIP / LANES]; 2] = [cast(terms[0][strip]), cast(terms[1][strip])];
+                    for half in 0..STRIP / LANES {
+                        sums[half] = entries[half].mul_add(x[half], sums[half]);
+                    }
                 }
+                *y = cast(sums);
             }
         }
         for row in band_rows.iter().map(|&row| row as usize) {

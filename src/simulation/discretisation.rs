@@ -165,9 +165,9 @@ impl<'a> Discretisation<'a> {
         if matches!(&self.scheme, Scheme::Cut(scheme) if scheme.space.has_split_nodes) {
             owned.to_mut().dedup();
         }
-        let column = |field: Nodal| {
-            let values = &state[field];
-            owned.iter().map(|&node| values[node as usize]).collect()
+        let column = |field: Nodal| match &state[field] {
+            values if dofs.is_plain => values[..owned.len()].to_vec(),
+            values => owned.iter().map(|&node| values[node as usize]).collect(),
         };
         let with_level_set = || {
             let points = &self.subdomain.spaces.unknowns.space.points;

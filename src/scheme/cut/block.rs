@@ -67,11 +67,13 @@ impl Block {
                 2 => [self.shares(0, &along), down, (0, vec![across.value(0.0)])],
                 _ => [self.shares(0, &along), self.shares(1, &across), down],
             };
+            let mut line = 0;
             for ((k, z), (j, y)) in
                 (k..).zip(&z).flat_map(|plane| (j..).zip(&y).map(move |line| (plane, line)))
             {
                 let first = grid.vertex([i, j, k]);
-                for node in keys.partition_point(|key| key[0] < first)..keys.len() {
+                line = seek(keys, line, first);
+                for node in line..keys.len() {
                     let Some(x) = x.get((keys[node][0] - first) as usize) else { break };
                     heats.push((of_node[node], spot.heats.map(|heat| heat * x * y * z)));
                 }
@@ -103,6 +105,15 @@ impl Block {
             (shares[i - 1], shares[i]) = (shares[i - 1] + whole - upper, upper);
         }
         (first, shares)
+    }
+}
+
+/// The first of the ascending `keys`, `from` one on, that is not below a `vertex`. No search is needed if none between is missing.
+fn seek(keys: &[Key], from: usize, vertex: u64) -> usize {
+    let furthest = keys.get(from).map_or(from, |key| from + vertex.saturating_sub(key[0]) as usize);
+    match keys.get(furthest) {
+        Some(key) if key[0] == vertex => furthest,
+        _ => from + keys[from..furthest.min(keys.len())].partition_point(|key| key[0] < vertex),
     }
 }
 

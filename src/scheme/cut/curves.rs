@@ -41,8 +41,8 @@ impl Reader {
 }
 
 wide! {
-    /// Writes the sums of B `terms` of the heat, and those of their derivatives if there are `blocks`.
-    pub fn write_heats<const B: usize>(
+    /// Writes the sums of B `terms` of the heat in N planes, and those of their derivatives if there are `blocks`.
+    pub fn write_heats<const B: usize, const N: usize>(
         enthalpy: (&Curve, &[Lanes]),
         terms: &[Factors],
         iterate: (&Planes, &Range<usize>),
@@ -52,13 +52,12 @@ wide! {
         let ((curve, masses), (values, span)) = (enthalpy, iterate);
         let (u, terms): ([_; B], [Factors; B]) = (from_fn(|g| values.at(g, span)), from_fn(|k| terms[k]));
         let Some(mut reader) = Reader::new(curve, u[0][0]) else { return false };
-        let (residuals, mut blocks) = (residuals.rows_mut::<B>(span), blocks.map(|it| it.square_mut::<B>(span)));
+        let (residuals, mut blocks) = (residuals.rows_mut::<N>(span), blocks.map(|it| it.square_mut::<B>(span)));
         for i in 0..masses.len() {
             one_turn_at_a_time();
             let [mut heats, mut capacities] = [[Lanes::ZERO; B]; 2];
             for k in 0..B {
                 prefetch_ahead(u[k], i);
-                prefetch_ahead(residuals[k], i);
                 let mut stage = u[0][i];
                 for g in 1..B {
                     stage = (u[g][i] - u[0][i]).mul_add(terms[k][1][g], stage);
@@ -67,7 +66,8 @@ wide! {
                 (heats[k], capacities[k]) = (masses[i] * heat, masses[i] * capacity);
             }
             prefetch_ahead(masses, i);
-            for a in 0..B {
+            for a in 0..N {
+                prefetch_ahead(residuals[a], i);
                 residuals[a][i] = combination(&heats, from_fn(|k| terms[k][0][a]));
             }
             let Some(blocks) = &mut blocks else { continue };

@@ -96,31 +96,31 @@ pub fn stored(slab: &Slab) -> Result<Planes> {
     let Some(before) = slab.before else { return Ok(stored) };
     let (test, trial, mut values) = (slab.time.start, [1.0, 0.0, 0.0], Planes::default());
     let term = |sampler| vec![Term { sampler, level: 0, test, trial, repeats: false }];
-    let mut lumped =
-        Lumped::of(slab, slab.materials.iter().map(|material| term(&material.enthalpy)).collect());
-    values.repeat(1, before);
-    Strips::all(before.len()).spans().try_for_each(|span| lumped.write(&span, &values, &mut stored, None))?;
+    let mut lumped = Lumped::of(slab, 1, |material| term(&material.enthalpy));
+    for span in Strips::all(before.len()).spans() {
+        values.stand_for(before, &span);
+        lumped.write(&span, &values, &mut stored, None)?;
+    }
     Ok(stored)
 }
 
 impl<'a> Lumped<'a> {
     /// Those that depend on the iterate, or `only_sources`.
     pub fn new(slab: &'a Slab, only_sources: bool) -> Self {
-        let mut this = Self::of(
-            slab,
-            slab.materials.iter().map(|material| terms(slab, material, only_sources)).collect(),
-        );
-        for ((curve, terms), material) in this.curves.iter_mut().zip(&this.terms).zip(slab.materials) {
-            let is_plain = terms.len() == slab.time.block()
-                && terms.iter().all(|term| term.level == 0 && std::ptr::eq(term.sampler, &material.enthalpy));
-            let factors = terms.iter().map(|term| [term.test, term.trial]).collect();
-            *curve = material.curve.as_ref().filter(|_| is_plain).zip(Some(factors));
-        }
-        this
+        Self::of(slab, slab.time.block(), |material| terms(slab, material, only_sources))
     }
 
-    fn of(slab: &'a Slab, terms: Vec<Vec<Term<'a>>>) -> Self {
-        Self { slab, curves: vec![None; terms.len()], terms, u: Default::default(), data: Default::default() }
+    /// The `terms` of each material, whose trial functions combine so many `planes`.
+    fn of(slab: &'a Slab, planes: usize, terms: impl Fn(&'a Properties) -> Vec<Term<'a>>) -> Self {
+        let terms: Vec<_> = slab.materials.iter().map(terms).collect();
+        let curve = |(material, terms): (&'a Properties, &Vec<Term>)| {
+            let is_plain = terms.len() == planes
+                && terms.iter().all(|term| term.level == 0 && std::ptr::eq(term.sampler, &material.enthalpy));
+            let factors = terms.iter().map(|term| [term.test, term.trial]).collect();
+            material.curve.as_ref().filter(|_| is_plain).zip(Some(factors))
+        };
+        let curves = slab.materials.iter().zip(&terms).map(curve).collect();
+        Self { slab, curves, terms, u: Default::default(), data: Default::default() }
     }
 
     /// Writes their sums on a span, and those of their derivatives if there are `blocks`. Their trial functions
@@ -138,7 +138,10 @@ impl<'a> Lumped<'a> {
         if let Some(nodes) = chunk(0).iter().find(|nodes| nodes.fill(span))
             && let Some((curve, factors)) = &curves[nodes.material]
         {
-            let write = [write_heats::<1>, write_heats::<2>, write_heats::<3>][factors.len() - 1];
+            let write = match factors.len() {
+                1 => [write_heats::<1, 1>, write_heats::<1, 2>, write_heats::<1, 3>][residuals.count() - 1],
+                count => [write_heats::<2, 2>, write_heats::<3, 3>][count - 2],
+            };
             if write((curve, nodes.weights(span)), factors, (values, span), residuals, blocks.as_deref_mut())
             {
                 return Ok(());

@@ -6,16 +6,17 @@ use std::io;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 
-/// Offsets, lengths and addresses are multiples of this, which no page and no disk's block exceeds.
+/// No page and no disk's block exceeds this.
 const ALIGNMENT: usize = 1 << 16;
-/// The most bytes that are copied for one write.
+/// The fewest bytes that are written directly, and the most that are copied for one write.
+const LEAST: usize = 1 << 18;
 const PIECE: usize = 2 << 20;
 
 /// A file that exists, open for writing.
 pub struct DirectWriter {
     pub file: File,
-    /// The same with `O_DIRECT`, where that pays.
-    direct: Option<File>,
+    /// The same with `O_DIRECT`, where that pays; and what its offsets, lengths and addresses must be multiples of.
+    direct: Option<(File, usize)>,
     buffer: Staged,
 }
 
@@ -53,13 +54,13 @@ impl DirectWriter {
 
     /// The ends, whose pages others may write too, go through the cache.
     pub fn write_all_at(&mut self, bytes: &[u8], offset: u64) -> io::Result<()> {
-        let mut done = (offset.next_multiple_of(ALIGNMENT as u64) - offset) as usize;
-        let Some(direct) = self.direct.as_ref().filter(|_| bytes.len() >= done + 4 * ALIGNMENT) else {
+        let Some((direct, page)) = self.direct.as_ref().filter(|_| bytes.len() >= LEAST) else {
             return self.file.write_all_at(bytes, offset);
         };
+        let mut done = (offset.next_multiple_of(*page as u64) - offset) as usize;
         self.file.write_all_at(&bytes[..done], offset)?;
-        let middle = &bytes[done..][..(bytes.len() - done) / ALIGNMENT * ALIGNMENT];
-        let is_aligned = middle.as_ptr().addr().is_multiple_of(ALIGNMENT);
+        let middle = &bytes[done..][..(bytes.len() - done) / page * page];
+        let is_aligned = middle.as_ptr().addr().is_multiple_of(*page);
         for mut piece in middle.chunks(if is_aligned { middle.len() } else { PIECE }) {
             if !is_aligned {
                 self.buffer.fill(piece, 0);
@@ -77,21 +78,25 @@ impl DirectWriter {
 
 /// On ext4 and XFS only: over a network, each write would wait for the server.
 #[cfg(target_os = "linux")]
-fn open_direct(path: &Path, file: &File) -> Option<File> {
+fn open_direct(path: &Path, file: &File) -> Option<(File, usize)> {
     use std::os::fd::AsRawFd;
     use std::os::unix::fs::OpenOptionsExt;
 
-    // SAFETY: a `statfs` is plain integers, which the call fills, and the descriptor is open.
-    let kind = unsafe {
+    // SAFETY: a `statfs` is plain integers, which the call fills, and the descriptor is open. `sysconf` takes no pointer.
+    let (found, page) = unsafe {
         let mut found: libc::statfs = std::mem::zeroed();
-        (libc::fstatfs(file.as_raw_fd(), &mut found) == 0).then_some(found.f_type)?
+        (libc::fstatfs(file.as_raw_fd(), &mut found) == 0)
+            .then_some((found, libc::sysconf(libc::_SC_PAGESIZE)))?
     };
-    let is_local = [libc::EXT4_SUPER_MAGIC, libc::XFS_SUPER_MAGIC].map(i128::from).contains(&kind.into());
-    is_local.then(|| File::options().write(true).custom_flags(libc::O_DIRECT).open(path).ok()).flatten()
+    let is_local =
+        [libc::EXT4_SUPER_MAGIC, libc::XFS_SUPER_MAGIC].map(i128::from).contains(&found.f_type.into());
+    let page = usize::try_from(page).ok()?.max(found.f_bsize.try_into().ok()?);
+    let open = || File::options().write(true).custom_flags(libc::O_DIRECT).open(path).ok();
+    (is_local && ALIGNMENT.is_multiple_of(page)).then(open)?.zip(Some(page))
 }
 
 #[cfg(not(target_os = "linux"))]
-fn open_direct(_: &Path, _: &File) -> Option<File> {
+fn open_direct(_: &Path, _: &File) -> Option<(File, usize)> {
     None
 }
 

@@ -46,6 +46,27 @@ pub(super) fn separate(expr: &Expr) -> Result<Sum, Expr> {
     })
 }
 
+impl Expr {
+    /// Its a and its c, if it is one product. The a has the positive constants, so that multiples of a formula share their c.
+    pub fn factors(&self) -> Option<[Expr; 2]> {
+        let [Product { weight, property }] =
+            collected(separate(self).ok()?.into_iter().map(bared).collect())?.try_into().ok()?;
+        Some([weight, property])
+    }
+}
+
+/// With the positive constants that scale its property moved to its weight.
+fn bared(Product { mut weight, mut property }: Product) -> Product {
+    let is_positive = |factor: &Expr| factor.as_constant().is_some_and(|factor| factor > 0.0);
+    loop {
+        (weight, property) = match property.parts() {
+            (Op::Mul, [factor, rest]) if is_positive(factor) => (weight * factor.clone(), rest.clone()),
+            (Op::Div, [rest, divisor]) if is_positive(divisor) => (weight / divisor.clone(), rest.clone()),
+            _ => return Product { weight, property },
+        };
+    }
+}
+
 fn is_of_u_alone(expr: &Expr) -> bool {
     Var::ALL.into_iter().all(|var| var == Var::U || !expr.depends_on(var))
 }
@@ -119,4 +140,32 @@ fn chosen(condition: &Expr, yes: &Sum, no: &Sum, allowance: &mut usize) -> Optio
     collected(
         yes.iter().map(|p| masked(p, true)).chain(no.iter().map(|p| masked(p, false))).flatten().collect(),
     )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::tests::material;
+    use super::*;
+
+    #[test]
+    fn one_product_has_its_factors() {
+        for (text, expected) in [
+            ("2.5*(10 + u)", Some(["2.5", "10 + u"])),
+            ("(1 + x)*(3*(10 + u))/4", Some(["0.75*(1 + x)", "10 + u"])),
+            ("if(x > 0, (10 + u)/10, 10 + u)", Some(["if(x > 0, 0.1, 1)", "10 + u"])),
+            ("x*u + y*u", Some(["x + y", "u"])),
+            ("-2*(u - 900)", Some(["1", "1800 - 2*u"])),
+            ("1 + x", Some(["1 + x", "1"])),
+            ("1 + x*u", None),
+            ("if(x > 0, 1 + u, 2 + u)", None),
+            ("sqrt(x + u)", None),
+        ] {
+            let values = |factor: Expr| {
+                [(-0.3, 7.0), (0.6, 500.0)]
+                    .map(|(x, u)| factor.substitute(Var::U, &Expr::constant(u)).at([x, 0.2, 0.0], 0.0) as f32)
+            };
+            let found = material(text).factors().map(|factors| factors.map(values));
+            assert_eq!(found, expected.map(|texts| texts.map(material).map(values)), "{text}");
+        }
+    }
 }

@@ -59,6 +59,14 @@ fn heat_passes_between_the_held_walls_of_a_block() {
         (1, "3", along_x, ["xmin", "xmax"], 300.0 * 24.0 / 12.0, 50.0),
         (3, "1 + u/100", along_x, ["xmin", "xmax"], 150.0 * 24.0 / 12.0, warm),
         (2, "[2, 5, 3]", along_y, ["ymin", "ymax"], 500.0 * 36.0 / 8.0, 50.0),
+        (
+            1,
+            "['1 + u/100', '5*(1 + u/100)', '1 + u/100']",
+            along_y,
+            ["ymin", "ymax"],
+            750.0 * 36.0 / 8.0,
+            warm,
+        ),
         (2, "1 + u/100", &format!("{along_x}; {flat}"), ["xmin", "xmax"], 150.0 * 3.0 / 8.0, warm),
     ] {
         let run = study.solve(ranks, &format!("{common}; {walls}; problem.conductivity={conductivity}"));

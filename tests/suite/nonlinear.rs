@@ -185,6 +185,27 @@ fn each_axis_has_its_own_conductivity() {
     }
 }
 
+/// The stencil path takes these, by the potential of their factor in u.
+#[test]
+fn a_conductivity_of_u_times_one_of_the_place_or_the_axis_converges() {
+    let case = "define = { k = '1 + u^2', w = 'sin(2*x + y)*cos(t) + x*y', wave = 'cos(2*x + y)*cos(t)' }
+        problem.exact = 'w'\ntime = { end = 0.3, degree = 1 }
+        surfaces.held = { where = 'nx > 0', temperature = 'w' }
+        surfaces.all.flux = '(1 + w^2)*(a*(2*wave + y)*nx + b*(wave + x)*ny)'";
+    let study = Study::in_cube(2, case);
+    for (ranks, conductivity, [a, b], drift) in [
+        (1, "(2 + x)*k", ["2 + x"; 2], 0.0),
+        (2, "['3*k', 'k/2']", ["3", "0.5"], 0.0),
+        (1, "['exp(y)*k', 'k']", ["exp(y)", "1"], 0.3),
+    ] {
+        let domain = format!("domain.level_set=ball(x - {drift}*t, y, 0.83)");
+        let settings =
+            format!("problem.conductivity={conductivity}; define.a='{a}'; define.b='{b}'; {domain}");
+        let solve = |count| study.solve(ranks, &format!("{settings}; {}", resolution(2, count, count / 4)));
+        assert_converges(conductivity, &[32, 64].map(solve));
+    }
+}
+
 #[test]
 fn leaving_the_range_of_a_table_gives_one_warning() {
     let study = Study::of_text(&format!("{BLOCK}\ntables.f.points = [[0, 1], [50, 1]]"));

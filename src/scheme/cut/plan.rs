@@ -55,6 +55,24 @@ impl Potential {
     }
 }
 
+/// A `conductivity` as a(x) k(u): an a for each of its entries, which is nowhere negative; and the k that they share.
+fn factors(conductivity: &[Formula], size: Size) -> Option<(Vec<Formula>, Formula)> {
+    let [_, shared] = conductivity[0].expr.factors()?;
+    let range = |var: Var| {
+        [Var::X, Var::Y, Var::Z]
+            .iter()
+            .position(|&axis| axis == var)
+            .map_or([f64::MIN, f64::MAX], |c| size.bounds.map(|corner| corner[c]))
+    };
+    let weight = |k: &Formula| {
+        let [weight, own] = k.expr.factors()?;
+        let [least, most] = weight.bounds(range);
+        // The factors of an exponential may overflow where their product does not.
+        (own == shared && least >= 0.0 && (1e-30..1e30).contains(&most)).then(|| k.with(weight))
+    };
+    Some((conductivity.iter().map(weight).collect::<Option<_>>()?, conductivity[0].with(shared)))
+}
+
 /// What a condition adds to.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Role {
@@ -77,14 +95,15 @@ impl Plan {
             if is_unsuited || case.method.degree > 1 || case.time.steady {
                 return None;
             }
-            let potential = match &conductivity[..] {
-                _ if !conductivity.iter().any(|k| depends_on(k, Var::U)) => None,
-                [k] if !k.varies_in_space() => Some(Potential::new(k, size)?),
-                _ => return None,
-            };
             let [zero, one] = [0.0, 1.0].map(|value| source.with(Expr::constant(value)));
+            let (weights, potential) = match &conductivity[..] {
+                _ if !conductivity.iter().any(|k| depends_on(k, Var::U)) => (conductivity.clone(), None),
+                [k] if !k.varies_in_space() => (vec![one.clone()], Some(Potential::new(k, size)?)),
+                _ => factors(conductivity, size)
+                    .and_then(|(weights, k)| Some((weights, Some(Potential::new(&k, size)?))))?,
+            };
             let conductor = Material {
-                conductivity: if potential.is_some() { vec![one.clone()] } else { conductivity.clone() },
+                conductivity: weights,
                 capacity: one,
                 enthalpy: source.with(Expr::variable(Var::U)),
                 source: zero.clone(),

@@ -1,7 +1,7 @@
 //! The stencil path: what need not be assembled again at degree 1.
 //!
-//! Conduction on whole cells is K Θ(u), with a scalar matrix K and the potential Θ at the nodes. For a κ that depends
-//! on u, Θ = ∫κ du is Kirchhoff's, and K is the matrix of κ = 1. For any other, Θ = u. If nothing moves, K also takes
+//! Conduction on whole cells is K Θ(u), with a scalar matrix K and the potential Θ at the nodes. For κ = a(x) k(u),
+//! Θ = ∫k du is Kirchhoff's, and K is the matrix of κ = a. For a κ without u, Θ = u. If nothing moves, K also takes
 //! the band's linear terms, and perhaps a ghost penalty on Θ; the rest of the band is tabulated. Θ will not do for the cut
 //! cells: a surface's law reads u, and Θ and u cannot both be linear there, which multiplies the error on a coarse mesh.
 //! The general terms make K, and add what is left.
@@ -230,13 +230,13 @@ fn assemble_conduction<const D: usize>(
         } else if is_at_rest {
             let [mut cells, mut faces] = [Recording::default(), Recording::default()];
             volumes::add_on::<D>(slab, material, band, volumes::Terms::All, &mut cells)?;
-            tables.extend(Table::of_conduction(slab, i, band, &cells));
+            tables.extend(Table::of_conduction(slab, i, band, &cells)?);
             if penalises_potential {
                 ghost_faces::add_on::<D>(slab, material, links, gamma, matrix)?;
             } else {
                 ghost_faces::add_on::<D>(slab, material, links, gamma, &mut faces)?;
                 let near: Vec<u32> = links.iter().map(|[(near, _), _]| *near).collect();
-                tables.extend(Table::of_conduction(slab, i, &near, &faces));
+                tables.extend(Table::of_conduction(slab, i, &near, &faces)?);
             }
         }
     }

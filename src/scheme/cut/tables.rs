@@ -1,6 +1,6 @@
 //! Terms of degree 1 on elements whose geometry is worked out once: conduction through κ(u) on cut cells and ghost
 //! faces, and the conditions on the boundary. They are the general terms of `volumes.rs`, `ghost_faces.rs` and
-//! `boundaries.rs`, except that a cut cell takes κ at its centroid.
+//! `boundaries.rs`, except that a cut cell takes u in κ at its centroid.
 
 use super::boundaries::{Boundary, penalty};
 use super::slab::Slab;
@@ -38,7 +38,7 @@ pub struct Table {
     normals: Vec<Lanes>,
     weights: Vec<Lanes>,
     shapes: Vec<Lanes>,
-    /// For conduction, each batch's matrix for κ = 1, above the diagonal. For a temperature, at each point the
+    /// For conduction, each batch's matrix over the first entry of κ, above the diagonal. For a temperature, at each point the
     /// normal slopes of the shape functions, and then the penalty over κ.
     factors: Vec<Lanes>,
 }
@@ -72,8 +72,14 @@ impl Sink for Recording {
 }
 
 impl Table {
-    /// For the elements of a `recording`, each of which takes κ at the centre of one of the `parts`.
-    pub fn of_conduction(slab: &Slab, material: usize, parts: &[u32], recording: &Recording) -> Vec<Self> {
+    /// For the elements of a `recording`, which was made with the κ of the `slab`. Each is scaled to the true κ at the centre of
+    /// one of the `parts`.
+    pub fn of_conduction(
+        slab: &Slab,
+        material: usize,
+        parts: &[u32],
+        recording: &Recording,
+    ) -> Result<Vec<Self>> {
         let (mesh, space) = (&slab.spaces.mesh, slab.space);
         let n = recording.numbers.len() / parts.len().max(1);
         let (pairs, elements) = (n * n.saturating_sub(1) / 2, (0..parts.len()).collect::<Vec<_>>());
@@ -101,7 +107,13 @@ impl Table {
                 table.weights.push(weights);
                 (0..3).for_each(|c| places[c].push(Lanes(centres.map(|centre| centre[c]))));
             }
-            Self { places: places.concat(), ..table }.spread(numbers)
+            let (places, mut recorded) = (places.concat(), Vec::new());
+            let sites = Sites { places: &places, weights: &table.weights, u: &[], normals: &[] };
+            slab.materials[material].conductivity.sample_where(0.0, sites, &mut recorded)?;
+            for (entries, conductivity) in table.factors.chunks_mut(pairs).zip(recorded) {
+                entries.iter_mut().for_each(|entry| *entry = *entry / conductivity);
+            }
+            Ok(Self { places, ..table }.spread(numbers))
         };
         elements.chunks(BATCHES * LANES).map(table).collect()
     }
@@ -241,8 +253,9 @@ wide! {
             Sites { places: &table.places, weights: &table.weights, u, normals: &table.normals },
         );
         law.map_or(Ok(()), |law| law.sampler.sample_where(t, sites, data))?;
+        let material = &slab.materials[table.material];
         if law.is_none_or(|law| law.is_temperature) {
-            slab.materials[table.material].conductivity.sample_where(t, sites, conductivities)?;
+            material.conductivity.sample_where(t, sites, conductivities)?;
         }
 
         let (duration, wants_matrix) = (gauss.weight * slab.step, matches!(target, Target::System(_, Some(_))));
@@ -257,7 +270,7 @@ wide! {
                 match law {
                     None => {
                         let [conductivity, slope] =
-                            [conductivities[p] * duration, conductivities[points + p] * duration];
+                            [conductivities[p] * duration, conductivities[material.axes * points + p] * duration];
                         let (mut flows, mut entries) =
                             ([Lanes::ZERO; N], table.factors[batch * N * (N - 1) / 2..].iter());
                         for a in 0..N {

@@ -64,6 +64,8 @@ fn the_stencil_path_gives_the_equations_of_the_general_terms() {
         (3, 9, AT_REST, "time.degree=0; problem.conductivity=[2, 5, 3]; mesh.upper=[1, 0.9, 1.4]"),
         (2, 9, STRIP, "time.degree=1"),
         (3, 4, STRIP, "time.degree=0"),
+        (2, 9, STRIP, "time.degree=1; problem.conductivity=['3*(1 + u/50)', '7*(1 + u/50)']"),
+        (3, 4, STRIP, "time.degree=0; problem.conductivity=if(y > 0.5, 3, 0.4)*(1 + u/50)"),
     ] {
         let fixture = Fixture::new(dim, cells, &format!("{common}; {more}"));
         let scheme = prepare(&fixture);
@@ -155,15 +157,39 @@ fn the_mesh_gives_plain_unknowns_the_couplings_of_their_parts() {
 
 #[test]
 fn on_whole_cells_conduction_is_that_of_the_kirchhoff_potential() {
-    let [varying, unit] = ["2 + cos(u/9)", "1"].map(|k| {
-        Fixture::new(2, 20, &format!("method.formulation=cut; time.degree=0; problem.conductivity={k}"))
-    });
-    let schemes = [&varying, &unit].map(prepare);
-    let [u, ..] = draw(&varying, &schemes[0]);
-    let potential: Vec<f64> = u.iter().map(|u| 2.0 * u + 9.0 * (u / 9.0).sin()).collect();
-    let (system, band) = by_stencil(&varying, &schemes[0], &u, &u);
-    assert_eq!(band, 0);
-    assert_same(&system.rhs, &assemble(&unit, &schemes[1], &potential, &potential).rhs, 1e-11);
+    for conductivities in [["k", "1"], ["['3*k', 'k/7']", "[3, '1/7']"], ["(1 + x*y)*k", "1 + x*y"]] {
+        let common = "method.formulation=cut; time.degree=0; define.k=2 + cos(u/9)";
+        let [varying, weight] =
+            conductivities.map(|it| Fixture::new(2, 20, &format!("{common}; problem.conductivity={it}")));
+        let schemes = [&varying, &weight].map(prepare);
+        let [u, ..] = draw(&varying, &schemes[0]);
+        let potential: Vec<f64> = u.iter().map(|u| 2.0 * u + 9.0 * (u / 9.0).sin()).collect();
+        let (system, band) = by_stencil(&varying, &schemes[0], &u, &u);
+        assert_eq!(band, 0);
+        assert_same(&system.rhs, &assemble(&weight, &schemes[1], &potential, &potential).rhs, 1e-11);
+    }
+}
+
+#[test]
+fn a_conductivity_has_a_potential_only_if_all_axes_share_one_factor_in_u() {
+    for (conductivity, has_one) in [
+        ("['x*(2 + u)', '2*(2 + u)']", true),
+        ("[1, '2 + u']", false),
+        ("['1 + u', '2 + u']", false),
+        ("2 + x*u", false),
+        ("(1 + t)*(2 + u)", false),
+        ("(x - 2)*(u - 900)", false),
+        ("exp(u - 800 - x)", true),
+        ("exp(u - (800 + x))", false),
+    ] {
+        let fixture =
+            Fixture::new(2, 3, &format!("method.formulation=cut; problem.conductivity={conductivity}"));
+        assert_eq!(
+            CutFem::new(&fixture.case, fixture.background.size).plan.is_some(),
+            has_one,
+            "{conductivity}"
+        );
+    }
 }
 
 #[test]
@@ -235,9 +261,11 @@ fn a_block_s_walls_need_a_band_only_if_their_laws_vary_in_space_or_hold_a_thin_b
 #[test]
 fn the_jacobian_of_the_stencil_path_agrees_with_finite_differences() {
     let cut = format!("{AT_REST}; {VARYING}");
+    let product = format!("{cut}; problem.conductivity=['(1 + x)*(2 + sin(u/90))', '3*(2 + sin(u/90))']");
     for (dim, cells, settings) in [
         (2, 16, &cut),
         (3, 6, &cut),
+        (2, 16, &product),
         (2, 16, &cooled_block(2)),
         (3, 6, &cooled_block(3)),
         (2, 16, &held_block(2, "[2, 5]")),

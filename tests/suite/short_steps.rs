@@ -43,3 +43,22 @@ fn a_box_takes_two_iterations_for_eight_digits_on_any_ranks() {
         assert!(run.number("iterations.max") <= 2.0 && run.number("balance") < 1e-12, "{}", run.summary);
     }
 }
+
+/// Adding x − x hides that the source is a product, which is integrated only once.
+#[test]
+fn a_source_that_keeps_its_shape_heats_as_any_other_on_any_ranks() {
+    let study = Study::in_cube(2, HEATED);
+    let settings = |more: &str| {
+        let source = format!("problem.source=(1 + 30*t)*exp(-2*(x - 0.3)^2 - y){more}");
+        format!("mesh.cells=[40, 30]; time.degree=1; {CUT}; {source}")
+    };
+    let anew = study.solve_warned(1, &settings(" + x - x"));
+    for ranks in [1, 3] {
+        let run = study.solve_warned(ranks, &settings(""));
+        run.assert_same(&anew, 1e-9);
+        assert!(run.number("balance") < 1e-10);
+    }
+    study
+        .attempt(2, &format!("--force; {}", settings("*sqrt(0.02 - t)")))
+        .expect(1, &["problem.source", "NaN"]);
+}

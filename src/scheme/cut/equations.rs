@@ -41,7 +41,7 @@ impl CutFem {
         let (mut known, mut budget) = (lumped::stored(&slab)?, Budget::new(self.laws.len()));
         let (add, sinks) =
             (if is_flat { sources::add::<2> } else { sources::add::<3> }, &mut Both(&mut known, &mut budget));
-        add(&slab, sinks)?;
+        add(&slab, (&plan.sources, &path.powers), sinks)?;
         self.add_loads(sinks);
         path.heat.replace(Some((clock, budget)));
         path.add_known(&slab, &self.laws, &mut known)?;

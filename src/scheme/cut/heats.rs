@@ -4,7 +4,7 @@ use crate::element::MAX_BLOCK;
 use crate::parallel::World;
 use crate::scheme::dof_map::DofMap;
 
-/// Some owned unknowns, each with a heat by function of time. They may be listed more than once.
+/// Some unknowns, each with a heat by function of time. They may be listed more than once.
 pub type Heats = Vec<(u32, [f64; MAX_BLOCK])>;
 
 /// The sum of the ranks' shares at the owned unknowns, each of which has `block`. *Collective.*

@@ -2,6 +2,7 @@
 
 use super::block::Block;
 use super::materials::Properties;
+use super::sources::Separable;
 use crate::case::{Case, Condition, Formula, Material};
 use crate::error::Result;
 use crate::formula::{Curve, Expr, Var};
@@ -16,6 +17,7 @@ pub struct Plan {
     /// Each material with nothing but the κ of K; and Θ, if its own κ depends on u.
     pub conductors: Vec<Properties>,
     pub potentials: Vec<Option<Potential>>,
+    pub sources: Vec<Option<Separable>>,
     pub laws: Vec<Role>,
     /// Whether the interfaces' terms are the same at all times and temperatures.
     pub has_plain_interfaces: bool,
@@ -125,6 +127,7 @@ impl Plan {
         Some(Self {
             has_plain_interfaces: (potentials.len() == 1 || potentials.iter().all(Option::is_none))
                 && !conductances.any(|conductance| depends_on(conductance, Var::T)),
+            sources: case.materials().map(|it| Separable::of(it, size, case.axisymmetric)).collect(),
             laws: case.conditions().map(role).collect(),
             conductors,
             potentials,

@@ -16,6 +16,7 @@ use super::patches::Kind;
 use super::plan::{Plan, Potential, Role};
 use super::potentials::Potentials;
 use super::slab::Slab;
+use super::sources::Powers;
 use super::tables::{BATCHES, Recording, Table, Target, Work};
 use super::walls::{LumpedWall, Samples};
 use super::{ghost_faces, interfaces, stiffness, volumes};
@@ -47,6 +48,8 @@ pub struct StencilPath {
     potentials: Potentials,
     tables: Vec<Table>,
     walls: Vec<LumpedWall>,
+    /// Of each material's source, if nothing moves.
+    pub powers: Vec<Powers>,
     /// The heat of the latest slab's sources and loads.
     pub heat: RefCell<Option<(Clock, Budget)>>,
     /// What is left to the general terms: the band's cells and ghost faces, the interfaces, and these boundaries.
@@ -129,6 +132,7 @@ impl StencilPath {
             potentials,
             tables,
             walls,
+            powers: vec![Powers::new(); if is_at_rest { slab.materials.len() } else { 0 }],
             heat: RefCell::default(),
             leaves_band: !is_at_rest,
             leaves_interfaces: !(is_at_rest && plan.has_plain_interfaces),

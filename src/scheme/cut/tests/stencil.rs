@@ -60,6 +60,8 @@ fn the_stencil_path_gives_the_equations_of_the_general_terms() {
         (2, 24, AT_REST, "time.degree=1; mesh.axisymmetric=true; walls.xmin={flux=0}"),
         (2, 24, AT_REST, "time.degree=1; surfaces.held.where=ny > t"),
         (2, 24, AT_REST, "time.degree=1; domain={level_set='x + 0.1*y - 0.7 - 0.1*t', deposit=450}"),
+        (2, 24, AT_REST, "time.degree=2; problem.source=(1 + t^2)*exp(-2*x); materials.core.source=y"),
+        (2, 24, AT_REST, "time.degree=1; problem.source=t*x; domain.level_set=x + 0.1*y - 0.7 - 0.1*t"),
         (3, 9, AT_REST, "time.degree=1"),
         (3, 9, AT_REST, "time.degree=0; problem.conductivity=[2, 5, 3]; mesh.upper=[1, 0.9, 1.4]"),
         (2, 9, STRIP, "time.degree=1"),

@@ -63,14 +63,17 @@ def track(bench: Bench) -> None:
     )
     print(f"\nError in %: {bench.at_most('track, error', errors[0], PERCENT)}.")
     print(f"Times the explicit code's time: {bench.at_most('track, explicit', processor(ours) / theirs['seconds'], 5)}.")
-    walls = {
-        "insulated": (),
+    conductivity = "define.k=(1 - liquid)*(8.275 + 0.01472*u) + liquid*(4.889 + 0.014743*u)"
+    variants = {
+        "as it is": (),
         "convection and radiation": ("units.temperature=K", "walls.all={transfer=20, emissivity=0.4, ambient=300}"),
         "the base held at 300 K": ("walls.zmin={temperature=300}",),
+        "2.5 times the conductivity along z": (conductivity, "problem.conductivity=['k', 'k', '2.5*k']"),
+        "a base temperature that varies along x": ("walls.zmin={temperature='300 + 1e4*x'}",),
     }
-    times = [processor(run) for run in bench.timed(*(TRACK.set(*settings) for settings in walls.values()))]
-    rows = [[name, f"{time / times[0]:.2f}"] for name, time in zip(walls, times, strict=True)]
-    table(["walls", "times as long"], rows)
+    times = [processor(run) for run in bench.timed(*(TRACK.set(*settings) for settings in variants.values()))]
+    rows = [[name, f"{time / times[0]:.2f}"] for name, time in zip(variants, times, strict=True)]
+    table(["the track", "times as long"], rows)
 
 
 def shipped(bench: Bench) -> None:

@@ -131,7 +131,7 @@ impl Neighbours {
         Self(words)
     }
 
-    /// Each word of a set after how many words it takes to hold itself and all that affect it; ascending.
+    /// Ascending pairs: how many of a set's first words hold a word and all that affect it; and that word.
     pub fn order(&self) -> Vec<[usize; 2]> {
         let mut order: Vec<_> = (0..self.0.len()).map(|index| [index + 1, index]).collect();
         for (index, steps) in self.0.iter().enumerate() {
@@ -181,12 +181,24 @@ mod tests {
                 (Strips::exceeding(&sizes, 0.0), (0..strips).filter(|&strip| sizes[strip] > 0.0));
             assert!(set.iter().eq(held.clone()));
             assert!(set.spans().flat_map(|span| span.start / STRIP..span.end / STRIP).eq(held.clone()));
+            let meets = |span: &Range<usize>| {
+                sizes[span.start / STRIP..span.end / STRIP].iter().any(|&size| size > 0.0)
+            };
+            assert!(Strips::all(count).spans().all(|span| set.meets(&span) == meets(&span)));
             assert!(set.spans().all(|span| span.start / CHUNK == (span.end - 1) / CHUNK));
 
             let pairs: Vec<_> = (0..strips / 2).map(|_| [(); 2].map(|()| random.usize(..strips))).collect();
             let reached = pairs.iter().filter(|pair| sizes[pair[0]] > 0.0).map(|pair| pair[1]);
             let expected: BTreeSet<usize> = held.chain(reached).collect();
-            assert!(Neighbours::new(count, pairs.into_iter()).around(&set).iter().eq(expected));
+            let neighbours = Neighbours::new(count, pairs.iter().copied());
+            assert!(neighbours.around(&set).iter().eq(expected));
+
+            let mut order = neighbours.order();
+            assert!(order.is_sorted() && order.iter().all(|[needed, word]| needed > word));
+            assert!(order.last().is_some_and(|last| last[0] == set.0.len()));
+            order.sort_by_key(|[_, word]| *word);
+            assert!(order.iter().flat_map(|&[_, word]| set.spans_in(word..word + 1)).eq(set.spans()));
+            assert!(pairs.iter().all(|[from, to]| from / WORD < order[to / WORD][0]));
         }
     }
 }

@@ -18,7 +18,7 @@ pub struct DofMap {
     pub owned: usize,
     pub halo: Halo,
     /// Whether each node has one unknown, which so has its number.
-    pub is_plain: bool,
+    is_plain: bool,
 }
 
 impl DofMap {

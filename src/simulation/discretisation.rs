@@ -166,8 +166,8 @@ impl<'a> Discretisation<'a> {
             owned.to_mut().dedup();
         }
         let column = |field: Nodal| match &state[field] {
-            values if dofs.is_plain => values[..owned.len()].to_vec(),
-            values => owned.iter().map(|&node| values[node as usize]).collect(),
+            values if values.len() == owned.len() => state.share(field),
+            values => Arc::new(owned.iter().map(|&node| values[node as usize]).collect()),
         };
         let with_level_set = || {
             let points = &self.subdomain.spaces.unknowns.space.points;

@@ -3,6 +3,7 @@
 //! Every function here is collective, and returns the same error on every rank.
 
 use std::rc::Rc;
+use std::sync::Arc;
 use std::time::Instant;
 
 use super::balancer::Partition;
@@ -82,9 +83,9 @@ impl<'a> Simulation<'a> {
         let initial = free_boundary.as_ref().map(|boundary| boundary.initial.clone());
         let resumed = resumed.map(|(record, mut rows)| {
             if record.columns.isotherm.map(|(temperature, _)| temperature) != case.output.isotherm {
-                rows.cycles[1].clear();
+                rows.cycles[1] = Arc::default();
             }
-            let (w, (blocks, values)) = (std::mem::take(&mut rows.w), &rows.front);
+            let (w, (blocks, values)) = (Arc::unwrap_or_clone(std::mem::take(&mut rows.w)), &rows.front);
             let mut state = State::scattered(record.clock, case.method.degree, &rows, w);
             state.front = initial.as_ref().map(|front| Rc::new(front.with_rows(world, blocks, values)));
             state.allowed = record.pace.allowed;

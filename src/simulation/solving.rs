@@ -9,7 +9,7 @@ use super::state::{Nodal, State};
 use super::steady::find_floating;
 use super::subdomain::Layout;
 use crate::case::{Case, no_steady_state};
-use crate::element::TimeBasis;
+use crate::element::{Lanes, TimeBasis};
 use crate::error::{Result, describe};
 use crate::linalg::{Detail, Equations, Fallbacks, Planes, Solver, Strips};
 use crate::mesh::{Background, Grid};
@@ -55,14 +55,11 @@ impl<'a> SlabSolver<'a> {
         let (time, dofs) = (&self.time, here.scheme.dofs());
         let ahead = if time.block() == 1 { &time.levels[2..] } else { &time.levels[1..=time.block()] };
         let (changes, scale) = (&before[Nodal::Change], here.clock.step / before.clock.step);
-        let (changes, mut guess) = (dofs.at_unknowns(changes), Planes::zeros(ahead.len(), start.len()));
-        for (g, s) in ahead.iter().enumerate() {
-            for (guess, (start, change)) in guess.plane_mut(g).iter_mut().zip(start.iter().zip(&*changes)) {
-                let change = change * scale;
-                *guess = start + s * if change.is_nan() { 0.0 } else { change };
-            }
-        }
-        guess
+        let changes = dofs.at_unknowns(changes);
+        Planes::from_fn(ahead.len(), start.len(), |g, node| {
+            let change = (Lanes::at(&changes, node) * scale).0.map(|it| if it.is_nan() { 0.0 } else { it });
+            Lanes::at(start, node) + Lanes(change) * ahead[g]
+        })
     }
 
     /// Makes `unknowns`, which hold a guess, the slab's solution. Adds the seconds of `assembly`.

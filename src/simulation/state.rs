@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::ops::Index;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use bytemuck::cast_slice;
 use rustc_hash::FxHashMap;
@@ -40,7 +41,7 @@ enum Nodes {
 pub struct State {
     pub clock: Clock,
     nodes: Nodes,
-    fields: [Vec<f64>; FIELDS],
+    fields: [Arc<Vec<f64>>; FIELDS],
     pub pieces: Pieces,
     /// The boundary that the solution moves, if there is one.
     pub front: Option<Rc<Front>>,
@@ -59,6 +60,7 @@ impl Index<Nodal> for State {
 impl State {
     /// `fields` are in the order of [`Nodal`].
     pub fn new(clock: Clock, layout: &Rc<Layout>, fields: [Vec<f64>; FIELDS], pieces: Pieces) -> Self {
+        let fields = fields.map(Arc::new);
         Self { clock, nodes: Nodes::Of(layout.clone()), fields, pieces, front: None, allowed: None }
     }
 
@@ -72,13 +74,13 @@ impl State {
     pub fn scattered(clock: Clock, degree: usize, rows: &NodalSolution, unknown: Vec<f64>) -> Self {
         let key = |node: &[u64]| [0, 1, 2].map(|i| node.get(i).copied().unwrap_or(0));
         let keys = rows.nodes.keys.chunks_exact(degree).map(key).collect();
-        let change = vec![f64::NAN; unknown.len()];
+        let change = Arc::new(vec![f64::NAN; unknown.len()]);
         let [peak, cooling] =
             rows.cycles.each_ref().map(|field| if field.is_empty() { &change } else { field }.clone());
         Self {
             clock,
             nodes: Nodes::Scattered(keys),
-            fields: [unknown, change, peak, cooling],
+            fields: [unknown.into(), change, peak, cooling],
             front: None,
             pieces: from_rows(&rows.pieces),
             allowed: None,
@@ -86,7 +88,13 @@ impl State {
     }
 
     pub fn set_cycles(&mut self, [peaks, rates]: [Vec<f64>; 2]) {
-        (self.fields[Nodal::Peak as usize], self.fields[Nodal::CoolingRate as usize]) = (peaks, rates);
+        (self.fields[Nodal::Peak as usize], self.fields[Nodal::CoolingRate as usize]) =
+            (peaks.into(), rates.into());
+    }
+
+    /// A field, for as long as it is wanted.
+    pub fn share(&self, field: Nodal) -> Arc<Vec<f64>> {
+        self.fields[field as usize].clone()
     }
 
     pub fn temperature(&self) -> Temperature<'_> {

@@ -50,14 +50,15 @@ const PIECE: usize = 1 << 18;
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct NodalSolution {
     pub nodes: Arc<NodeRows>,
-    pub w: Vec<f64>,
+    /// It and the `cycles` may be those of the run's state, which saves a copy.
+    pub w: Arc<Vec<f64>>,
     /// The temperature, where φ < 0. If that is `w`, every rank leaves it out.
     pub u: Option<Vec<f64>>,
     pub pieces: PieceRows,
     /// The blocks of a free boundary's field, and the values at their nodes.
     pub front: (Vec<u64>, Vec<f64>),
     /// With `output.isotherm`: at each node, the peak temperature and the cooling rate.
-    pub cycles: [Vec<f64>; 2],
+    pub cycles: [Arc<Vec<f64>>; 2],
 }
 
 /// What the checkpoints of a body at rest have in common.
@@ -263,14 +264,14 @@ impl CheckpointFile {
                 self.column(world, "points")?,
                 self.column(world, "phi")?,
             ),
-            w: self.column(world, "w")?,
+            w: self.column(world, "w")?.into(),
             u: Some(self.column(world, "u")?),
             pieces: PieceRows {
                 cells: self.column(world, "piece_cells")?,
                 values: self.column(world, "piece_values")?,
             },
             front: (self.column(world, "front_blocks")?, self.column(world, "front_values")?),
-            cycles: [self.column(world, "peak")?, self.column(world, "cooling_rate")?],
+            cycles: [self.column(world, "peak")?, self.column(world, "cooling_rate")?].map(Arc::new),
         })
     }
 

@@ -14,7 +14,7 @@ fn solution(rows: u64) -> NodalSolution {
     let nodes = (0..2 * rows).map(|i| i << 33).collect();
     NodalSolution {
         nodes: NodeRows::new(nodes, column(2, 1.0), column(1, -4.0)),
-        w: column(1, 2.0),
+        w: std::sync::Arc::new(column(1, 2.0)),
         u: Some(column(1, 3.0)),
         pieces: PieceRows { cells: (0..rows / 2 * 5).collect(), values: vec![0.5; (rows / 2 * 9) as usize] },
         ..NodalSolution::default()

@@ -39,7 +39,7 @@ fn columns(solution: &NodalSolution) -> [&[u8]; DATASETS.len()] {
     let NodeRows { keys, points, phi, .. } = &**nodes;
     let [nodes, cells, blocks] = [keys, &pieces.cells, &front.0].map(|numbers| cast_slice(numbers));
     let [points, w, phi, pieces, front, peak, cooling] =
-        [points, w, phi, &pieces.values, &front.1, peak, cooling].map(|values| cast_slice(values));
+        [points, w, phi, &pieces.values, &front.1, peak, cooling].map(|values: &Vec<f64>| cast_slice(values));
     let u = cast_slice(u.as_deref().unwrap_or_default());
     [nodes, points, w, u, phi, cells, pieces, blocks, front, peak, cooling]
 }

@@ -111,7 +111,7 @@ impl<'a> Replay<'a> {
         let shares = file.rank_offsets.windows(2).zip(0..);
         let writers = shares.flat_map(|(rows, rank)| (rows[0]..rows[1]).map(move |_| f64::from(rank)));
         let tolerance = 1e-9 * stored.temperatures().iter().fold(0.0, |most, u| u.abs().max(most));
-        let [ranks, stored_u, state] = [writers.collect(), stored.temperatures().to_vec(), stored.w.clone()]
+        let [ranks, stored_u, state] = [writers.collect(), stored.temperatures().to_vec(), stored.w.to_vec()]
             .map(|column| {
                 State::scattered(clock, file.degree, &stored, column)
                     .on(&world, &here.subdomain.layout)

@@ -23,6 +23,10 @@ impl CutFem {
         let mut budget = known.map_or_else(|| Budget::new(self.laws.len()), |(_, budget)| budget);
         let slab = self.slab(spaces, &times, clock.step, &[], solution);
         self.boundaries.iter().for_each(|boundary| budget.contacts[boundary.condition] = 1.0);
+        if let Some(block) = &self.rules.block {
+            let insulated = spaces.mesh.walls.iter().filter(|wall| block.insulates(wall.wall));
+            insulated.for_each(|wall| budget.contacts[wall.wall as usize] = 1.0);
+        }
         self.add_terms(&slab, true, path, &mut budget)?;
         [add_carried::<2>, add_carried::<3>][self.size.dim - 2](&slab, &mut budget)?;
         path.zip(self.plan.as_ref())

@@ -12,13 +12,17 @@ use glam::DVec3;
 
 use super::heats::Heats;
 use super::spots::{REACH, Spot};
-use crate::case::{Beam, Case, MeshSource, Track};
+use crate::case::{Beam, Case, Condition, MeshSource, Track};
 use crate::formula::Var;
 use crate::mesh::Grid;
 use crate::parallel::Key;
 use crate::scheme::law::Law;
 
-pub struct Block(Grid);
+pub struct Block {
+    grid: Grid,
+    /// For each wall's condition, whether it lets no heat pass.
+    insulates: Vec<bool>,
+}
 
 /// A beam along one axis: where its middle is, and its lengths below and above that.
 struct Profile {
@@ -35,13 +39,22 @@ impl Block {
         let mut formulas = material.conductivity.iter().chain([&material.source, &material.reaction]);
         let is_plain = case.level_set.is_none() && case.named_materials.is_empty() && !case.axisymmetric;
         let is_heated = !case.beams.is_empty() && case.beams.iter().all(|beam| is_product(beam, case.dim));
-        (is_plain && is_heated && !formulas.any(|formula| formula.varies_in_space()))
-            .then(|| Self(Grid::new(case.dim, *lower, *upper, *cells, &[])))
+        let insulates =
+            |it: &Condition| it.inflow().is_some_and(|law| law.melts_at.is_none() && law.total.is_zero());
+        (is_plain && is_heated && !formulas.any(|formula| formula.varies_in_space())).then(|| Self {
+            grid: Grid::new(case.dim, *lower, *upper, *cells, &[]),
+            insulates: case.conditions().map(insulates).collect(),
+        })
+    }
+
+    /// Whether a `condition` has no terms. Its walls then need no patches, since the beams need none.
+    pub fn insulates(&self, condition: u32) -> bool {
+        self.insulates.get(condition as usize) == Some(&true)
     }
 
     /// The factors on what a simplex gives to each of its vertices, and to each of its edges along an axis.
     pub fn factors(&self) -> ([f64; 4], [f64; 3]) {
-        if self.0.dim == 2 {
+        if self.grid.dim == 2 {
             ([0.75, 1.5, 0.75, 0.0], [1.0; 3])
         } else {
             ([0.5, 1.5, 1.5, 0.5], [0.75, 1.5, 0.75])
@@ -51,12 +64,12 @@ impl Block {
     /// Whether a wall's `law` is held at the nodes. For a temperature, each node off the walls must have such a neighbour too.
     pub fn lumps(&self, law: &Law) -> bool {
         law.is_uniform()
-            && !(law.is_temperature && self.0.boxes()[..self.0.dim].iter().any(|&boxes| boxes < 3))
+            && !(law.is_temperature && self.grid.boxes()[..self.grid.dim].iter().any(|&boxes| boxes < 3))
     }
 
     /// The heat of some `spots` at the unknowns `of_node`, for the owned nodes, which have these `keys`.
     pub fn heats(&self, keys: &[Key], of_node: &[u32], beam: &Beam, spots: &[Spot]) -> Heats {
-        let (grid, mut heats) = (&self.0, Vec::new());
+        let (grid, mut heats) = (&self.grid, Vec::new());
         for spot in spots {
             let [along, across, down] = profiles(beam, spot);
             let down = match beam.depth {
@@ -92,7 +105,7 @@ impl Block {
 
     /// The first node along an axis that a `profile` reaches, and from there on its integral with each hat function.
     fn shares(&self, axis: usize, profile: &Profile) -> (u64, Vec<f64>) {
-        let (grid, width) = (&self.0, self.0.widths()[axis]);
+        let (grid, width) = (&self.grid, self.grid.widths()[axis]);
         let node = |offset: f64| (profile.middle + offset - grid.coordinate(axis, 0)) / width;
         let ends = [node(-REACH * profile.lengths[0]).floor(), node(REACH * profile.lengths[1]).ceil()];
         let [first, last] = ends.map(|end| (end as u64).min(grid.boxes()[axis]));

@@ -193,6 +193,11 @@ impl Condition {
         if let Self::Inflow(inflow) = self { Some(inflow) } else { None }
     }
 
+    /// Whether it lets no heat pass.
+    pub fn insulates(&self) -> bool {
+        self.inflow().is_some_and(|law| law.melts_at.is_none() && law.total.is_zero())
+    }
+
     pub fn melts_at(&self) -> Option<f64> {
         self.inflow()?.melts_at
     }

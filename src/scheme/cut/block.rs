@@ -39,11 +39,9 @@ impl Block {
         let mut formulas = material.conductivity.iter().chain([&material.source, &material.reaction]);
         let is_plain = case.level_set.is_none() && case.named_materials.is_empty() && !case.axisymmetric;
         let is_heated = !case.beams.is_empty() && case.beams.iter().all(|beam| is_product(beam, case.dim));
-        let insulates =
-            |it: &Condition| it.inflow().is_some_and(|law| law.melts_at.is_none() && law.total.is_zero());
         (is_plain && is_heated && !formulas.any(|formula| formula.varies_in_space())).then(|| Self {
             grid: Grid::new(case.dim, *lower, *upper, *cells, &[]),
-            insulates: case.conditions().map(insulates).collect(),
+            insulates: case.conditions().map(Condition::insulates).collect(),
         })
     }
 
@@ -61,7 +59,7 @@ impl Block {
         }
     }
 
-    /// Whether a wall's `law` is held at the nodes. For a temperature, each node off the walls must have such a neighbour too.
+    /// Whether a wall's `law` is held at the nodes. A temperature cancels the edges to its wall, and must leave each node one.
     pub fn lumps(&self, law: &Law) -> bool {
         law.is_uniform()
             && !(law.is_temperature && self.grid.boxes()[..self.grid.dim].iter().any(|&boxes| boxes < 3))

@@ -118,7 +118,7 @@ impl Plan {
         let block = Block::of(case);
         let role = |condition: &Condition| match condition.inflow() {
             Some(law) if law.melts_at.is_some() => Role::Jacobian,
-            Some(law) if law.total.is_zero() => Role::Nothing,
+            _ if condition.insulates() => Role::Nothing,
             _ if block.as_ref().is_some_and(|block| block.lumps(&Law::new(size, condition))) => Role::Nodes,
             Some(law) if !depends_on(&law.total, Var::U) => Role::Residual,
             _ => Role::Jacobian,

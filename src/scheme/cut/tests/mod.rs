@@ -1,5 +1,6 @@
 //! The assembled system against finite differences, and against integrals that are known in closed form.
 
+mod block;
 mod stencil;
 
 use super::CutFem;

@@ -1,5 +1,6 @@
 //! The stencil path against the general terms, against finite differences, and against itself started afresh.
 
+use super::block::{cooled_block, held_block};
 use super::{CutFem, assemble, assert_jacobian, assert_same, draw, planes, prepare};
 use crate::formula::{Curve, Expr, Var};
 use crate::linalg::{Detail, Equations, Planes, Request, Solver, Strips, System, Update};
@@ -9,7 +10,7 @@ use crate::scheme::Budget;
 use crate::scheme::fixture::{Fixture, multiply};
 
 /// The equations by the stencil path, which must have run, with all their entries; and how many rows its band has.
-fn by_stencil(fixture: &Fixture, scheme: &CutFem, before: &[f64], iterate: &[f64]) -> (System, usize) {
+pub fn by_stencil(fixture: &Fixture, scheme: &CutFem, before: &[f64], iterate: &[f64]) -> (System, usize) {
     let Equations::Stencil(mut equations) = equations(fixture, scheme, fixture.clock, before, &[iterate])
     else {
         panic!("the stencil path did not run")
@@ -106,42 +107,6 @@ fn a_box_has_the_conduction_of_any_mesh() {
     }
 }
 
-/// The heat that a slab's beams give to the unknowns, and their places.
-fn beam_heats(fixture: &Fixture, is_block: bool) -> Vec<(f64, [f64; 3])> {
-    let (world, mut scheme) = (World::alone(), CutFem::new(&fixture.case, fixture.background.size));
-    assert!(scheme.rules.block.is_some());
-    scheme.rules.block.take_if(|_| !is_block);
-    scheme.mark(&world, &fixture.spaces, fixture.clock);
-    scheme.prepare(&world, &fixture.spaces, fixture.clock).unwrap();
-    let mut heats = Planes::zeros(scheme.time.block(), scheme.space.dofs.nodes.len());
-    scheme.add_loads(&mut heats);
-    let heat = |dof: usize| heats.iter().map(|plane| plane[dof]).sum();
-    fixture.spaces.unknowns.space.points.iter().enumerate().map(|(dof, &place)| (heat(dof), place)).collect()
-}
-
-#[test]
-fn a_block_s_beam_has_the_power_and_the_centre_that_the_cells_give_it() {
-    for (dim, cells, beam) in [
-        (3, 12, "position=['0.3 + t', 0, 1], radius=0.2, depth=0.1"),
-        (3, 12, "position=['0.3 + t', '0.5*t', 0.9], radius=0.03, depth=0.02"),
-        (3, 12, "position=[0.1, '0.9 - t', 1], radius=0.1, front=0.05, rear=0.3, depth=0.2"),
-        (3, 12, "position=['t', 0.95, 1], radius=0.1, depth=0"),
-        (3, 2, "position=['2*t', 0.4, 1], radius=0.01, depth=0.01"),
-        (2, 20, "position=['1.2 - t', 1], radius=0.1, front=0.05, rear=0.3, depth=0.2"),
-        (2, 20, "position=['t - 0.3', 1], radius=0.1, depth=0"),
-    ] {
-        let fixture = Fixture::new(dim, cells, &format!("time.degree=1; sources.laser={{power=7, {beam}}}"));
-        let [on_lattice, on_cells] = [true, false].map(|is_block| {
-            let heats = beam_heats(&fixture, is_block);
-            assert!(!is_block || heats.iter().all(|(heat, _)| *heat >= 0.0), "{beam}");
-            let moment =
-                |c: usize| heats.iter().map(|(heat, place)| heat * place.get(c).unwrap_or(&1.0)).sum();
-            [0, 1, 2, 3].map(moment)
-        });
-        assert_same(&on_lattice, &on_cells, 3e-4);
-    }
-}
-
 #[test]
 fn the_mesh_gives_plain_unknowns_the_couplings_of_their_parts() {
     let slit =
@@ -226,39 +191,6 @@ fn the_ghost_penalty_is_that_of_the_potential_if_the_conductivity_is_tame_and_no
 
 const VARYING: &str =
     "time.degree=1; problem.conductivity=2 + sin(u/90); materials.core.conductivity=9 - u/100";
-
-/// A block whose walls have two laws.
-fn cooled_block(dim: usize) -> String {
-    format!(
-        "units.temperature=K; sources.laser={{position={:?}, power=7, radius=0.2, depth=0.1}};
-         walls.all={{transfer='3 + u/100', emissivity=0.5, ambient='600*t'}}; walls.xmin.flux=-u^2/900",
-        vec![1; dim]
-    )
-}
-
-/// The same, with two walls that meet held at different temperatures.
-fn held_block(dim: usize, conductivity: &str) -> String {
-    let walls = "walls.xmax.temperature=300 + t; walls.ymin.temperature=450";
-    format!("{}; {walls}; problem.conductivity={conductivity}", cooled_block(dim))
-}
-
-#[test]
-fn a_block_s_walls_need_a_band_only_if_their_laws_vary_in_space_or_hold_a_thin_block() {
-    for (cells, wall, has_band) in [
-        (4, "transfer=2, ambient='t'", false),
-        (4, "transfer=2, ambient='x'", true),
-        (4, "transfer=2, ambient='nx'", true),
-        (2, "transfer=2, ambient='t'", false),
-        (3, "temperature='t'", false),
-        (4, "temperature='x'", true),
-        (2, "temperature='t'", true),
-    ] {
-        let fixture = Fixture::new(3, cells, &format!("{}; walls.ymin={{{wall}}}", cooled_block(3)));
-        let scheme = prepare(&fixture);
-        let [before, u, _] = draw(&fixture, &scheme);
-        assert_eq!(by_stencil(&fixture, &scheme, &before, &u).1 > 0, has_band, "{wall}");
-    }
-}
 
 #[test]
 fn the_jacobian_of_the_stencil_path_agrees_with_finite_differences() {

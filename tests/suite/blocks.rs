@@ -83,7 +83,7 @@ fn a_block_takes_in_the_heat_of_a_half_space_through_a_held_wall() {
     let study = Study::of_text(BLOCK);
     let settings =
         "sources.beam.power=0; mesh.cells=[4,3,50]; time={end=0.25}; output.probes=[[0,0,-0.48], [8,4,0]]";
-    // For each unit of area, and at the depth of the first probe, from Carslaw and Jaeger, §2.4 and §2.5.
+    // The heat is for a unit of area, and the first probe is at a depth of 0.48 × 2√t.
     let (erfc, bell) = (libm::erfc(0.48), f64::exp(-0.48 * 0.48) / PI.sqrt());
     for (ranks, temperature, heat, below, on_wall) in [
         (1, "1", 1.0 / PI.sqrt(), erfc, 1.0),

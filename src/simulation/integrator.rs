@@ -85,8 +85,8 @@ impl<'a> Simulation<'a> {
             if record.columns.isotherm.map(|(temperature, _)| temperature) != case.output.isotherm {
                 rows.cycles[1] = Arc::default();
             }
-            let (w, (blocks, values)) = (Arc::unwrap_or_clone(std::mem::take(&mut rows.w)), &rows.front);
-            let mut state = State::scattered(record.clock, case.method.degree, &rows, w);
+            let (blocks, values) = &rows.front;
+            let mut state = State::scattered(record.clock, case.method.degree, &rows, rows.w.clone());
             state.front = initial.as_ref().map(|front| Rc::new(front.with_rows(world, blocks, values)));
             state.allowed = record.pace.allowed;
             state

@@ -71,7 +71,7 @@ impl State {
     }
 
     /// From rows of a checkpoint, in which a node of `degree` is named by as many vertices.
-    pub fn scattered(clock: Clock, degree: usize, rows: &NodalSolution, unknown: Vec<f64>) -> Self {
+    pub fn scattered(clock: Clock, degree: usize, rows: &NodalSolution, unknown: Arc<Vec<f64>>) -> Self {
         let key = |node: &[u64]| [0, 1, 2].map(|i| node.get(i).copied().unwrap_or(0));
         let keys = rows.nodes.keys.chunks_exact(degree).map(key).collect();
         let change = Arc::new(vec![f64::NAN; unknown.len()]);
@@ -80,7 +80,7 @@ impl State {
         Self {
             clock,
             nodes: Nodes::Scattered(keys),
-            fields: [unknown.into(), change, peak, cooling],
+            fields: [unknown, change, peak, cooling],
             front: None,
             pieces: from_rows(&rows.pieces),
             allowed: None,

@@ -1,5 +1,7 @@
 //! Rebuilding the solution of a slab from its checkpoint, on one process.
 
+use std::sync::Arc;
+
 use super::snapshot::Snapshot;
 use crate::analysis::Solution;
 use crate::case::Case;
@@ -111,12 +113,14 @@ impl<'a> Replay<'a> {
         let shares = file.rank_offsets.windows(2).zip(0..);
         let writers = shares.flat_map(|(rows, rank)| (rows[0]..rows[1]).map(move |_| f64::from(rank)));
         let tolerance = 1e-9 * stored.temperatures().iter().fold(0.0, |most, u| u.abs().max(most));
-        let [ranks, stored_u, state] = [writers.collect(), stored.temperatures().to_vec(), stored.w.to_vec()]
-            .map(|column| {
-                State::scattered(clock, file.degree, &stored, column)
-                    .on(&world, &here.subdomain.layout)
-                    .into_owned()
-            });
+        let [ranks, stored_u, state] =
+            [Arc::new(writers.collect()), Arc::new(stored.temperatures().to_vec()), stored.w.clone()].map(
+                |column| {
+                    State::scattered(clock, file.degree, &stored, column)
+                        .on(&world, &here.subdomain.layout)
+                        .into_owned()
+                },
+            );
         let w = here.values(&world, state.temperature());
 
         // u is rebuilt from w and the case, so a program that reads the case otherwise would show another u.

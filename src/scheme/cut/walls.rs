@@ -120,14 +120,7 @@ impl LumpedWall {
             law.sampler.sample_among(t, sites, some.clone(), data)?;
             if law.is_temperature {
                 for (u, out) in [&data[..], u].into_iter().zip(&mut *potentials) {
-                    let Some(potential) = &plan.potentials[0] else {
-                        out.clear();
-                        out.extend(repeat_n(Lanes::ONE, u.len()).chain(u.iter().copied()));
-                        continue;
-                    };
-                    potential.sample(&slab.materials[0], |it| {
-                        it.sample_among(t, Sites { u, ..sites }, some.clone(), out)
-                    })?;
+                    sample_potential((plan, slab), t, (Sites { u, ..sites }, &some), out)?;
                 }
                 let [(_, outer), (slopes, inner)] = potentials.each_ref().map(|it| it.split_at(some.len()));
                 data.clear();
@@ -143,6 +136,21 @@ impl LumpedWall {
         }
         Ok(())
     }
+}
+
+/// Makes `out` the block's Θ′ and Θ at `some` of the `sites`.
+fn sample_potential(
+    (plan, slab): (&Plan, &Slab),
+    t: f64,
+    (sites, some): (Sites, &Range<usize>),
+    out: &mut Vec<Lanes>,
+) -> Result<()> {
+    let Some(potential) = &plan.potentials[0] else {
+        out.clear();
+        out.extend(repeat_n(Lanes::ONE, some.len()).chain(sites.u.iter().copied()));
+        return Ok(());
+    };
+    potential.sample(&slab.materials[0], |sampler| sampler.sample_among(t, sites, some.clone(), out))
 }
 
 fn place(Slab { spaces, space, .. }: &Slab, dof: u32) -> Point {

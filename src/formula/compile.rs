@@ -5,7 +5,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashSet;
 
 use super::expr::Memo;
-use super::kernel::{Code, Instruction, SINK};
+use super::kernel::{Code, Instruction, ONE, SINK};
 use super::op::{Function, Op};
 use super::{Expr, Var};
 
@@ -82,7 +82,7 @@ fn choose(expr: &Expr, uses: &Memo<u32>) -> Step {
         results,
     };
     let alone = vec![expr.clone()];
-    let term = |expr| Term::of(expr, uses, false);
+    let term = |expr: &Expr| Term::of(expr, uses, false);
     let (first, second) = match expr.parts() {
         _ if expr.is_uniform() => return step(Code::Fill, &[], Some(expr.clone()), alone),
         (Op::Add, [a, b]) => (term(a), term(b)),
@@ -91,7 +91,14 @@ fn choose(expr: &Expr, uses: &Memo<u32>) -> Step {
         (Op::Neg | Op::Mul | Op::Powi(2), _) => (Term::of(expr, uses, true), term(&Expr::constant(-0.0))),
         (Op::Call(Function::Exp), [a]) => {
             let (scale, a) = split_scale(a);
-            return step(Code::Exp, &[a], Some(scale), alone);
+            let is_plain =
+                |it: &Expr| matches!(term(it), Term { form: Form::Linear, scale, .. } if scale.is(1.0));
+            return match a.parts() {
+                (Op::Add, terms) if uses[&a.id()] == 1 && terms.iter().all(is_plain) => {
+                    step(Code::ExpSum, terms, Some(scale), alone)
+                }
+                _ => step(Code::Exp, &[a], Some(scale), alone),
+            };
         }
         (Op::Call(Function::Sin | Function::Cos), args) => {
             let both = [Function::Sin, Function::Cos].map(|function| args[0].clone().call(function));
@@ -184,7 +191,8 @@ fn assign_registers(steps: Vec<Step>, outputs: &[Expr]) -> Program {
     let inputs = Var::ALL.into_iter().filter(|&var| var != Var::T);
     let mut homes: Memo<u32> = inputs.map(|var| (Expr::variable(var).id(), var as u32)).collect();
     let (mut free, mut registers) = (Vec::new(), Var::ALL.len() as u32);
-    let (mut uniforms, mut slots) = (Vec::new(), Memo::default());
+    let mut uniforms = vec![Expr::constant(1.0)];
+    let mut slots = Memo::from_iter([(uniforms[0].id(), ONE)]);
     let mut instructions = Vec::new();
     for (i, step) in steps.into_iter().enumerate() {
         let inputs = step.inputs.each_ref().map(|input| input.as_ref().map_or(0, |input| homes[&input.id()]));
@@ -209,7 +217,7 @@ fn assign_registers(steps: Vec<Step>, outputs: &[Expr]) -> Program {
                 uniforms.len() as u32 - 1
             })
         };
-        let uniforms = step.uniforms.map(|uniform| uniform.map_or(0, &mut slot));
+        let uniforms = step.uniforms.map(|uniform| uniform.map_or(ONE, &mut slot));
         instructions.push(Instruction { code: step.code, inputs, uniforms, results, op: step.op });
     }
     let outputs = outputs.iter().map(|output| homes[&output.id()]).collect();

@@ -50,6 +50,28 @@ pub(super) fn apply(op: &Op, [a, b, c, d]: [Interval; 4]) -> Interval {
     [if low.is_nan() { f64::NEG_INFINITY } else { low }, if high.is_nan() { f64::INFINITY } else { high }]
 }
 
+/// The same on N sets of intervals, for which the commonest operations are chosen only once.
+#[inline(always)]
+pub(super) fn apply_each<const N: usize>(op: &Op, [a, b, c, d]: [[Interval; N]; 4]) -> [Interval; N] {
+    let mut results = [EVERYTHING; N];
+    macro_rules! each {
+        ($op:expr) => {
+            for i in 0..N {
+                results[i] = apply($op, [a[i], b[i], c[i], d[i]]);
+            }
+        };
+    }
+    match op {
+        Op::Constant(value) => each!(&Op::Constant(*value)),
+        Op::Add => each!(&Op::Add),
+        Op::Sub => each!(&Op::Sub),
+        Op::Mul => each!(&Op::Mul),
+        Op::Powi(2) => each!(&Op::Powi(2)),
+        _ => each!(op),
+    }
+    results
+}
+
 /// Whether mod(a, b) may jump.
 pub(super) fn wraps(a: Interval, b: Interval) -> bool {
     let is_short = b[0] == b[1] && a[1] - a[0] < 0.999 * b[0].abs();

@@ -18,6 +18,9 @@ const CHUNKS: usize = BLOCK / LANES;
 /// The register for results that nothing reads. Each variable but time starts in the register of its number.
 pub(super) const SINK: u32 = Var::T as u32;
 
+/// Where 1 is among the uniform numbers.
+pub(super) const ONE: u32 = 0;
+
 type Lanes = [f64; LANES];
 
 /// One value for each point of a block.
@@ -53,6 +56,8 @@ pub(super) enum Code {
     SquareSquare,
     /// exp(s·a), with the second result as scratch space
     Exp,
+    /// exp(s·(a + c)), likewise
+    ExpSum,
     /// sin a and cos a, as two results
     SinCos,
     /// The table or the piecewise polynomial of the instruction's `op` at a, and its derivative, as two results. Neither is in
@@ -150,7 +155,7 @@ fn run_block(program: &[Instruction], uniforms: &[f64], registers: &mut [Registe
         let input = |i: usize| share(&registers[instruction.inputs[i] as usize]);
         let result = |i: usize| share(&registers[instruction.results[i] as usize]);
         let uniform = |i: usize| uniforms[instruction.uniforms[i] as usize];
-        let out = result(0);
+        let (out, is_unscaled) = (result(0), instruction.uniforms[..2] == [ONE; 2]);
 
         // `each!([a = 0, c = 2], [s = 0] => f)` sets the result to f, lane by lane, with a and c from
         // inputs 0 and 2 and s from uniform 0.
@@ -169,14 +174,16 @@ fn run_block(program: &[Instruction], uniforms: &[f64], registers: &mut [Registe
                 }
             }};
         }
-        // Sets results 0 and 1 to a pair that is computed from input 0.
+        // Sets results 0 and 1 to a pair, in the same way.
         macro_rules! both {
-            ($a:ident => $pair:expr) => {{
-                let (source, other) = (input(0), result(1));
+            ([$($a:ident = $i:literal),*] => $pair:expr) => {{
+                $(let $a = input($i);)*
+                let other = result(1);
                 for chunk in 0..chunks {
-                    let (source, mut first, mut second) = (source[chunk].get(), [0.0; LANES], [0.0; LANES]);
+                    $(let $a = $a[chunk].get();)*
+                    let (mut first, mut second) = ([0.0; LANES], [0.0; LANES]);
                     for lane in 0..LANES {
-                        let $a = source[lane];
+                        $(let $a = $a[lane];)*
                         [first[lane], second[lane]] = $pair;
                     }
                     out[chunk].set(first);
@@ -203,6 +210,12 @@ fn run_block(program: &[Instruction], uniforms: &[f64], registers: &mut [Registe
 
         match instruction.code {
             Code::Fill => each!([], [s = 0] => s),
+            Code::LinearLinear if is_unscaled => each!([a = 0, c = 2], [] => a + c),
+            Code::ProductLinear if is_unscaled => each!([a = 0, b = 1, c = 2], [] => a * b + c),
+            Code::ProductProduct if is_unscaled => each!([a = 0, b = 1, c = 2, d = 3], [] => a * b + c * d),
+            Code::SquareSquare if is_unscaled => {
+                each!([a = 0, c = 2], [u = 2, v = 3] => square(a + u) + square(c + v))
+            }
             Code::LinearUniform => each!([a = 0], [s = 0, r = 1] => s * a + r),
             Code::LinearLinear => each!([a = 0, c = 2], [s = 0, r = 1] => s * a + r * c),
             Code::ProductUniform => each!([a = 0, b = 1], [s = 0, r = 1] => s * (a * b) + r),
@@ -219,9 +232,12 @@ fn run_block(program: &[Instruction], uniforms: &[f64], registers: &mut [Registe
                 each!([a = 0, c = 2], [s = 0, r = 1, u = 2, v = 3] => s * square(a + u) + r * square(c + v))
             }
             // Two short chains of operations overlap better in the processor than one long one.
-            Code::Exp => {
+            Code::Exp | Code::ExpSum => {
                 let s = uniform(0);
-                both!(a => elementary::reduce_exp(s * a));
+                match instruction.code {
+                    Code::Exp => both!([a = 0] => elementary::reduce_exp(s * a)),
+                    _ => both!([a = 0, c = 1] => elementary::reduce_exp(s * (a + c))),
+                }
                 let shifted = result(1);
                 for chunk in 0..chunks {
                     let (mut lanes, shifted) = (out[chunk].get(), shifted[chunk].get());
@@ -232,7 +248,7 @@ fn run_block(program: &[Instruction], uniforms: &[f64], registers: &mut [Registe
                 }
             }
             Code::SinCos if all!([a = 0] => elementary::suits_sin_cos(a)) => {
-                both!(a => elementary::ordinary_sin_cos(a))
+                both!([a = 0] => elementary::ordinary_sin_cos(a))
             }
             Code::SinCos => one_by_one(instruction, registers, chunks, &|[a, ..]| {
                 let [sin, cos] = elementary::sin_cos(a);

@@ -155,8 +155,7 @@ impl Tape {
     /// An interval that holds output 0, as [`Self::eval`] computes it, at every point of a box and time of
     /// a span where it is not NaN. Either end may be infinite.
     pub fn bounds(&self, lower: [f64; 3], upper: [f64; 3], times: [f64; 2]) -> [f64; 2] {
-        let given = [[lower[0], upper[0]], [lower[1], upper[1]], [lower[2], upper[2]], times];
-        let range_of = |var: Var| given.get(var as usize).copied().unwrap_or_else(|| ranges::widest(var));
+        let range_of = |var: Var| range_within(var, [lower, upper], times);
         SCRATCH.with_borrow_mut(|scratch| {
             #[expect(clippy::redundant_closure, reason = "the function itself would be called, not inlined")]
             let mut outputs = self.graph.run(
@@ -169,4 +168,21 @@ impl Tape {
             outputs.next().unwrap_or(interval::EVERYTHING)
         })
     }
+
+    /// The same for each of some `boxes`, which takes less time for each.
+    pub fn bounds_each(&self, boxes: &[[[f64; 3]; 2]], times: [f64; 2]) -> Vec<[f64; 2]> {
+        let ((batches, rest), mut values, mut all) = (boxes.as_chunks::<8>(), Vec::new(), Vec::new());
+        for batch in batches {
+            let range_of = |var: Var| batch.map(|corners| range_within(var, corners, times));
+            let mut outputs = self.graph.run(1, range_of, &mut values, interval::apply_each);
+            all.extend(outputs.next().unwrap_or([interval::EVERYTHING; 8]));
+        }
+        all.extend(rest.iter().map(|&[lower, upper]| self.bounds(lower, upper, times)));
+        all
+    }
+}
+
+fn range_within(var: Var, [lower, upper]: [[f64; 3]; 2], times: [f64; 2]) -> Interval {
+    let given = [[lower[0], upper[0]], [lower[1], upper[1]], [lower[2], upper[2]], times];
+    given.get(var as usize).copied().unwrap_or_else(|| ranges::widest(var))
 }

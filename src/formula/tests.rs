@@ -259,8 +259,14 @@ fn an_untaken_branch_does_not_spoil_derivatives() {
 #[test]
 fn a_tape_gives_the_bits_of_the_plain_evaluator() {
     let mut rng = Rng::with_seed(4);
-    for _ in 0..400 {
-        let (text, expr) = random_expr(&mut rng, 4);
+    // These have instructions of their own.
+    let fused =
+        ["exp(-t*(x*y + sin(z)))", "exp(3*(sin(x) + cos(y)))", "x*y + z*sin(x)", "(x - t)^2 + (y + 1)^2"];
+    for round in 0..400 + fused.len() {
+        let (text, expr) = match round.checked_sub(400) {
+            None => random_expr(&mut rng, 4),
+            Some(k) => (fused[k].into(), parse(fused[k])),
+        };
         let outputs = [expr.clone(), source(&expr, 2), random_expr(&mut rng, 2).1, expr];
         let (tape, n) = (Tape::compile(&outputs), rng.usize(..80));
         let wild = rng.bool();
@@ -307,6 +313,23 @@ fn bounds_enclose_the_values() {
         }
     }
     assert!(finite > 15_000, "{finite}");
+}
+
+#[test]
+fn many_boxes_at_once_have_the_bounds_of_each() {
+    let mut rng = Rng::with_seed(6);
+    for _ in 0..500 {
+        let (text, expr) = random_expr(&mut rng, 3);
+        let (tape, count) = (Tape::compile(&[expr]), rng.usize(..30));
+        let corners = |_| {
+            let lower = [(); 3].map(|()| rng.f64() * 6.0 - 3.0);
+            [lower, lower.map(|low| low + rng.f64())]
+        };
+        let boxes: Vec<_> = (0..count).map(corners).collect();
+        let each: Vec<_> =
+            boxes.iter().map(|&[lower, upper]| tape.bounds(lower, upper, [0.1, 0.4])).collect();
+        assert_eq!(tape.bounds_each(&boxes, [0.1, 0.4]), each, "{text}");
+    }
 }
 
 #[test]

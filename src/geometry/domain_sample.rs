@@ -30,15 +30,17 @@ impl DomainSample {
             if upper[axis] - lower[axis] < size.width {
                 break;
             }
-            for whole in std::mem::take(&mut in_doubt) {
-                for side in 0..2 {
-                    let mut half = whole;
-                    half[side][axis] = middle(&whole)[axis];
-                    match level_set.bounds(half, [time; 2]) {
-                        [least, _] if least >= 0.0 => {}
-                        [_, most] if most < 0.0 => within.push(half),
-                        _ => in_doubt.push(half),
-                    }
+            let half = |mut part: [Point; 2], side: usize| {
+                part[side][axis] = middle(&part)[axis];
+                part
+            };
+            let halves: Vec<_> =
+                in_doubt.drain(..).flat_map(|whole| [0, 1].map(|side| half(whole, side))).collect();
+            for (&half, bounds) in halves.iter().zip(level_set.bounds_each(&halves, [time; 2])) {
+                match bounds {
+                    [least, _] if least >= 0.0 => {}
+                    [_, most] if most < 0.0 => within.push(half),
+                    _ => in_doubt.push(half),
                 }
             }
         }

@@ -17,6 +17,11 @@ pub trait LevelSet {
     /// An interval that holds φ throughout a box, given by two corners, and a span of time.
     fn bounds(&self, corners: [Point; 2], times: [f64; 2]) -> [f64; 2];
 
+    /// The same for each of some `boxes`.
+    fn bounds_each(&self, boxes: &[[Point; 2]], times: [f64; 2]) -> Vec<[f64; 2]> {
+        boxes.iter().map(|&corners| self.bounds(corners, times)).collect()
+    }
+
     /// The latest time that may be asked about. Beyond it, a boundary that the solution moves is not known.
     fn horizon(&self) -> f64;
 
@@ -62,6 +67,10 @@ impl LevelSet for FormulaLevelSet {
 
     fn bounds(&self, [lower, upper]: [Point; 2], times: [f64; 2]) -> [f64; 2] {
         self.values.bounds(lower, upper, times)
+    }
+
+    fn bounds_each(&self, boxes: &[[Point; 2]], times: [f64; 2]) -> Vec<[f64; 2]> {
+        self.values.bounds_each(boxes, times)
     }
 
     fn horizon(&self) -> f64 {

@@ -27,17 +27,17 @@ pub struct Preflight<'a> {
     moving: Vec<FormulaLevelSet>,
     pub(super) beads: Vec<Arc<Beads>>,
     events: OnceCell<Events>,
-    speeds: OnceCell<Speeds>,
+    speeds: Speeds,
 }
 
 /// What a preflight has learnt of the domain, which holds in either formulation.
 #[derive(Clone)]
 pub struct Findings {
     samples: Vec<DomainSample>,
-    speeds: OnceCell<Speeds>,
+    speeds: Speeds,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 struct Speeds {
     boundary: f64,
     material: f64,
@@ -77,7 +77,8 @@ impl<'a> Preflight<'a> {
         let later = [case.time.end].into_iter().chain(spread(case.time.end, 5)).map(|t| (t, 256));
         let wanted: Vec<_> = [(0.0, 1024)].into_iter().chain(later).collect();
         let samples = DomainSample::several(world, size, &FormulaLevelSet::new(case), &wanted);
-        Self::with(case, size, Findings { samples, speeds: OnceCell::new() })
+        let this = Self::with(case, size, Findings { samples, speeds: Speeds::default() });
+        Self { speeds: this.measure_speeds(world), ..this }
     }
 
     /// Given the `findings` of an earlier one for the same problem.
@@ -386,18 +387,17 @@ impl<'a> Preflight<'a> {
 
     /// The speeds that the step must follow: the boundary's, and the material's.
     pub fn speeds(&self) -> [f64; 2] {
-        let Speeds { boundary, material, .. } = *self.speeds.get_or_init(|| self.measure_speeds());
-        [boundary, material]
+        [self.speeds.boundary, self.speeds.material]
     }
 
     /// How quickly the boundary, or the walls if there is none, pass through the material.
     pub fn slip(&self) -> f64 {
-        self.speeds.get_or_init(|| self.measure_speeds()).slip
+        self.speeds.slip
     }
 
     /// The fastest twentieth of the boundary is left out, since the speed has no bound where pieces merge
-    /// or vanish.
-    fn measure_speeds(&self) -> Speeds {
+    /// or vanish. *Collective.*
+    fn measure_speeds(&self, world: &World) -> Speeds {
         let (end, dim) = (self.case.time.end, self.case.dim);
         let square = |material: &Material| {
             material.velocity.iter().fold(Expr::constant(0.0), |sum, b| sum + b.expr.clone().powi(2))
@@ -408,7 +408,7 @@ impl<'a> Preflight<'a> {
         let moves =
             self.case.phi().expr.moves_apart_from_beads() || self.case.materials().any(Material::is_carried);
         let (mut speeds, mut slips, mut material) = (Vec::new(), Vec::new(), 0.0f64);
-        for t in spread(end, if moves { 32 } else { 0 }) {
+        for t in spread(end, if moves { 32 } else { 0 }).skip(world.rank()).step_by(world.size()) {
             let sample = DomainSample::new(self.size, &self.level_set, t, 128);
             let (b, count) = (velocity.values(t, &sample.boundary), sample.boundary.len());
             for (i, (speed, normal)) in
@@ -421,7 +421,8 @@ impl<'a> Preflight<'a> {
             material =
                 material.max(largest(&squared, t, &[sample.inside, sample.boundary].concat()).0.sqrt());
         }
-        let [boundary, slip] = [speeds, slips].map(nearly_greatest);
+        let [boundary, slip] = [speeds, slips].map(|own| nearly_greatest(world.gather_all(&own)));
+        let material = world.max(material);
         Speeds {
             boundary: boundary.unwrap_or(self.laying_speed([0.0, end])),
             material,

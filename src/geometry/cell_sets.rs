@@ -11,6 +11,9 @@ const END: u8 = 1;
 const START: u8 = 2;
 const EARLIER: u8 = 4;
 
+/// So many cells are marked at a time.
+const RUN: usize = 32;
+
 /// A cell's place in the slab: the bits that some of its vertices have, and above them those that all have.
 #[derive(Clone, Copy, Debug, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(transparent)]
@@ -156,20 +159,18 @@ impl CellSets {
         [&mut self.active, &mut self.band, &mut self.entered, &mut self.left]
             .into_iter()
             .for_each(Vec::clear);
-        const RUN: usize = 32;
-        let (inside, last) = (&self.inside[..], mesh.dim % 4);
-        let runs = mesh.cells[..mesh.own_cells].chunks(RUN).zip(self.cells.chunks_mut(RUN));
+        // With the bits that a vertex lacks above those that it has, one union gives a cell's mark.
+        let (inside, last): (Vec<u8>, _) =
+            (self.inside.iter().map(|bits| bits | (bits ^ 7) << 4).collect(), mesh.dim % 4);
+        let runs = mesh.cells[..mesh.own_cells].chunks(RUN).zip(self.cells[..mesh.own_cells].chunks_mut(RUN));
         for ((cells, sets), first) in runs.zip((0u32..).step_by(RUN)) {
-            // A bit for each cell of the run, so that the loop has no branch.
-            let (mut active, mut band, mut before) = (0u32, 0u32, 0u32);
-            for (bit, (cell, mark)) in cells.iter().zip(sets).enumerate() {
+            let [before, _] = active_and_band(sets);
+            for (cell, mark) in cells.iter().zip(&mut *sets) {
                 prefetch(cell, 1024);
-                let bits = [cell[0], cell[1], cell[2], cell[last]].map(|v| inside[v as usize].into());
-                before |= u32::from(mark.is_active()) << bit;
-                *mark = Mark::new(Occupancy::of_vertices(bits));
-                active |= u32::from(mark.is_active()) << bit;
-                band |= u32::from(mark.is_band()) << bit;
+                let [a, b, c, d] = [cell[0], cell[1], cell[2], cell[last]].map(|v| inside[v as usize]);
+                *mark = Mark((a | b | c | d) ^ 7 << 4);
             }
+            let [active, band] = active_and_band(sets);
             let sets = [
                 (&mut self.active, active),
                 (&mut self.band, band),
@@ -226,6 +227,22 @@ impl CellSets {
         }
         self.wall_faces.sort_by_key(|face| face.wall);
     }
+}
+
+/// For a run of marks, a bit for each that is active, and for each that is in the band. It takes eight at a time, as the bytes of a word.
+#[inline(always)]
+fn active_and_band(marks: &[Mark]) -> [u32; 2] {
+    let mut bytes = [[0u8; 8]; RUN / 8];
+    match marks.first_chunk::<RUN>() {
+        Some(&marks) => bytes = bytemuck::cast(marks),
+        None => bytes.as_flattened_mut()[..marks.len()].copy_from_slice(bytemuck::cast_slice(marks)),
+    }
+    let lowest_bits =
+        |word: u64| ((word & 0x0101_0101_0101_0101).wrapping_mul(0x0102_0408_1020_4080) >> 56) as u32;
+    bytes.into_iter().map(u64::from_le_bytes).rfold([0; 2], |[active, band], word| {
+        let occupancy = Occupancy { some: word, all: word >> 4 };
+        [active << 8 | lowest_bits(occupancy.active()), band << 8 | lowest_bits(occupancy.band())]
+    })
 }
 
 /// Of two cells alike, the one with the lower vertex opposite their face lists it. The vertices of the face are

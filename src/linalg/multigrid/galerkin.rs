@@ -20,11 +20,12 @@ pub fn coarse_matrix<const B: usize>(
 
 /// What this rank's rows of A add to PᵀAP, with K parents to a node.
 fn share<const B: usize, const K: usize>(p: &Transfer, a: &Matrix<B>, regular: &[bool]) -> Rows<B> {
-    // A sum that is still −0 is new to this row. At worst it has had terms of −0, and is listed again.
-    let empty: Block<B> = [[-0.0; B]; B];
     let parents = p.parents.as_chunks::<K>().0;
     let mut share = Rows::<B>::with_capacity(p.width(), a.local.columns.len() / a.rows().max(1) + 3);
-    let (mut sums, mut columns) = (vec![empty; p.width()], vec![0]);
+    // Each of a node's parents has a sum of its own. They are often the same, and would wait for each other.
+    let empty: [Block<B>; K] = [[[0.0; B]; B]; K];
+    let (mut sums, mut last_rows, mut columns) =
+        (vec![empty; p.width()], vec![u32::MAX; p.width()], Vec::new());
     let mut border_index = vec![u32::MAX; if a.border.is_empty() { 0 } else { a.rows() }];
     a.border.iter().zip(0..).for_each(|(&i, k)| border_index[i as usize] = k);
     for row in 0..p.width() {
@@ -38,29 +39,32 @@ fn share<const B: usize, const K: usize>(p: &Transfer, a: &Matrix<B>, regular: &
                 continue;
             }
         }
-        let mut count = 1;
-        columns[0] = row as u32;
+        columns.clear();
+        columns.push(row as u32);
+        last_rows[row] = row as u32;
         for repeats in children.chunk_by(|a, b| a == b) {
             let (child, weight) = (repeats[0] as usize, repeats.len() as f64 / (K * K) as f64);
             let remote =
                 border_index.get(child).filter(|&&k| k != u32::MAX).map(|&k| a.remote.row(k as usize));
             for (fine_columns, values) in std::iter::once(a.local.row(child)).chain(remote) {
-                columns.resize(columns.len().max(count + K * fine_columns.len()), 0);
-                let (columns, sums) = (&mut columns[..], &mut sums[..]);
+                let (sums, last_rows) = (&mut sums[..p.width()], &mut last_rows[..p.width()]);
                 for (&j, value) in fine_columns.iter().zip(values) {
-                    for parent in parents[j as usize] {
-                        let sum = &mut sums[parent as usize];
-                        // A branch here could not be predicted.
-                        columns[count] = parent;
-                        count += usize::from(sum[0][0].to_bits() == empty[0][0].to_bits());
-                        add_scaled(sum, weight, value);
+                    for (k, parent) in parents[j as usize].into_iter().enumerate() {
+                        if last_rows[parent as usize] != row as u32 {
+                            last_rows[parent as usize] = row as u32;
+                            columns.push(parent);
+                        }
+                        add_scaled(&mut sums[parent as usize][k], weight, value);
                     }
                 }
             }
         }
-        columns[..count].sort_unstable();
-        for j in columns[..count].chunk_by(|a, b| a == b).map(|same| same[0]) {
-            share.push(j, &std::mem::replace(&mut sums[j as usize], empty));
+        columns.sort_unstable();
+        for &j in &columns {
+            let parts = std::mem::replace(&mut sums[j as usize], empty);
+            let mut sum = parts[0];
+            parts[1..].iter().for_each(|part| add_scaled(&mut sum, 1.0, part));
+            share.push(j, &sum);
         }
         share.end_row();
     }

@@ -8,11 +8,12 @@ use bytemuck::cast_slice;
 
 use super::curves::{Factors, write_heats};
 use super::materials::Properties;
+use super::nodes::Nodes;
 use super::slab::Slab;
 use crate::element::{Lanes, MAX_BLOCK};
 use crate::error::Result;
 use crate::formula::{Curve, Var};
-use crate::linalg::{CHUNK, Planes, Strips};
+use crate::linalg::{Planes, Strips};
 use crate::scheme::assembler::Sink;
 use crate::scheme::sampler::Sampler;
 use crate::wide::{one_turn_at_a_time, prefetch_ahead, wide};
@@ -133,8 +134,7 @@ impl<'a> Lumped<'a> {
         mut blocks: Option<&mut Planes>,
     ) -> Result<()> {
         let Self { slab, terms, curves, u, data } = self;
-        let chunk =
-            |level: usize| slab.space.level(level).nodes.get(span.start / CHUNK).map_or(&[][..], |it| it);
+        let chunk = |level: usize| Nodes::around(&slab.space.level(level).nodes, span);
         if let Some(nodes) = chunk(0).iter().find(|nodes| nodes.fill(span))
             && let Some((curve, factors)) = &curves[nodes.material]
         {

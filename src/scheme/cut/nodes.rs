@@ -1,11 +1,13 @@
 //! Unknowns of degree 1 as points at which to sample, a chunk at a time.
 
 use std::ops::Range;
+use std::rc::Rc;
 
 use crate::element::{LANES, Lanes, Point};
 use crate::error::Result;
-use crate::linalg::STRIP;
+use crate::linalg::{CHUNK, STRIP};
 use crate::scheme::sampler::{Sampler, Sites};
+use crate::wide::{prefetch, prefetch_lines};
 
 /// The unknowns that one material has in one chunk.
 pub struct Nodes {
@@ -45,6 +47,15 @@ impl Nodes {
             Self { material: own.into(), span, places, weights, fills_span }
         };
         materials.into_iter().map(of_material).collect()
+    }
+
+    /// Those of the chunk that holds a `span`, given those of all `chunks`. Spans mostly ascend, so it fetches some later ones.
+    #[inline]
+    pub fn around<'a>(chunks: &'a [Rc<[Self]>], span: &Range<usize>) -> &'a [Self] {
+        let chunk = span.start / CHUNK;
+        prefetch(chunks, chunk + 8);
+        chunks.iter().skip(chunk + 1).take(2).for_each(|later| prefetch_lines(later, 2));
+        chunks.get(chunk).map_or(&[], |nodes| nodes)
     }
 
     /// That of one of them.

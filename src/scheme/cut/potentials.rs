@@ -1,6 +1,7 @@
 //! The potential Θ by which [the stencil path](super::stencil) conducts, at the nodes.
 
 use std::ops::Range;
+use std::rc::Rc;
 
 use bytemuck::cast_slice;
 
@@ -15,7 +16,7 @@ use crate::parallel::World;
 use crate::wide::{one_turn_at_a_time, prefetch_ahead, wide};
 
 /// For each chunk, the unknowns whose Θ is Kirchhoff's. At the others it is u.
-pub struct Potentials(Vec<Vec<Nodes>>);
+pub struct Potentials(Vec<Rc<[Nodes]>>);
 
 impl Potentials {
     /// They are those of whole cells; and those of the band too, if the ghost penalty `penalises_potential`. *Collective.*
@@ -38,7 +39,11 @@ impl Potentials {
         let point = |dof: usize| (spaces.unknowns.space.points[space.dofs.nodes[dof] as usize], 1.0);
         let chunks =
             (0..materials.len()).step_by(CHUNK).map(|first| first..materials.len().min(first + CHUNK));
-        Self(chunks.map(|chunk| Nodes::of_chunk(chunk, |dof| materials[dof].checked_sub(1), point)).collect())
+        Self(
+            chunks
+                .map(|chunk| Nodes::of_chunk(chunk, |dof| materials[dof].checked_sub(1), point).into())
+                .collect(),
+        )
     }
 
     /// Writes Θ at the slab's iterate on a span; and Θ′ times the `durations`, if there are `slopes`. `data` is a buffer.
@@ -49,7 +54,7 @@ impl Potentials {
         (potentials, mut slopes): (&mut Planes, Option<&mut Planes>),
         data: &mut Vec<Lanes>,
     ) -> Result<()> {
-        let chunk = &self.0[span.start / CHUNK];
+        let chunk = Nodes::around(&self.0, span);
         if let Some(nodes) = chunk.iter().find(|nodes| nodes.fill(span)) {
             let write =
                 [write_potentials::<1>, write_potentials::<2>, write_potentials::<3>][durations.len() - 1];

@@ -27,4 +27,4 @@ pub use planning::plan;
 pub use space::{SharedSpace, Space};
 pub use tile::{NO_CONDITION, NONE, OUTSIDE, Tile, bounding_box};
 
-pub use topology::{Adjacency, face_vertices};
+pub use topology::{Adjacency, face_vertices, listed};

@@ -232,3 +232,14 @@ impl<'a> Stars<'a> {
 pub fn face_vertices(cell: &[u32; 4], face: usize) -> [u32; 3] {
     [0, 1, 2].map(|i| cell[i + usize::from(i >= face)])
 }
+
+/// The places that are set.
+pub fn listed(flags: impl ExactSizeIterator<Item = bool>) -> Vec<u32> {
+    let (mut list, mut count) = (vec![0; flags.len() + 1], 0);
+    for (set, place) in flags.zip(0..) {
+        list[count] = place;
+        count += usize::from(set);
+    }
+    list.truncate(count);
+    list
+}

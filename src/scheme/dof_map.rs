@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use super::spaces::FunctionSpaces;
 use crate::geometry::{CellSets, Face};
-use crate::mesh::{Adjacency, Grid, NONE};
+use crate::mesh::{Adjacency, Grid, NONE, listed};
 use crate::parallel::Halo;
 use crate::wide::prefetch;
 
@@ -159,15 +159,4 @@ impl DofMap {
         }
         vertices
     }
-}
-
-/// The places that are set.
-pub fn listed(flags: impl ExactSizeIterator<Item = bool>) -> Vec<u32> {
-    let (mut list, mut count) = (vec![0; flags.len() + 1], 0);
-    for (set, place) in flags.zip(0..) {
-        list[count] = place;
-        count += usize::from(set);
-    }
-    list.truncate(count);
-    list
 }

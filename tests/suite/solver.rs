@@ -54,6 +54,18 @@ fn multigrid_iterations_grow_neither_with_the_mesh_nor_with_the_ranks() {
     }
 }
 
+/// Without those steps this takes 11 iterations.
+#[cfg(feature = "hypre")]
+#[test]
+fn a_thin_band_is_smoothed_by_steps_of_its_own() {
+    let sandbox = Sandbox::new();
+    for ranks in [1, 3] {
+        let iterations =
+            first_iterations(&one_slab(&sandbox, ranks, "cases/disk.toml", &["mesh.cells=[384,256]"]));
+        assert!(iterations <= 7.0, "{iterations} on {ranks}");
+    }
+}
+
 #[test]
 fn preconditioners_and_rank_counts_agree() {
     let sandbox = with_small_case();

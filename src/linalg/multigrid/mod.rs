@@ -120,7 +120,9 @@ impl<const B: usize> Multigrid<B> {
             };
             // On cut cells, Nitsche's penalty gets stiffer from level to level, and needs more of a smoother.
             let smoother: Box<dyn Smoother<B>> = match fill {
-                None if B == 1 && !high_order && !nodes.is_cut => Box::new(Chebyshev::new(fine, size)),
+                None if B == 1 && !high_order && !nodes.is_cut => {
+                    Box::new(Chebyshev::new(world, fine, size, finest.then_some((2 << nodes.dim) - 1)))
+                }
                 _ if finest => Box::new(Incomplete::new(world, fine, fill.unwrap_or(0))?),
                 _ => {
                     Box::new(Incomplete::new(world, fine, u8::from(nodes.is_cut && count < nodes.count / 3))?)

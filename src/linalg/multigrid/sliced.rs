@@ -18,8 +18,8 @@ pub type Lanes = [f32; LANES];
 /// It multiplies vectors that have `LANES` entries of padding at either end.
 pub struct Sliced {
     rows: usize,
-    /// For each slice, where its diagonals end.
-    ends: Vec<u32>,
+    /// For each slice, where its diagonals start; and where the last end.
+    starts: Vec<u32>,
     /// For each diagonal, the place in a padded vector of the unknown that its first lane multiplies. It is
     /// below `rows + LANES`.
     firsts: Vec<u32>,
@@ -31,7 +31,8 @@ fn build<const B: usize>(a: &Rows<B>, factor: f64) -> Sliced {
     let rows = a.count();
     let expected = a.columns.len() / LANES * 3 / 2;
     let (mut firsts, mut values) = (Vec::with_capacity(expected), Vec::<Lanes>::with_capacity(expected));
-    let mut ends = Vec::with_capacity(rows.div_ceil(LANES));
+    let mut slice_starts = Vec::with_capacity(rows.div_ceil(LANES) + 1);
+    slice_starts.push(0);
     // For each place, one more than the index of the latest diagonal that starts there.
     let mut latest = vec![0u32; rows + LANES];
     let mut narrowed = Vec::new();
@@ -70,18 +71,17 @@ fn build<const B: usize>(a: &Rows<B>, factor: f64) -> Sliced {
                 }
             }
         }
-        ends.push(firsts.len() as u32);
+        slice_starts.push(firsts.len() as u32);
     }
     assert!((firsts.iter().fold(0, |most, &first| most.max(first)) as usize) < rows + LANES);
-    Sliced { rows, ends, firsts, values }
+    Sliced { rows, starts: slice_starts, firsts, values }
 }
 
 #[multiversion(targets("x86_64+avx2+fma"))]
-fn multiply<F: FnMut(usize, Lanes)>(a: &Sliced, x: &[f32], mut take: F) {
+fn multiply<F: FnMut(usize, Lanes)>(a: &Sliced, slices: &[u32], x: &[f32], mut take: F) {
     assert!(x.len() >= a.rows + 2 * LANES);
-    let mut begin = 0;
-    for (slice, &end) in a.ends.iter().enumerate() {
-        let range = begin..end as usize;
+    for slice in slices.iter().map(|&slice| slice as usize) {
+        let range = a.starts[slice] as usize..a.starts[slice + 1] as usize;
         let (firsts, values) = (a.firsts[range.clone()].as_chunks::<2>(), a.values[range].as_chunks::<2>());
         // Two sums, because each step of one has to wait for the step before.
         let mut sums = [[0.0; LANES]; 2];
@@ -102,7 +102,6 @@ fn multiply<F: FnMut(usize, Lanes)>(a: &Sliced, x: &[f32], mut take: F) {
             add(&mut sums[1], *first, values);
         }
         take(slice, from_fn(|lane| sums[0][lane] + sums[1][lane]));
-        begin = end as usize;
     }
 }
 
@@ -113,18 +112,17 @@ impl Sliced {
         build(a, factor)
     }
 
-    /// Passes each slice of A x, with its index, to `take`.
-    pub fn multiply(&self, x: &[f32], take: impl FnMut(usize, Lanes)) {
-        multiply(self, x, take);
+    /// Passes some `slices` of A x, each with its index, to `take`.
+    pub fn multiply(&self, slices: &[u32], x: &[f32], take: impl FnMut(usize, Lanes)) {
+        multiply(self, slices, x, take);
     }
 
     /// Σⱼ |aᵢⱼ| for each row, by slices.
     pub fn row_sums(&self) -> Vec<Lanes> {
-        let mut begin = 0;
-        let sum = |&end: &u32| {
-            let diagonals = &self.values[std::mem::replace(&mut begin, end as usize)..end as usize];
+        let sum = |ends: &[u32]| {
+            let diagonals = &self.values[ends[0] as usize..ends[1] as usize];
             diagonals.iter().fold([0.0; LANES], |sum, values| from_fn(|lane| sum[lane] + values[lane].abs()))
         };
-        self.ends.iter().map(sum).collect()
+        self.starts.windows(2).map(sum).collect()
     }
 }

@@ -1,8 +1,7 @@
 //! Which nodes the own active cells have, kept up from the few cells that come and go in a slab.
 
 use crate::geometry::CellSets;
-use crate::mesh::Space;
-use crate::scheme::dof_map::listed;
+use crate::mesh::{Space, listed};
 
 /// For each node, how many active cells have it.
 #[derive(Debug, Default)]

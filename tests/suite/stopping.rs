@@ -6,11 +6,16 @@ use std::process::Command;
 use crate::common::{Running, Sandbox, wait_until, with_small_case};
 
 const CASE: &str = "small.toml";
+const ENDLESS: &str = "time.end=100000";
 
 /// Starts a run that is far too long to finish, and waits until it is under way.
 fn start_endless(sandbox: &Sandbox, ranks: usize, output: &str, options: &[&str]) -> Running {
-    let options = [&["time.end=100000"], options].concat();
-    let running = Running::start(sandbox.run_command(ranks, CASE, output, &options));
+    let options = [&[ENDLESS], options].concat();
+    start(sandbox, sandbox.run_command(ranks, CASE, output, &options), output)
+}
+
+fn start(sandbox: &Sandbox, command: Command, output: &str) -> Running {
+    let running = Running::start(command);
     let history = sandbox.path(output).join("history.csv");
     wait_until("slab 3", || std::fs::read_to_string(&history).is_ok_and(|text| text.contains("\n3,")));
     running
@@ -41,6 +46,10 @@ fn sandbox() -> Sandbox {
 
 fn assert_stopped_and_resumable(sandbox: &Sandbox, output: &str, running: Running) {
     running.wait().expect(75, &["go on with --restart"]);
+    assert_resumable(sandbox, output);
+}
+
+fn assert_resumable(sandbox: &Sandbox, output: &str) {
     let stopped = sandbox.results(output);
     assert_eq!(stopped.summary["status"], "stopped");
     assert_eq!(sandbox.checkpoints(output).len(), 1);
@@ -67,9 +76,21 @@ fn a_signal_to_one_rank_or_to_mpirun_stops_all() {
     signal("TERM", rank(running.id(), 2).unwrap());
     assert_stopped_and_resumable(&sandbox, "rank", running);
 
-    let running = start_endless(&sandbox, 2, "launcher", &[]);
+    let version = Command::new("mpirun").arg("--version").output().unwrap().stdout;
+    if !version.starts_with(b"HYDRA") {
+        let running = start_endless(&sandbox, 2, "launcher", &[]);
+        signal("USR1", running.id());
+        return assert_stopped_and_resumable(&sandbox, "launcher", running);
+    }
+    // MPICH's launcher may lose the ranks' statuses after this signal, so a shell around each rank keeps its own.
+    let (mut command, run) = (Command::new("mpirun"), sandbox.run_command(1, CASE, "launcher", &[ENDLESS]));
+    command.args(["-n", "2", "sh", "-c", r#"trap : USR1; "$@"; echo $? >>statuses"#, "sh"]);
+    command.arg(run.get_program()).args(run.get_args()).current_dir(sandbox.path(""));
+    let running = start(&sandbox, command, "launcher");
     signal("USR1", running.id());
-    assert_stopped_and_resumable(&sandbox, "launcher", running);
+    running.wait().expect(0, &["go on with --restart"]);
+    assert_eq!(sandbox.read("statuses"), "75\n75\n");
+    assert_resumable(&sandbox, "launcher");
 }
 
 /// Rank 0 has called METIS by then. Slurm sends two when it preempts a job.

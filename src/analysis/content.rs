@@ -3,8 +3,9 @@
 use bytemuck::cast_slice;
 use multiversion::multiversion;
 
+use super::integrand::Wanted;
 use super::phi_solution::PhiSolution;
-use super::quadrature::{DomainRule, Wanted};
+use super::quadrature::DomainRule;
 use super::solution::{CutSolution, Solution};
 use crate::case::{Case, Material};
 use crate::element::{LANES, Lanes, Point};

@@ -2,7 +2,8 @@
 
 use multiversion::multiversion;
 
-use super::quadrature::{DomainRule, Wanted};
+use super::integrand::Wanted;
+use super::quadrature::DomainRule;
 use super::solution::Solution;
 use crate::case::{Case, Formula};
 use crate::element::{LANES, Lanes};

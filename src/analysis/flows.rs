@@ -4,8 +4,9 @@
 use multiversion::multiversion;
 
 use super::content::{Content, ContentGauge};
+use super::integrand::Wanted;
 use super::phi_solution::PhiSolution;
-use super::quadrature::{DomainRule, Wanted};
+use super::quadrature::DomainRule;
 use super::solution::Solution;
 use crate::case::{Case, Material};
 use crate::element::{LANES, Lanes, TimeBasis};
@@ -81,9 +82,10 @@ impl FlowGauge {
                 [Account::Source, Account::Material, Account::Condition(self.boundary)].into_iter().zip(sums)
             {
                 let [net, gross] = [net, gross].map(|sum| gauss.weight * clock.step * sum.sum(LANES));
-                if gross > 0.0 {
+                // The weights of the clipping's slivers have either sign.
+                if gross != 0.0 {
                     budget.book(account, &[net]);
-                    budget.turnover += gross - net.abs();
+                    budget.turnover += (gross - net.abs()).max(0.0);
                 }
             }
         }
@@ -122,11 +124,11 @@ fn book([net, gross]: &mut [Lanes; 2], heat: Lanes) {
 
 #[multiversion(targets("x86_64+avx2+fma"))]
 fn add_products(weights: &[Lanes], values: &[Lanes], sign: f64, sums: &mut [Lanes; 2]) {
-    let mut sum = Lanes::ZERO;
+    let [mut net, mut gross] = [Lanes::ZERO; 2];
     for (&weight, &value) in weights.iter().zip(values) {
-        sum = weight.mul_add(value, sum);
+        (net, gross) = (weight.mul_add(value, net), weight.mul_add(value.abs(), gross));
     }
-    book(sums, sum * sign);
+    *sums = [net.mul_add(sign, sums[0]), sums[1] + gross];
 }
 
 /// `data` are those of [`FlowGauge::on_boundary`].

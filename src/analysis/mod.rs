@@ -1,8 +1,11 @@
 //! What is measured of a solution: volume, heat and its flows, extremes, errors, probes and an isotherm.
 
+mod clipping;
 mod content;
 mod errors;
 mod flows;
+mod inner_boxes;
+mod integrand;
 mod isotherm;
 mod phi_solution;
 mod probes;

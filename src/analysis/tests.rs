@@ -3,8 +3,10 @@
 use std::f64::consts::PI;
 
 use super::*;
+use crate::element::LANES;
 use crate::geometry::FormulaLevelSet;
 use crate::parallel::World;
+use crate::scheme::Points;
 use crate::scheme::fixture::{Fixture, assert_near};
 use crate::scheme::phi_fem::PhiFem;
 
@@ -41,6 +43,42 @@ fn a_flat_cut_is_integrated_exactly() {
             assert_near(content.min.0, 1.3, 1e-14);
             assert_near(content.max.0, 2.0, 1e-14);
         }
+    }
+}
+
+#[test]
+fn inner_boxes_are_integrated_like_their_cells() {
+    // The domain is the whole box, or a ball with a band. Asking for places takes every cell by itself.
+    for (dim, radius) in [(2, 2.0), (3, 2.0), (2, 0.45), (3, 0.45)] {
+        let depth = if dim == 2 { "0" } else { "(z - 0.5)^2" };
+        let fixture = Fixture::new(
+            dim,
+            9,
+            &format!(
+                "domain.level_set=(x - t)^2 + (y - 0.5)^2 + {depth} - {radius}^2; problem={{boundary=5, source='x*y'}}"
+            ),
+        );
+        let rule = quadrature::DomainRule::new(&fixture.case);
+        let [(boxes, few), (cells, many)] = [false, true].map(|places| {
+            let (mut sums, mut visits) = ([0.0; 4], 0);
+            let mut add = |points: &Points| {
+                for ((&weight, &u), &f) in points.weights.iter().zip(&points.u).zip(&points.source) {
+                    let parts = [weight, weight * u, weight * f, weight * u * f];
+                    sums.iter_mut().zip(parts).for_each(|(sum, part)| *sum += part.sum(LANES));
+                }
+                visits += 1;
+                Ok(())
+            };
+            let wanted = integrand::Wanted { places, source: Some(1), ..Default::default() };
+            let w = &fixture.nodal(|x| 1.0 + x[0] - 2.0 * x[1] + x[2]);
+            with_solution(&fixture, |solution| {
+                let &Solution::PhiFem(solution) = solution else { unreachable!() };
+                rule.integrate(&Solution::PhiFem(PhiSolution { w, ..solution }), wanted, &mut add).unwrap();
+            });
+            (sums, visits)
+        });
+        assert!(few < many, "the same code made both");
+        boxes.into_iter().zip(cells).for_each(|(a, b)| assert_near(a, b, 1e-13));
     }
 }
 

@@ -4,7 +4,7 @@
 //! R(a, s) = Π_{j<a} (m s − j)/(j + 1).
 
 use super::{Bary, Lanes};
-use crate::wide::{one_turn_at_a_time, wide};
+use crate::wide::{one_turn_at_a_time, unrolled, wide};
 
 /// The nodes of degree 4 on a tetrahedron.
 pub const MAX_NODES: usize = 35;
@@ -135,30 +135,34 @@ impl Lagrange {
     }
 }
 
-wide! {
-    /// [`Lagrange::interpolate`] at another point in each lane.
-    pub fn interpolate(basis: &Lagrange, values: &[Lanes], at: &[Lanes; 4]) -> Lanes {
-        let (vertices, mut sum) = (basis.dim + 1, Lanes::ZERO);
-        match basis.degree {
-            1 => {
-                for (value, &lambda) in values[..vertices].iter().zip(at) {
-                    sum = value.mul_add(lambda, sum);
-                }
+/// [`Lagrange::interpolate`] at another point in each lane, in D dimensions.
+#[inline(always)]
+pub fn interpolate<const D: usize>(basis: &Lagrange, values: &[Lanes], at: &[Lanes; 4]) -> Lanes {
+    let mut sum = Lanes::ZERO;
+    match basis.degree {
+        1 => {
+            for i in 0..D + 1 {
+                sum = values[..D + 1][i].mul_add(at[i], sum);
             }
-            2 => {
-                let mut edge = vertices;
-                for i in 0..vertices {
-                    let mut along = Lanes::ZERO;
-                    for &lambda in &at[..i] {
-                        (along, edge) = (values[edge].mul_add(lambda, along), edge + 1);
-                    }
-                    sum = along.mul_add(4.0, values[i] * at[i].mul_add(2.0, -Lanes::ONE)).mul_add(at[i], sum);
-                }
-            }
-            3 => sum = interpolate_nested::<3>(basis, values, at),
-            _ => sum = interpolate_nested::<4>(basis, values, at),
         }
-        sum
+        2 => {
+            let (vertices, edges) = values[..(D + 1) * (D + 2) / 2].split_at(D + 1);
+            unrolled!(for i in ..D + 1 => {
+                let mut along = Lanes::ZERO;
+                for j in 0..i {
+                    along = edges[i * (i - 1) / 2 + j].mul_add(at[j], along);
+                }
+                sum = along.mul_add(4.0, vertices[i] * at[i].mul_add(2.0, -Lanes::ONE)).mul_add(at[i], sum);
+            });
+        }
+        _ => sum = interpolate_high(basis, values, &{ *at }),
+    }
+    sum
+}
+
+wide! {
+    fn interpolate_high(basis: &Lagrange, values: &[Lanes], at: &[Lanes; 4]) -> Lanes {
+        if basis.degree == 3 { interpolate_nested::<3>(basis, values, at) } else { interpolate_nested::<4>(basis, values, at) }
     }
 }
 
@@ -205,6 +209,7 @@ mod tests {
             let (s, n) = (line(&at), f64::from(m));
             assert!((basis.interpolate(&values, &at) - s.powi(m)).abs() < 1e-13);
             let lanes: Vec<Lanes> = values.iter().map(|&value| value.into()).collect();
+            let interpolate = [interpolate::<2>, interpolate::<3>][basis.dim - 2];
             assert!((interpolate(&basis, &lanes, &at.map(Lanes::from)).0[3] - s.powi(m)).abs() < 1e-13);
             assert!((sum(&[2]) + 2.0 * n * s.powi(m - 1)).abs() < 1e-12);
             assert!((sum(&[1, 2]) + 2.0 * n * (n - 1.0) * s.powi(m - 2)).abs() < 1e-11);

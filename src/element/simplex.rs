@@ -20,7 +20,7 @@ pub fn combine<const N: usize>(weights: &Bary, corners: &[[f64; N]]) -> [f64; N]
 
 /// The d! orders of the axes. Each names one simplex of a box: the path from its lowest corner to its
 /// highest that takes the axes in that order.
-pub fn axis_orders(dim: usize) -> &'static [[usize; 3]] {
+pub const fn axis_orders(dim: usize) -> &'static [[usize; 3]] {
     match dim {
         2 => &[[0, 1, 2], [1, 0, 2]],
         _ => &[[0, 1, 2], [0, 2, 1], [1, 0, 2], [1, 2, 0], [2, 0, 1], [2, 1, 0]],

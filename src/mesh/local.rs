@@ -200,6 +200,13 @@ impl LocalMesh {
         !self.groups.is_empty()
     }
 
+    /// The first own cell that is known to be a translate of this one. On a box, the cells of each box lie together, in the order
+    /// of their shapes.
+    #[inline(always)]
+    pub fn first_alike(&self, cell: u32) -> u32 {
+        self.shapes.get(cell as usize).map_or(cell, |&shape| shape.into())
+    }
+
     /// The global numbers of a cell's vertices, which name it on every rank. In 2D the last is 0.
     pub fn cell_key(&self, cell: u32) -> [u64; 4] {
         self.cells[cell as usize].map(|v| self.vertex_ids.get(v as usize).copied().unwrap_or(0))

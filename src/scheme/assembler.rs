@@ -85,6 +85,11 @@ impl Assembler {
         Self { block, pattern, values, rhs, slots: Vec::new() }
     }
 
+    /// One that holds some terms already, in blocks of one entry.
+    pub fn of_scalars(pattern: Adjacency, values: Vec<f64>, rhs: Vec<f64>) -> Self {
+        Self { block: 1, pattern: pattern.into(), values, rhs, slots: Vec::new() }
+    }
+
     /// The matrix, on its pattern.
     pub fn into_values(self) -> Vec<f64> {
         self.values
@@ -163,13 +168,6 @@ impl Assembler {
         let start = self.pattern.starts[row as usize] as usize;
         prefetch(&self.pattern.entries, start + 8);
         (0..3).for_each(|line| prefetch(&self.values, start + 8 * line));
-    }
-
-    /// A row's columns, values and right-hand side, for blocks of one entry.
-    #[inline(always)]
-    pub fn row(&mut self, row: usize) -> (&[u32], &mut [f64], &mut f64) {
-        let range = self.pattern.starts[row] as usize..self.pattern.starts[row + 1] as usize;
-        (&self.pattern.entries[range.clone()], &mut self.values[range], &mut self.rhs[row])
     }
 }
 

@@ -203,6 +203,11 @@ impl Sampler {
         self.sample(t, &Inputs { points: [x, y, z], u, normal: [nx, ny, nz] }, cast_slice_mut(out))
     }
 
+    /// [`Self::sample_points`] at the nodes of a chunk.
+    pub fn sample_chunk(&self, t: f64, chunk: &Chunk, out: &mut [f64]) -> Result<()> {
+        self.sample(t, &chunk.inputs(), out)
+    }
+
     /// Samples at the nodes of a chunk. Each node has a record of `stride` values, and each output its
     /// place in that.
     pub fn fill(
@@ -215,11 +220,7 @@ impl Sampler {
     ) -> Result<()> {
         let n = chunk.nodes.len();
         chunk.values.resize(chunk.values.len().max(n * places.len()), 0.0);
-        self.sample(
-            t,
-            &Inputs::at([0, 1, 2].map(|c| &chunk.axes[c][..n])),
-            &mut chunk.values[..n * places.len()],
-        )?;
+        self.sample(t, &chunk.inputs(), &mut chunk.values[..n * places.len()])?;
         for (&place, values) in places.iter().zip(chunk.values.chunks(n)) {
             chunk
                 .nodes
@@ -236,6 +237,12 @@ pub struct Chunk<'a> {
     pub nodes: &'a [u32],
     axes: &'a [[f64; CHUNK]; 3],
     values: &'a mut Vec<f64>,
+}
+
+impl<'a> Chunk<'a> {
+    fn inputs(&self) -> Inputs<'a> {
+        Inputs::at(self.axes.each_ref().map(|axis| &axis[..self.nodes.len()]))
+    }
 }
 
 /// Visits `nodes` a chunk at a time.

@@ -235,7 +235,7 @@ fn combine_in_time<const D: usize>(values: &mut PartValues<D>, theta: &[f64; MAX
     }
     values.u.resize(values.coordinates.len(), Lanes::ZERO);
     for (u, at) in values.u.iter_mut().zip(&values.coordinates) {
-        *u = interpolate(values.elements.basis, &values.nodal, at);
+        *u = interpolate::<D>(values.elements.basis, &values.nodal, at);
     }
 }
 

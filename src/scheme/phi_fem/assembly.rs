@@ -13,11 +13,11 @@ use crate::case::{Case, Formula};
 use crate::error::Result;
 use crate::geometry::{CellSets, Face, LevelSet};
 use crate::linalg::Planes;
-use crate::mesh::{Background, Clock};
+use crate::mesh::{Background, Clock, listed};
 use crate::parallel::World;
 use crate::scheme::assembler::Assembler;
 use crate::scheme::budget::Budget;
-use crate::scheme::dof_map::{DofMap, listed};
+use crate::scheme::dof_map::DofMap;
 use crate::scheme::law::Law;
 use crate::scheme::sampler::{Sampler, chunks};
 use crate::scheme::spaces::FunctionSpaces;
@@ -107,12 +107,10 @@ impl PhiFem {
             step: clock.step,
             before,
         };
-        let mut assembler = Assembler::new(dofs.couplings(spaces, sets).into(), element.time.block());
         match spaces.mesh.dim {
-            2 => self.add_terms::<2>(&slab, &mut assembler)?,
-            _ => self.add_terms::<3>(&slab, &mut assembler)?,
+            2 => self.sum_terms::<2>(&slab),
+            _ => self.sum_terms::<3>(&slab),
         }
-        Ok(assembler)
     }
 
     /// Books this rank's share of the heat that came in through the walls. An error is this rank's alone.
@@ -155,23 +153,24 @@ impl PhiFem {
             .map(|()| excess)
     }
 
-    fn add_terms<const D: usize>(&self, slab: &Slab, assembler: &mut Assembler) -> Result<()> {
+    fn sum_terms<const D: usize>(&self, slab: &Slab) -> Result<Assembler> {
         let (element, sets) = (&self.element, slab.sets);
+        let mut assembler;
         if let Some(tuned) = &self.tuned {
-            tuned.add(slab, &self.links, assembler)?;
+            assembler = tuned.assemble(slab, &self.links)?;
             if let Before::Initial { quench: true, .. } = slab.before {
-                cells::add::<D>(element, slab, &sets.band, Terms::Before, assembler)?;
+                cells::add::<D>(element, slab, &sets.band, Terms::Before, &mut assembler)?;
             }
         } else {
-            cells::add::<D>(element, slab, &sets.inner(), Terms::Inner, assembler)?;
-            cells::add::<D>(element, slab, &sets.band, Terms::Band, assembler)?;
-            faces::add_ghost_penalty::<D>(element, slab, assembler)?;
-
-            faces::add_boundary::<D>(element, slab, &sets.outer_faces, None, assembler)?;
+            assembler = Assembler::new(slab.dofs.couplings(slab.spaces, sets).into(), element.time.block());
+            cells::add::<D>(element, slab, &sets.inner(), Terms::Inner, &mut assembler)?;
+            cells::add::<D>(element, slab, &sets.band, Terms::Band, &mut assembler)?;
+            faces::add_ghost_penalty::<D>(element, slab, &mut assembler)?;
+            faces::add_boundary::<D>(element, slab, &sets.outer_faces, None, &mut assembler)?;
         }
-        let add = |(wall, faces): (usize, Vec<Face>)| {
-            faces::add_boundary::<D>(element, slab, &faces, self.walls.get(wall), assembler)
-        };
-        self.wall_faces().try_for_each(add)
+        for (wall, faces) in self.wall_faces() {
+            faces::add_boundary::<D>(element, slab, &faces, self.walls.get(wall), &mut assembler)?;
+        }
+        Ok(assembler)
     }
 }

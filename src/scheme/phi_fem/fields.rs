@@ -8,7 +8,7 @@ use crate::geometry::CellSets;
 use crate::mesh::Size;
 use crate::parallel::World;
 use crate::scheme::field::Field;
-use crate::scheme::sampler::{Sampler, chunks};
+use crate::scheme::sampler::{Chunk, Sampler, chunks};
 use crate::scheme::spaces::{FunctionSpaces, data_degree};
 use crate::wide::prefetch;
 
@@ -105,8 +105,12 @@ impl Fields {
         let places: Vec<_> = (0..=last).map(|level| self.places(level)).collect();
         let source_place = |level: usize| stride + level - last;
         let fresh = self.usage.update(&spaces.geometry, sets);
-        let records = &mut self.records;
+        let (is_plain, records, mut values) =
+            (samplers.joined && self.has_quadruples(), &mut self.records, Vec::new());
         chunks(points, &self.usage.nodes(), |chunk| {
+            if is_plain {
+                return advance_quadruples(samplers, times, chunk, records.as_chunks_mut().0, &mut values);
+            }
             if !samplers.steady {
                 // The last slab's end is this one's start.
                 for (&start, &end) in places[0].iter().zip(&places[last]) {
@@ -212,4 +216,27 @@ impl Fields {
         assert!(self.has_quadruples(), "the tuned terms need a record of φ₀, φₘ, φ₁ and f");
         self.records.as_chunks().0
     }
+}
+
+/// Moves the records of a `chunk` on to the next slab, each in one go. `values` is a buffer.
+fn advance_quadruples(
+    samplers: &FieldSamplers,
+    times: &[f64],
+    chunk: &Chunk,
+    records: &mut [[f64; 4]],
+    values: &mut Vec<f64>,
+) -> Result<()> {
+    let count = chunk.nodes.len();
+    values.resize(3 * count, 0.0);
+    let (ends, middles) = values.split_at_mut(count);
+    samplers.boundary.sample_chunk(times[2], chunk, ends)?;
+    samplers.source.sample_chunk(times[1], chunk, middles)?;
+    let (middles, sources) = middles.split_at(count);
+    for ((&node, &end), (&middle, &source)) in chunk.nodes.iter().zip(&*ends).zip(middles.iter().zip(sources))
+    {
+        prefetch(records, node as usize + count);
+        let record = &mut records[node as usize];
+        *record = [record[2], middle, end, source];
+    }
+    Ok(())
 }

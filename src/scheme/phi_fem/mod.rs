@@ -19,3 +19,4 @@ mod usage;
 pub use assembly::PhiFem;
 pub use element::Tabulations;
 pub use fields::Fields;
+pub use tuned::box_nodes;

@@ -1,7 +1,7 @@
 //! The assembled system against integrals that are known in closed form. The slab has τ = 1/4.
 
 use super::PhiFem;
-use crate::element::{Point, TimeBasis};
+use crate::element::{Point, TimeBasis, axis_orders};
 use crate::geometry::FormulaLevelSet;
 use crate::linalg::System;
 use crate::mesh::Clock;
@@ -125,7 +125,7 @@ fn the_tuned_terms_equal_the_general_ones() {
         (3, "(z - 0.45)^2", "0.6", "['0.5 - y', 'x*z', 0.3]"),
         (3, "(z - 0.45)^2", "2 + sin(4*z + x)*y", "[0, 'cos(x)', 't']"),
     ];
-    let fine = [(18, cases[2])];
+    let fine = [(18, cases[2]), (18, cases[7])];
     for (cells, (dim, depth, conductivity, velocity)) in cases.map(|case| (7, case)).into_iter().chain(fine) {
         let problem = format!("{problem}; problem.conductivity={conductivity}; problem.velocity={velocity}");
         let phi =
@@ -136,6 +136,10 @@ fn the_tuned_terms_equal_the_general_ones() {
         for (clock, quench) in [(first, false), (first, true), (fixture.clock, false)] {
             let mut scheme = prepare(&fixture, clock, quench);
             assert_eq!(scheme.sets.runs().count() > 1, cells > 7, "the fine mesh takes several runs");
+            let mut boxes = scheme.sets.cells.chunks(axis_orders(dim).len());
+            let has_inner_box =
+                boxes.any(|marks| marks.iter().all(|mark| mark.is_active() && !mark.is_band()));
+            assert!(has_inner_box || dim == 3 && cells == 7, "no box is summed as one");
             let tuned = assemble(&fixture, &scheme, clock, &before);
             assert!(scheme.tuned.take().is_some(), "the tuned terms did not run");
             let general = assemble(&fixture, &scheme, clock, &before);

@@ -11,14 +11,14 @@
 
 use super::coefficients::{Coefficients, Samples};
 use super::moments::{Pairs, add_linear_mass, add_load, add_mass, to_bernstein};
-use super::nodes::{NODES, Sums, VERTICES, geometry_of, node_between};
+use super::nodes::{NODES, VERTICES, geometry_of, node_between};
 use super::slopes::{Metric, Square, begin_matrix, find_slopes, finish_matrix};
 use super::varying::{AtPoints, Band, Quadrature, add_advection, add_band, add_weighted_mass};
 use crate::case::Case;
-use crate::element::{LANES, Lanes, Point, diameter, gather_records, inner, volume};
-use crate::scheme::batch::{Batch, Queues};
+use crate::element::{Lanes, Point, diameter, inner, volume};
+use crate::scheme::batch::Batch;
 use crate::scheme::phi_fem::slab::{Before, Slab};
-use crate::wide::{prefetch, wide};
+use crate::wide::wide;
 
 pub struct Tensors {
     /// κ; or 1, if it varies.
@@ -57,45 +57,22 @@ impl Tensors {
             gradients,
         }
     }
-
-    /// For `cells` of N vertices and P nodes.
-    pub fn add<const N: usize, const P: usize>(
-        &self,
-        slab: &Slab,
-        cells: &[u32],
-        samples: &mut Samples,
-        sums: &mut Sums,
-    ) {
-        let (Before::Slab(before) | Before::Initial { excess: before, .. }) = slab.before;
-        let mut work = Work::default();
-        let mut add = |class: usize, batch: &Batch| {
-            add_batch::<N, P>(self, class, slab, before, batch, (&mut work, &mut *samples), sums);
-        };
-        let (shapes, sets, mut queues) =
-            (&slab.spaces.mesh.shapes, slab.sets, Queues::new(2 * self.metrics.len(), 0));
-        for cell in slab.fields.sweep(slab.spaces, cells) {
-            queues.push(
-                2 * shapes[cell as usize] as usize + usize::from(sets.cells[cell as usize].is_band()),
-                cell,
-                &mut add,
-            );
-        }
-        queues.finish(add);
-    }
 }
 
 #[derive(Default)]
-struct Work {
-    /// φ₀, φₘ, φ₁ and f.
-    fields: [Pairs; 4],
+pub struct Work {
+    /// What [`integrate`] takes: the nodal values of φ₀, φₘ, φ₁ and f; and after the first slab, those of w_prev.
+    pub fields: [Pairs; 4],
+    pub previous: [Lanes; VERTICES],
+    /// What it gives: the symmetric part of the matrix, and with a velocity the rest.
+    pub matrix: Pairs,
+    pub skew: Pairs,
     /// eᵢ at vertex k.
     slopes: Square,
     /// The matrix is still owed Σₖ (mixedᵢₖ eⱼₖ + mixedⱼₖ eᵢₖ).
     mixed: Square,
     quadratic: Pairs,
     mass: Pairs,
-    matrix: Pairs,
-    skew: Pairs,
     at_points: AtPoints,
 }
 
@@ -169,28 +146,17 @@ impl Work {
 }
 
 wide! {
-    /// `class` is twice the cells' shape, plus 1 in the band.
-    fn add_batch<const N: usize, const P: usize>(
+    /// The terms on a `batch` of cells with N vertices and P nodes. Returns the right-hand side.
+    pub fn integrate<const N: usize, const P: usize>(
         tensors: &Tensors,
-        class: usize,
         slab: &Slab,
-        before: &[f64],
         batch: &Batch,
-        buffers: (&mut Work, &mut Samples),
-        sums: &mut Sums,
-    ) {
-        let (work, samples) = buffers;
-        let (metric, in_band, step) = (&tensors.metrics[class / 2], class % 2 == 1, slab.step);
-        let records = slab.fields.quadruples();
-        let (nodes, vertices) =
-            (batch.nodes::<P>(&slab.spaces.geometry), batch.nodes::<N>(&slab.spaces.unknowns.space));
-        for lane in 0..LANES {
-            prefetch(vertices[lane], 128 * N);
-            for vertex in [0, N - 1] {
-                prefetch(&sums.entries, nodes[lane][vertex] as usize + 64);
-            }
-        }
-        gather_records(records, &nodes, &mut work.fields);
+        shape: usize,
+        in_band: bool,
+        work: &mut Work,
+        samples: &mut Samples,
+    ) -> [Lanes; N] {
+        let (metric, step) = (&tensors.metrics[shape], slab.step);
         for field in &mut work.fields {
             to_bernstein::<N>(field);
         }
@@ -201,23 +167,18 @@ wide! {
         let (heat, mut rhs) = (tensors.capacity * tensors.volume, [Lanes::ZERO; N]);
         let (quadrature, varies) = (tensors.quadrature.as_ref(), samples.coefficients.conductivity.is_none());
         if let Some(quadrature) = quadrature {
-            samples.take(batch, &quadrature.offsets[class / 2], (varies || in_band).then_some(in_band.into()));
+            samples.take(batch, &quadrature.offsets[shape], (varies || in_band).then_some(in_band.into()));
         }
         let varying = quadrature.filter(|_| varies).map(|quadrature| (quadrature, &samples.conductivities[..]));
         work.diffusion::<N, P>(metric, step * tensors.conductivity * tensors.volume, varying);
         add_load::<N>(&work.fields[3], &work.fields[1], &(step * tensors.volume).into(), &mut rhs);
         if in_band {
-            work.band::<N, P>(tensors, class / 2, (step, samples), &mut rhs);
+            work.band::<N, P>(tensors, shape, (step, samples), &mut rhs);
         }
         if let Some(quadrature) = quadrature.filter(|_| samples.coefficients.is_carried()) {
             let Work { fields, at_points, matrix, skew, .. } = work;
-            let cell = (&tensors.gradients[class / 2], step * heat);
+            let cell = (&tensors.gradients[shape], step * heat);
             add_advection::<N>(quadrature, cell, &fields[1], &samples.velocities, at_points, [matrix, skew]);
-            for lane in 0..batch.count.min(LANES) {
-                for a in N..P {
-                    sums.skew[nodes[lane][a] as usize] += skew[a].0[lane];
-                }
-            }
         }
         add_mass::<N>(&work.fields[2], 0.5 * heat, &mut work.matrix);
         work.mass[..P].fill(Lanes::ZERO);
@@ -226,28 +187,19 @@ wide! {
         match slab.before {
             Before::Slab(_) => {
                 for j in 0..N {
-                    let previous = old.if_negative(Lanes::from_fn(|lane| before[vertices[lane][j] as usize]));
+                    let previous = old.if_negative(work.previous[j]);
                     for i in 0..N {
                         rhs[i] = work.mass[node_between(N, i, j)].mul_add(previous, rhs[i]);
                     }
                 }
             }
             Before::Initial { quench: true, .. } if in_band => {}
-            Before::Initial { .. } => {
-                batch.gather(&slab.spaces.data, before.into(), &mut work.quadratic);
+            Before::Initial { excess, .. } => {
+                batch.gather(&slab.spaces.data, excess.into(), &mut work.quadratic);
                 to_bernstein::<N>(&mut work.quadratic);
                 add_load::<N>(&work.quadratic, &work.fields[0], &(old * -heat), &mut rhs);
             }
         }
-
-        let (entries, sides) = (&mut sums.entries[..], &mut sums.rhs[..]);
-        for lane in 0..batch.count.min(LANES) {
-            for a in 0..P {
-                entries[nodes[lane][a] as usize] += work.matrix[a].0[lane];
-            }
-            for i in 0..N {
-                sides[vertices[lane][i] as usize] += rhs[i].0[lane];
-            }
-        }
+        rhs
     }
 }

@@ -1,14 +1,14 @@
 //! The face terms. A box has d!(d + 1) kinds of face, and on each kind the values of φλᵢ and ∂ν(φλᵢ) at
 //! the quadrature points are fixed linear maps of φ's nodal values.
 
-use multiversion::multiversion;
-
 use super::coefficients::{Coefficients, Samples, offsets};
-use super::nodes::{NODES, Sums, VERTICES, geometry_of, node_between};
+use super::nodes::{NODES, VERTICES, geometry_of, node_between};
+use super::sums::{OuterFace, Sums};
 use crate::case::Case;
-use crate::element::{Geometry, LANES, Lagrange, Lanes, Point, Rule, contract, diameter, dot};
+use crate::element::{
+    Geometry, LANES, Lagrange, Lanes, Point, Rule, axis_orders, contract, diameter, dot, minus,
+};
 use crate::geometry::Face;
-use crate::scheme::assembler::Assembler;
 use crate::scheme::batch::{Batch, Queues};
 use crate::scheme::phi_fem::element::Tabulations;
 use crate::scheme::phi_fem::slab::Slab;
@@ -25,9 +25,11 @@ pub struct Tensors {
 /// Cells are turned as in the general terms, so that the face's vertices come first. The maps carry the
 /// square roots of the terms' weights, but for τ and coefficients that vary.
 struct Kind {
-    /// The P2 nodes of the turned near cell and far cell, the vertices first.
-    near: Vec<usize>,
-    far: Vec<usize>,
+    /// The P2 nodes of the turned near cell, the vertices first; and those of the far cell that are off the face.
+    near: [usize; NODES],
+    far: [usize; VERTICES],
+    /// The numbers of the direction from the near cell's last vertex to the far cell's, and of that back.
+    directions: [usize; 2],
     /// For each node of the near cell, then each node of the far cell that is off the face: at each point,
     /// [∂ν(φλᵢ)] for the near cell's vertices and the far cell's last.
     jumps: Vec<f64>,
@@ -42,6 +44,11 @@ struct Kind {
 /// Whether P2 node `a` of a turned cell with N vertices lies off the face.
 const fn is_off_face(vertices: usize, a: usize) -> bool {
     a == vertices - 1 || a >= node_between(vertices, 0, vertices - 1)
+}
+
+fn padded<const M: usize>(places: impl IntoIterator<Item = usize>) -> [usize; M] {
+    let mut places = places.into_iter();
+    [(); M].map(|()| places.next().unwrap_or(0))
 }
 
 /// The corners of the cell across a face of `corners`, and which of its faces that is. The vertices of a
@@ -78,7 +85,16 @@ impl Tensors {
     pub fn new<const D: usize>(case: &Case, shapes: &[Vec<Point>], coefficients: &Coefficients) -> Self {
         let [ghost, outer] = [4, 5].map(|degree| Tabulations::new(case, Rule::new(D - 1, degree)));
         let basis = Lagrange::new(D, 2);
-        let kind = |corners: &[Point], face: usize| {
+        let mut known: Vec<[i8; 3]> = Vec::new();
+        let mut direction = |from: Point, to: Point| {
+            let (step, widths) = (minus(to, from), shapes[0][D]);
+            let step = [0, 1, 2].map(|c| if c < D { (step[c] / widths[c]).round() as i8 } else { 0 });
+            known.iter().position(|&other| other == step).unwrap_or_else(|| {
+                known.push(step);
+                known.len() - 1
+            })
+        };
+        let mut kind = |corners: &[Point], face: usize| {
             let (far_corners, far_face) = across(corners, face);
             let (near, far) = (turned::<D>(corners, face), turned::<D>(&far_corners, far_face));
             let [strength, conductance] = [coefficients.strength(), coefficients.conductivity]
@@ -110,8 +126,14 @@ impl Tensors {
             let on_face = [&corners[..face], &corners[face + 1..]].concat();
             Kind {
                 offsets: [&ghost, &outer].map(|tables| offsets(&tables.rule.points, &on_face, corners[0])),
-                near: basis.facing(face),
-                far: basis.facing(far_face),
+                near: padded(basis.facing(face)),
+                far: padded(
+                    (0..basis.len()).filter(|&a| is_off_face(D + 1, a)).map(|a| basis.facing(far_face)[a]),
+                ),
+                directions: [
+                    direction(corners[face], far_corners[far_face]),
+                    direction(far_corners[far_face], corners[face]),
+                ],
                 jumps,
                 traces,
                 linear: outer.rule.points.clone(),
@@ -128,21 +150,22 @@ impl Tensors {
         (ghost_faces, outer_faces): (&[[Face; 2]], &[Face]),
         samples: &mut Samples,
         sums: &mut Sums,
-        assembler: &mut Assembler,
     ) {
-        let kind = |Face { cell, face }| slab.spaces.mesh.shapes[cell as usize] as usize * N + face as usize;
+        // The cells of a box lie in the order of their shapes.
+        let kind =
+            |Face { cell, face }| cell as usize % const { axis_orders(N - 1).len() } * N + face as usize;
         let mut work =
             Work { phi: [Lanes::ZERO; NODES + VERTICES], at_points: [Lanes::ZERO; POINTS * (VERTICES + 1)] };
 
         let mut add = |kind: usize, batch: &Batch<[u32; 2]>| {
-            add_ghost_faces::<N, P>(&self.kinds[kind], slab, batch, &mut work, samples, sums, assembler);
+            add_ghost_faces::<N, P>(&self.kinds[kind], slab, batch, &mut work, samples, sums);
         };
         let mut queues = Queues::new(self.kinds.len(), [0; 2]);
         ghost_faces.iter().for_each(|&[near, far]| queues.push(kind(near), [near.cell, far.cell], &mut add));
         queues.finish(add);
 
         let mut add = |kind: usize, batch: &Batch| {
-            add_outer_faces::<N, P>(&self.kinds[kind], slab, batch, &mut work, samples, assembler)
+            add_outer_faces::<N, P>(&self.kinds[kind], slab, batch, &mut work, samples, sums)
         };
         let mut queues = Queues::new(self.kinds.len(), 0);
         outer_faces.iter().for_each(|&face| queues.push(kind(face), face.cell, &mut add));
@@ -155,13 +178,6 @@ struct Work {
     at_points: [Lanes; POINTS * (VERTICES + 1)],
 }
 
-/// φₘ at node `j` of each cell.
-#[inline(always)]
-fn middle<const P: usize>(slab: &Slab, nodes: &[&[u32; P]; LANES], j: usize) -> Lanes {
-    let records = slab.fields.quadruples();
-    Lanes::from_fn(|lane| records[nodes[lane][j] as usize][1])
-}
-
 wide! {
     fn add_ghost_faces<const N: usize, const P: usize>(
         kind: &Kind,
@@ -170,26 +186,19 @@ wide! {
         work: &mut Work,
         samples: &mut Samples,
         sums: &mut Sums,
-        assembler: &mut Assembler,
     ) {
         let (near_cells, far_cells) = (batch.map(|pair| pair[0]), batch.map(|pair| pair[1]));
-        let (near, far) =
-            (near_cells.nodes::<P>(&slab.spaces.geometry), far_cells.nodes::<P>(&slab.spaces.geometry));
-        let space = &slab.spaces.unknowns.space;
-        let mut opposites = [[0; 2]; LANES];
-        for (lane, (near, far)) in near_cells.nodes::<N>(space).into_iter().zip(far_cells.nodes::<N>(space)).enumerate() {
-            let (a, b) = (near[kind.near[N - 1]], far[kind.far[N - 1]]);
-            opposites[lane] = [slab.dofs.of_node[a as usize], slab.dofs.of_node[b as usize]];
-            assembler.prefetch(opposites[lane][0]);
-            assembler.prefetch(opposites[lane][1]);
-        }
-        // The far cell's nodes off the face: its last vertex, and those between that and the others.
-        let far_node = |i: usize| kind.far[if i == 0 { N - 1 } else { node_between(N, i - 1, N - 1) }];
-        for a in 0..P {
-            work.phi[a] = middle(slab, &near, kind.near[a]);
-        }
-        for i in 0..N {
-            work.phi[P + i] = middle(slab, &far, far_node(i));
+        let (quadratic, linear) = (&slab.spaces.geometry, &slab.spaces.unknowns.space);
+        let (near, far) = (near_cells.nodes::<P>(quadratic), far_cells.nodes::<P>(quadratic));
+        let vertices = (near_cells.nodes::<N>(linear), far_cells.nodes::<N>(linear));
+        let (records, mut nodes, mut opposites) = (slab.fields.quadruples(), [[0; NODES + VERTICES]; LANES], [[0; 2]; LANES]);
+        for lane in 0..LANES {
+            one_turn_at_a_time();
+            for a in 0..P + N {
+                nodes[lane][a] = if a < P { near[lane][kind.near[a]] } else { far[lane][kind.far[a - P]] };
+                work.phi[a].0[lane] = records[nodes[lane][a] as usize][1];
+            }
+            opposites[lane] = [vertices.0[lane][kind.near[N - 1]], vertices.1[lane][kind.far[0]]];
         }
         let jumps = &mut work.at_points[..kind.offsets[0].len() * (N + 1)];
         contract(&kind.jumps, jumps.len(), &work.phi[..P + N], jumps);
@@ -203,63 +212,67 @@ wide! {
                 }
             });
         }
-        let entries = &mut sums.entries[..];
-        let mut add = |nodes: &[&[u32; P]; LANES], node: usize, values: &Lanes| {
-            for lane in 0..batch.count.min(LANES) {
-                entries[nodes[lane][node] as usize] += values.0[lane] * slab.step;
-            }
-        };
-        for i in 0..N {
+        for i in 0..N + 1 {
             for j in 0..i + 1 {
-                add(&near, kind.near[node_between(N, i, j)], &products[i][j]);
+                products[i][j] = products[i][j] * slab.step;
             }
-            add(&far, far_node(i), &products[N][if i == 0 { N } else { i - 1 }]);
+        }
+        let entries = &mut sums.entries[..];
+        for (lane, nodes) in nodes.iter().enumerate().take(batch.count) {
+            one_turn_at_a_time();
+            unrolled!(for i in ..N => {
+                for j in 0..i + 1 {
+                    entries[nodes[node_between(N, i, j)] as usize] += products[i][j].0[lane];
+                }
+                entries[nodes[P + i] as usize] += products[N][if i == 0 { N } else { i - 1 }].0[lane];
+            });
         }
         // The two opposite vertices share no edge.
-        let opposite = products[N][N - 1] * slab.step;
+        let opposite = products[N][N - 1];
         for (lane, [a, b]) in opposites.into_iter().enumerate().take(batch.count) {
-            assembler.add_entry(a, b, opposite.0[lane]);
-            assembler.add_entry(b, a, opposite.0[lane]);
+            sums.add_opposite([a, b], kind.directions[0], opposite.0[lane]);
+            sums.add_opposite([b, a], kind.directions[1], opposite.0[lane]);
         }
     }
 }
 
-#[multiversion(targets("x86_64+avx2+fma"))]
-fn add_outer_faces<const N: usize, const P: usize>(
-    kind: &Kind,
-    slab: &Slab,
-    batch: &Batch,
-    work: &mut Work,
-    samples: &mut Samples,
-    assembler: &mut Assembler,
-) {
-    let nodes = batch.nodes::<P>(&slab.spaces.geometry);
-    for a in 0..P {
-        work.phi[a] = middle(slab, &nodes, kind.near[a]);
-    }
-    let traces = &mut work.at_points[..kind.offsets[1].len() * (N + 1)];
-    contract(&kind.traces, traces.len(), &work.phi[..P], traces);
-    samples.weigh_by_root(batch, &kind.offsets[1], false, traces);
-    let vertices = batch.nodes::<N>(&slab.spaces.unknowns.space);
-    // The last vertex's function vanishes on the face, so it has no row.
-    let mut rows = [[Lanes::ZERO; N]; N];
-    for (traces, linear) in traces.chunks_exact(N + 1).zip(&kind.linear) {
-        for i in 0..N - 1 {
-            let test = traces[N] * (-slab.step * linear[i]);
-            for j in 0..N {
-                rows[i][j] = test.mul_add(traces[j], rows[i][j]);
+wide! {
+    fn add_outer_faces<const N: usize, const P: usize>(
+        kind: &Kind,
+        slab: &Slab,
+        batch: &Batch,
+        work: &mut Work,
+        samples: &mut Samples,
+        sums: &mut Sums,
+    ) {
+        let nodes = batch.nodes::<P>(&slab.spaces.geometry);
+        let records = slab.fields.quadruples();
+        for a in 0..P {
+            work.phi[a] = Lanes::from_fn(|lane| records[nodes[lane][kind.near[a]] as usize][1]);
+        }
+        let traces = &mut work.at_points[..kind.offsets[1].len() * (N + 1)];
+        contract(&kind.traces, traces.len(), &work.phi[..P], traces);
+        samples.weigh_by_root(batch, &kind.offsets[1], false, traces);
+        // The last vertex's function vanishes on the face, so it has no row.
+        let mut rows = [[Lanes::ZERO; N]; N];
+        for (traces, linear) in traces.chunks_exact(N + 1).zip(&kind.linear) {
+            one_turn_at_a_time();
+            for i in 0..N - 1 {
+                let test = traces[N] * (-slab.step * linear[i]);
+                for j in 0..N {
+                    rows[i][j] = test.mul_add(traces[j], rows[i][j]);
+                }
             }
         }
-    }
-    for lane in 0..batch.count.min(LANES) {
-        let mut numbers = [0; N];
-        for j in 0..N {
-            numbers[j] = slab.dofs.of_node[vertices[lane][kind.near[j]] as usize];
-        }
-        for i in 0..N - 1 {
+        for (lane, vertices) in batch.nodes::<N>(&slab.spaces.unknowns.space).into_iter().enumerate().take(batch.count) {
+            let mut face = OuterFace { vertices: [vertices[0]; VERTICES], rows: [[0.0; VERTICES]; VERTICES - 1] };
             for j in 0..N {
-                assembler.add_entry(numbers[i], numbers[j], rows[i][j].0[lane]);
+                face.vertices[j] = vertices[kind.near[j]];
+                for i in 0..N - 1 {
+                    face.rows[i][j] = rows[i][j].0[lane];
+                }
             }
+            sums.outer_faces.push(face);
         }
     }
 }

@@ -8,8 +8,11 @@
 //! ∫ p λᵢλⱼ = |K| d! n!/(n + 2 + d)!  Σ b_α (αᵢ + 1)(αⱼ + 1 + δᵢⱼ)
 //! ```
 //!
-//! Most αᵢ are 0, so these sums take half the operations of a tabulated tensor. They are written for one lane, and the
-//! compiler takes as many at once as a register holds: all eight would not leave the sums in registers with AVX2.
+//! For the product of two quadratics Σ aₖₗλₖλₗ these sums have closed forms in the rows of the matrices aₖₗ. With independent
+//! exponential variables xₖ, n! Σ b_α αᵢ is the mean of (∂ᵢ + ∂ᵢ² + …) p(x), and so for αᵢαⱼ with both operators.
+//!
+//! They are written for one lane, and the compiler takes as many at once as a register holds: all eight would not leave the sums in
+//! registers with AVX2.
 
 use super::nodes::{NODES, VERTICES, ends, node_between};
 use crate::element::{LANES, Lanes};
@@ -30,45 +33,59 @@ pub fn in_lane<const N: usize>(pairs: &Pairs, lane: usize) -> Single {
     single
 }
 
-/// The multisets of four vertices, ascending.
-const QUARTICS: [[usize; 4]; 35] = {
-    let (mut all, mut count, mut code) = ([[0; 4]; 35], 0, 0);
-    while code < 256 {
-        let [p, q, r, s] = [code % 4, code / 4 % 4, code / 16 % 4, code / 64];
-        if p <= q && q <= r && r <= s {
-            all[count] = [p, q, r, s];
-            count += 1;
-        }
-        code += 1;
+/// A quadratic's Bernstein coefficients aₖₗ, with the sums rₖ of their rows; ρₖ = rₖ + aₖₖ; and half the sum s of those.
+struct Quadratic<const N: usize> {
+    entries: Single,
+    rows: [f64; N],
+    rhos: [f64; N],
+    half_total: f64,
+}
+
+impl<const N: usize> Quadratic<N> {
+    #[inline(always)]
+    fn new(pairs: &Pairs, lane: usize) -> Self {
+        let (entries, [mut rows, mut rhos], mut total) = (in_lane::<N>(pairs, lane), [[-0.0; N]; 2], -0.0);
+        unrolled!(for k in ..N => {
+            for l in 0..N {
+                rows[k] += entries[node_between(N, k, l)];
+            }
+            rhos[k] = rows[k] + entries[k];
+            total += rhos[k];
+        });
+        Self { entries, rows, rhos, half_total: 0.5 * total }
     }
-    all
-};
 
-/// Calls `$term::<N, A>` for every A that indexes [`QUARTICS`], so that all its indices are constants.
-macro_rules! each_quartic {
-    ($term:ident $arguments:tt) => {
-        each_quartic!($term $arguments;
-            0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20 21 22 23 24 25 26 27 28 29 30 31 32 33 34)
-    };
-    ($term:ident $arguments:tt; $($index:literal)*) => {
-        $(if const { QUARTICS[$index][3] < N } {
-            $term::<N, $index> $arguments;
-        })*
-    };
-}
+    #[inline(always)]
+    fn at(&self, k: usize, l: usize) -> f64 {
+        self.entries[node_between(N, k, l)]
+    }
 
-/// αᵢ of quartic A.
-#[inline(always)]
-fn exponent<const A: usize>(i: usize) -> f64 {
-    let [p, q, r, s] = const { QUARTICS[A] };
-    f64::from(u8::from(p == i) + u8::from(q == i) + u8::from(r == i) + u8::from(s == i))
-}
+    /// With its mirror image, this adds up to 6 Σ b_α αᵢ for the product with the `other`.
+    #[inline(always)]
+    fn vertex_sum(&self, other: &Self, i: usize) -> f64 {
+        let mut sum = self.rhos[i].mul_add(other.half_total, self.rows[i] * other.rows[i]);
+        for k in 0..N {
+            let rho = other.rhos[k];
+            sum = self
+                .at(i, k)
+                .mul_add(if k == i { rho.mul_add(4.0, other.at(i, k)) } else { rho + other.at(i, k) }, sum);
+        }
+        sum
+    }
 
-/// Three of the six ways to deal the vertices of quartic A to `a` and `b`.
-#[inline(always)]
-fn pairings<const N: usize, const A: usize>(a: &Single, b: &Single) -> f64 {
-    let ([p, q, r, s], at) = (const { QUARTICS[A] }, |i, j| node_between(N, i, j));
-    a[at(p, q)].mul_add(b[at(r, s)], a[at(p, r)].mul_add(b[at(q, s)], a[at(p, s)] * b[at(q, r)]))
+    /// 3 Σ b_α αᵢαⱼ for its square, where i ≠ j.
+    #[inline(always)]
+    fn edge_sum(&self, i: usize, j: usize) -> f64 {
+        let factor = (self.rhos[i] + self.at(i, i)) + (self.rhos[j] + self.at(j, j)) + self.at(i, j);
+        let mut sum =
+            self.at(i, j).mul_add(factor.mul_add(2.0, self.half_total), self.rhos[i] * self.rhos[j]);
+        for k in 0..N {
+            if k != i && k != j {
+                sum = self.at(i, k).mul_add(self.at(k, j), sum);
+            }
+        }
+        sum
+    }
 }
 
 /// d! n!/(n + m + d)!.
@@ -128,35 +145,16 @@ wide! {
     }
 }
 
-#[inline(always)]
-fn square_term<const N: usize, const A: usize>(a: &Single, sums: &mut Single) {
-    let coefficient = pairings::<N, A>(a, a);
-    unrolled!(for at in ..N * (N + 1) / 2 => {
-        let [i, j] = ends(N, at);
-        let factor = exponent::<A>(i) * if j < i { exponent::<A>(j) } else { 1.0 };
-        if factor > 0.0 {
-            sums[at] = coefficient.mul_add(factor, sums[at]);
-        }
-    });
-}
-
 wide! {
     /// Adds `scale` · ∫ a² λᵢλⱼ / |K| to `out`.
     pub fn add_mass<const N: usize>(a: &Pairs, scale: f64, out: &mut Pairs) {
         for lane in 0..LANES {
-            let (a, mut sums) = (in_lane::<N>(a, lane), [-0.0; NODES]);
-            each_quartic!(square_term(&a, &mut sums));
+            let (a, mut sums) = (Quadratic::<N>::new(a, lane), [0.0; NODES]);
+            unrolled!(for at in ..N * (N + 1) / 2 => {
+                let [i, j] = ends(N, at);
+                sums[at] = if i == j { a.vertex_sum(&a, i) } else { a.edge_sum(i, j) };
+            });
             add_matrix::<N>(&sums, 4, scale / 3.0, out, lane);
-        }
-    }
-}
-
-#[inline(always)]
-fn product_term<const N: usize, const A: usize>(a: &Single, b: &Single, sums: &mut [f64; VERTICES]) {
-    let coefficient = pairings::<N, A>(a, b) + pairings::<N, A>(b, a);
-    for i in 0..N {
-        if exponent::<A>(i) > 0.0 {
-            sums[i] = coefficient.mul_add(exponent::<A>(i), sums[i]);
         }
     }
 }
@@ -165,8 +163,10 @@ wide! {
     /// Adds `scale` · ∫ a b λᵢ / |K| to `out`.
     pub fn add_load<const N: usize>(a: &Pairs, b: &Pairs, scale: &Lanes, out: &mut [Lanes; N]) {
         for lane in 0..LANES {
-            let (a, b, mut sums) = (in_lane::<N>(a, lane), in_lane::<N>(b, lane), [-0.0; VERTICES]);
-            each_quartic!(product_term(&a, &b, &mut sums));
+            let (a, b, mut sums) = (Quadratic::<N>::new(a, lane), Quadratic::new(b, lane), [-0.0; VERTICES]);
+            unrolled!(for i in ..N => {
+                sums[i] = a.vertex_sum(&b, i) + b.vertex_sum(&a, i);
+            });
             let (scale, total) = (scale.0[lane] * (weight(N, 4, 1) / 6.0), (sums[0] + sums[1] + sums[2] + sums[3]) * 0.25);
             for i in 0..N {
                 out[i].0[lane] = (sums[i] + total).mul_add(scale, out[i].0[lane]);

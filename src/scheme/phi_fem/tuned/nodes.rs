@@ -27,12 +27,3 @@ pub const fn ends(vertices: usize, node: usize) -> [usize; 2] {
 pub fn geometry_of<const D: usize>(corners: &[Point]) -> Geometry<D> {
     Geometry::new([0, 1, 2, D].map(|i| std::array::from_fn(|c| corners[i][c].into())))
 }
-
-/// The sums of the terms that couple only the vertices of a cell.
-pub struct Sums {
-    /// By P2 node, the symmetric part of the matrix; and, with a velocity, the rest of it in the later vertex's row.
-    pub entries: Vec<f64>,
-    pub skew: Vec<f64>,
-    /// By vertex.
-    pub rhs: Vec<f64>,
-}

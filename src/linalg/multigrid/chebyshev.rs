@@ -4,8 +4,8 @@
 //! are at most 1. The 1/ω are the roots of a Chebyshev polynomial over the upper part of that spectrum.
 //! Unlike Gauss-Seidel this vectorises, and its result does not depend on the partition.
 //!
-//! In the band the ghost penalty takes up most of the norms, so the rest of the operator is smoothed slowly there. That would set the
-//! pace of a cycle, and so a thin band takes further steps of its own.
+//! In the band the ghost penalty takes up most of the norms, so the rest of the operator is smoothed slowly there.
+//! That would set the pace of a cycle, and so a thin band takes further steps of its own.
 
 use std::f32::consts::PI;
 

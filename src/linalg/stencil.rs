@@ -144,11 +144,11 @@ impl Stencil {
         );
     }
 
-    /// Makes `slots` where the band has the entries of an element with these `nodes`, by rows.
+    /// Makes `slots` where the band has the entries of elements with n `nodes` each, by rows.
     #[inline]
-    pub fn slots(&self, nodes: &[u32], slots: &mut Vec<usize>) {
-        self.band.positions(nodes, slots);
-        for (&row, slots) in nodes.iter().zip(slots.chunks_exact(nodes.len())) {
+    pub fn slots(&self, nodes: &[u32], n: usize, slots: &mut Vec<usize>) {
+        self.band.positions(nodes, n, slots);
+        for (&row, slots) in nodes.iter().zip(slots.chunks_exact(n)) {
             let end = self.band.starts[row as usize + 1] as usize;
             assert!(slots.iter().all(|&slot| slot < end), "the band has the entries of all its terms");
         }

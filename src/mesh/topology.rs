@@ -108,13 +108,27 @@ impl Adjacency {
         at + self.entries[at..].iter().take_while(|&&other| other != entry).count()
     }
 
-    /// Makes `found` the positions of all pairs of a clique, by rows. A search would wait for a sum that is written at the
+    /// Makes `found` the positions of all pairs in each of some `cliques` of n, by rows. A search would wait for a sum that is written at the
     /// position before, so all are found first.
     #[inline(always)]
-    pub fn positions(&self, clique: &[u32], found: &mut Vec<usize>) {
-        found.resize(clique.len() * clique.len(), 0);
-        for (&row, found) in clique.iter().zip(found.chunks_exact_mut(clique.len())) {
-            clique.iter().zip(found).for_each(|(&entry, found)| *found = self.position(row, entry));
+    pub fn positions(&self, cliques: &[u32], n: usize, found: &mut Vec<usize>) {
+        found.resize(cliques.len() * n, 0);
+        let mut rows = found.chunks_exact_mut(n);
+        for clique in cliques.chunks_exact(n) {
+            for (&row, found) in clique.iter().zip(&mut rows) {
+                let [start, end] = [row, row + 1].map(|row| self.starts[row as usize] as usize);
+                let pairs = clique.iter().zip(found);
+                match self.entries[start..].as_chunks::<WINDOW>().0 {
+                    [a, ..] if end - start <= WINDOW => pairs.for_each(|(&entry, found)| {
+                        *found = start + matches(a, entry).trailing_zeros() as usize
+                    }),
+                    [a, b, ..] if end - start <= 2 * WINDOW => pairs.for_each(|(&entry, found)| {
+                        *found = start
+                            + (matches(a, entry) | matches(b, entry) << WINDOW).trailing_zeros() as usize
+                    }),
+                    _ => pairs.for_each(|(&entry, found)| *found = self.position(row, entry)),
+                }
+            }
         }
     }
 }

@@ -2,6 +2,8 @@
 
 use std::rc::Rc;
 
+use multiversion::multiversion;
+
 use super::dof_map::DofMap;
 use super::form::ElementMatrix;
 use super::spaces::FunctionSpaces;
@@ -27,8 +29,8 @@ pub trait Sink {
     /// If not, the elements that it is given may have only their right-hand sides.
     fn wants_matrix(&self) -> bool;
 
-    /// Adds one lane of `element`, whose nodes have these numbers.
-    fn add(&mut self, numbers: &[u32], element: &ElementMatrix, lane: usize);
+    /// Adds the first lanes of `element`: those whose nodes have `numbers`, lane after lane.
+    fn add(&mut self, numbers: &[u32], element: &ElementMatrix);
 
     /// Adds a term at one node.
     fn add_node(
@@ -52,9 +54,9 @@ impl<A: Sink, B: Sink> Sink for Both<'_, A, B> {
         self.0.wants_matrix() || self.1.wants_matrix()
     }
 
-    fn add(&mut self, numbers: &[u32], element: &ElementMatrix, lane: usize) {
-        self.0.add(numbers, element, lane);
-        self.1.add(numbers, element, lane);
+    fn add(&mut self, numbers: &[u32], element: &ElementMatrix) {
+        self.0.add(numbers, element);
+        self.1.add(numbers, element);
     }
 
     fn add_node(
@@ -74,7 +76,7 @@ pub struct Assembler {
     pattern: Rc<Adjacency>,
     values: Vec<f64>,
     rhs: Vec<f64>,
-    /// Where one element's blocks go.
+    /// Where a batch's blocks go.
     slots: Vec<usize>,
 }
 
@@ -132,29 +134,6 @@ impl Assembler {
         }
     }
 
-    /// For B × B blocks, of which `local` stores S entries.
-    fn add_blocks<const B: usize, const S: usize>(
-        &mut self,
-        numbers: &[u32],
-        element: &ElementMatrix,
-        lane: usize,
-    ) {
-        let lane = lane % LANES;
-        self.pattern.positions(numbers, &mut self.slots);
-        for (&slot, block) in self.slots.iter().zip(element.matrix.as_chunks::<S>().0) {
-            let values = &mut self.values[slot * B * B..][..B * B];
-            for i in 0..S {
-                values[if S == B { i * (B + 1) } else { i }] += block[i].0[lane];
-            }
-        }
-        for (&row, rhs) in numbers.iter().zip(element.rhs.chunks_exact(B)) {
-            self.rhs[row as usize * B..][..B]
-                .iter_mut()
-                .zip(rhs)
-                .for_each(|(value, part)| *value += part.0[lane]);
-        }
-    }
-
     /// For blocks of one entry.
     #[inline(always)]
     pub fn add_entry(&mut self, row: u32, column: u32, value: f64) {
@@ -171,18 +150,41 @@ impl Assembler {
     }
 }
 
+/// For B × B blocks, of which `element` stores S entries.
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn add_blocks<const B: usize, const S: usize>(
+    assembler: &mut Assembler,
+    numbers: &[u32],
+    element: &ElementMatrix,
+) {
+    let (Assembler { pattern, values, rhs, slots, .. }, n) = (assembler, element.nodes());
+    let (values, rhs) = (values.as_chunks_mut::<B>().0.as_chunks_mut::<B>().0, rhs.as_chunks_mut::<B>().0);
+    pattern.positions(numbers, n, slots);
+    for ((lane, numbers), slots) in (0..LANES).zip(numbers.chunks_exact(n)).zip(slots.chunks_exact(n * n)) {
+        for (&slot, block) in slots.iter().zip(element.matrix.as_chunks::<S>().0) {
+            let values = values[slot].as_flattened_mut();
+            for i in 0..S {
+                values[if S == B { i * (B + 1) } else { i }] += block[i].0[lane];
+            }
+        }
+        for (&row, parts) in numbers.iter().zip(element.rhs.as_chunks::<B>().0) {
+            (0..B).for_each(|i| rhs[row as usize][i] += parts[i].0[lane]);
+        }
+    }
+}
+
 impl Sink for Assembler {
     fn wants_matrix(&self) -> bool {
         true
     }
 
-    fn add(&mut self, numbers: &[u32], element: &ElementMatrix, lane: usize) {
+    fn add(&mut self, numbers: &[u32], element: &ElementMatrix) {
         match (self.block, element.diagonal) {
-            (1, _) => self.add_blocks::<1, 1>(numbers, element, lane),
-            (2, true) => self.add_blocks::<2, 2>(numbers, element, lane),
-            (2, false) => self.add_blocks::<2, 4>(numbers, element, lane),
-            (_, true) => self.add_blocks::<3, 3>(numbers, element, lane),
-            (_, false) => self.add_blocks::<3, 9>(numbers, element, lane),
+            (1, _) => add_blocks::<1, 1>(self, numbers, element),
+            (2, true) => add_blocks::<2, 2>(self, numbers, element),
+            (2, false) => add_blocks::<2, 4>(self, numbers, element),
+            (_, true) => add_blocks::<3, 3>(self, numbers, element),
+            (_, false) => add_blocks::<3, 9>(self, numbers, element),
         }
     }
 

@@ -2,7 +2,7 @@
 
 use super::assembler::{Account, Sink};
 use super::form::ElementMatrix;
-use crate::element::MAX_BLOCK;
+use crate::element::{Lanes, MAX_BLOCK};
 
 /// As a [`Sink`] it tests the terms with v = 1, so it holds the very heat that the scheme lets in.
 #[derive(Clone, Debug, Default)]
@@ -56,8 +56,9 @@ impl Sink for Budget {
         false
     }
 
-    fn add(&mut self, _: &[u32], element: &ElementMatrix, lane: usize) {
-        self.book(self.account, &[element.rhs.iter().map(|rhs| rhs.0[lane]).sum()]);
+    fn add(&mut self, numbers: &[u32], element: &ElementMatrix) {
+        let heats = element.rhs.iter().fold(Lanes::ZERO, |heats, &rhs| heats + rhs);
+        heats.0[..numbers.len() / element.nodes()].iter().for_each(|&heat| self.book(self.account, &[heat]));
     }
 
     fn add_node(&mut self, _: u32, _: &[[f64; MAX_BLOCK]; MAX_BLOCK], residual: &[f64; MAX_BLOCK]) {

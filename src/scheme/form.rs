@@ -90,6 +90,11 @@ impl ElementMatrix {
         Self { diagonal: true, ..Self::default() }
     }
 
+    /// Of one element.
+    pub fn nodes(&self) -> usize {
+        self.n
+    }
+
     #[inline(always)]
     pub fn begin(&mut self, n: usize, block: usize) {
         (self.n, self.block) = (n, block);

@@ -126,7 +126,7 @@ pub fn add<const D: usize>(
             matrix.begin(n, slab.time.block());
             matrix.add(form, gauss.weight * slab.step, &gauss.value, &gauss.value);
             sink.book_to(account);
-            (0..patches.parts.count).for_each(|lane| sink.add(values.numbers(lane), &matrix, lane));
+            sink.add(values.all_numbers(), &matrix);
         };
 
         side.reinit(slab, patches, 0, gauss);

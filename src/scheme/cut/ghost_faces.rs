@@ -14,7 +14,7 @@ use super::parts::Link;
 use super::slab::Slab;
 use super::space::Rules;
 use super::values::PartValues;
-use crate::element::{Lanes, dot};
+use crate::element::{LANES, Lanes, dot};
 use crate::error::Result;
 use crate::scheme::assembler::Sink;
 use crate::scheme::batch::batches;
@@ -46,7 +46,7 @@ pub fn add_on<const D: usize>(
     let (order, time, degree) = (&slab.rules.order, slab.time, slab.spaces.unknowns.space.basis.degree);
     let (mut sides, both) = ([slab.values::<D>(), slab.values::<D>()], order.both());
     let (mut form, mut matrix, mut numbers) =
-        (Form::new(sink.wants_matrix()), ElementMatrix::diagonal(), vec![0; both]);
+        (Form::new(sink.wants_matrix()), ElementMatrix::diagonal(), vec![0; LANES * both]);
     let (mut jumps, mut weights) = (Vec::new(), Vec::new());
     let (mut changes, mut data) = (vec![Lanes::ZERO; both], Vec::new());
     for batch in batches(links) {
@@ -119,10 +119,10 @@ pub fn add_on<const D: usize>(
             }
             matrix.add(&mut form, gauss.weight * slab.step, &gauss.value, &gauss.value);
         }
-        for lane in 0..batch.count {
-            order.join(sides[0].numbers(lane), sides[1].numbers(lane), &mut numbers);
-            sink.add(&numbers, &matrix, lane);
+        for (lane, numbers) in numbers.chunks_exact_mut(both).enumerate() {
+            order.join(sides[0].numbers(lane), sides[1].numbers(lane), numbers);
         }
+        sink.add(&numbers[..batch.count * both], &matrix);
     }
     Ok(())
 }

@@ -71,13 +71,8 @@ pub fn add<const D: usize>(
             }
             matrix.begin(2 * n, block);
             matrix.add(&mut form, gauss.weight * slab.step, &gauss.value, &gauss.value);
-            for lane in 0..patch.parts.count {
-                sink.add(
-                    &[sides[0].values.numbers(lane), sides[1].values.numbers(lane)].concat(),
-                    &matrix,
-                    lane,
-                );
-            }
+            let of_lane = |lane| sides.iter().flat_map(move |side| side.values.numbers(lane));
+            sink.add(&(0..patch.parts.count).flat_map(of_lane).copied().collect::<Vec<_>>(), &matrix);
         }
     }
     Ok(())

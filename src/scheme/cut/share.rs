@@ -11,10 +11,14 @@ impl Sink for Planes {
         false
     }
 
-    fn add(&mut self, numbers: &[u32], element: &ElementMatrix, lane: usize) {
+    fn add(&mut self, numbers: &[u32], element: &ElementMatrix) {
         let (block, length, rhs) = (self.count(), self.stride * LANES, self.flat_mut());
-        for (&row, entries) in numbers.iter().zip(element.rhs.chunks_exact(block)) {
-            entries.iter().enumerate().for_each(|(g, entry)| rhs[g * length + row as usize] += entry.0[lane]);
+        for (g, rhs) in rhs.chunks_exact_mut(length).enumerate() {
+            for (lane, numbers) in (0..LANES).zip(numbers.chunks_exact(element.nodes())) {
+                for (a, &row) in numbers.iter().enumerate() {
+                    rhs[row as usize] += element.rhs[a * block + g].0[lane];
+                }
+            }
         }
     }
 
@@ -29,14 +33,18 @@ impl Sink for Entries<'_> {
         self.matrix.is_some()
     }
 
-    fn add(&mut self, numbers: &[u32], element: &ElementMatrix, lane: usize) {
-        self.rhs.add(numbers, element, lane);
+    fn add(&mut self, numbers: &[u32], element: &ElementMatrix) {
+        self.rhs.add(numbers, element);
         let Some([_, couplings]) = &mut self.matrix else { return };
         let (block, length, couplings) = (self.stencil.block, couplings.stride * LANES, couplings.flat_mut());
         let [size, gap] = if element.diagonal { [block, 1] } else { [block * block, block + 1] };
-        self.stencil.slots(numbers, &mut self.slots);
-        for (&slot, entries) in self.slots.iter().zip(element.matrix.chunks_exact(size)) {
-            (0..block).for_each(|g| couplings[g * length + slot] += entries[g * gap].0[lane]);
+        self.stencil.slots(numbers, element.nodes(), &mut self.slots);
+        for (g, couplings) in couplings.chunks_exact_mut(length).enumerate() {
+            for (lane, slots) in (0..LANES).zip(self.slots.chunks_exact(element.nodes().pow(2))) {
+                for (k, &slot) in slots.iter().enumerate() {
+                    couplings[slot] += element.matrix[k * size + g * gap].0[lane];
+                }
+            }
         }
     }
 

@@ -62,10 +62,12 @@ impl Sink for Recording {
         true
     }
 
-    fn add(&mut self, numbers: &[u32], element: &ElementMatrix, lane: usize) {
-        let n = numbers.len();
+    fn add(&mut self, numbers: &[u32], element: &ElementMatrix) {
+        let n = element.nodes();
         self.numbers.extend(numbers);
-        (0..n).for_each(|a| self.entries.extend((a + 1..n).map(|b| element.matrix[a * n + b].0[lane])));
+        for lane in 0..numbers.len() / n {
+            (0..n).for_each(|a| self.entries.extend((a + 1..n).map(|b| element.matrix[a * n + b].0[lane])));
+        }
     }
 
     fn add_node(&mut self, _: u32, _: &[[f64; 3]; 3], _: &[f64; 3]) {}
@@ -182,7 +184,7 @@ impl Table {
         for numbers in self.numbers.batches().chunks(self.n) {
             for (lane, slots) in lanes.iter_mut().enumerate() {
                 let nodes: [u32; 5] = std::array::from_fn(|a| numbers[a.min(self.n - 1)][lane]);
-                stencil.slots(&nodes[..self.n], slots);
+                stencil.slots(&nodes[..self.n], self.n, slots);
             }
             slots.extend((0..self.n * self.n).flat_map(|k| lanes.iter().map(move |slots| slots[k] as u32)));
         }

@@ -89,6 +89,11 @@ impl<'a, const D: usize> PartValues<'a, D> {
         &self.numbers[lane * self.shapes.len()..][..self.shapes.len()]
     }
 
+    /// Those of all the parts, one after another.
+    pub fn all_numbers(&self) -> &[u32] {
+        &self.numbers[..self.parts.count * self.shapes.len()]
+    }
+
     /// Takes the parts' values from a plane for each function of time.
     pub fn gather<'p>(&mut self, planes: impl IntoIterator<Item = &'p [f64]>) {
         let n = self.nodal.len();

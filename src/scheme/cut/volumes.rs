@@ -48,10 +48,11 @@ pub fn add_on<const D: usize>(
     terms: Terms,
     sink: &mut dyn Sink,
 ) -> Result<()> {
-    let (time, mut matrix, only_sources) = (slab.time, ElementMatrix::default(), terms == Terms::Sources);
+    let (time, only_sources) = (slab.time, terms == Terms::Sources);
     let is_lumped = slab.is_lumped() && material.sink_is_uniform;
     let source = material.sink.as_ref().filter(|_| !is_lumped && terms != Terms::Conduction);
     let before = slab.before.filter(|_| !slab.is_lumped() && terms == Terms::All);
+    let mut matrix = if before.is_some() { ElementMatrix::default() } else { ElementMatrix::diagonal() };
     let velocity = material.velocity.as_ref().filter(|_| terms == Terms::All);
     let (values, form, (data, more_data)) =
         (slab.values::<D>(), Form::new(sink.wants_matrix()), Default::default());
@@ -87,7 +88,7 @@ pub fn add_on<const D: usize>(
             storage(&mut work, slab.times[0])?;
             matrix.add(&mut work.form, -1.0, &time.start, &[0.0; 3]);
         }
-        (0..batch.count).for_each(|lane| sink.add(work.values.numbers(lane), &matrix, lane));
+        sink.add(work.values.all_numbers(), &matrix);
     }
     Ok(())
 }

@@ -11,7 +11,7 @@ use multiversion::multiversion;
 use super::cell_values::{CellValues, QuadraturePoint};
 use super::element::Element;
 use super::slab::Slab;
-use crate::element::{Derivatives, GaussPoint, LANES, Lanes, MAX_NODES, dot};
+use crate::element::{Derivatives, GaussPoint, Lanes, dot};
 use crate::error::Result;
 use crate::scheme::assembler::{Assembler, Sink};
 use crate::scheme::batch::{Batch, batches};
@@ -43,7 +43,7 @@ pub fn add<const D: usize>(
     assembler: &mut Assembler,
 ) -> Result<()> {
     let (mut values, mut forms) = (CellValues::<D>::new(element, slab), Forms::default());
-    let (mut matrix, mut numbers) = (ElementMatrix::default(), [0; MAX_NODES]);
+    let (mut matrix, mut numbers) = (ElementMatrix::default(), Vec::new());
     let (in_band, evolves, n) = (terms == Terms::Band, element.time.block() > 1, values.shapes.len());
     let used = [[true, evolves], [evolves && in_band; 2]];
     let used = [(0, 0), (0, 1), (1, 0), (1, 1)].into_iter().filter(|&(test, trial)| used[test][trial]);
@@ -71,13 +71,13 @@ pub fn add<const D: usize>(
         if terms == Terms::Before {
             matrix.matrix.fill(Lanes::ZERO);
         }
-        for lane in 0..batch.count.min(LANES) {
-            for (number, &node) in numbers.iter_mut().zip(slab.spaces.unknowns.space.nodes(batch.items[lane]))
-            {
-                *number = slab.dofs.of_node[node as usize];
-            }
-            assembler.add(&numbers[..n], &matrix, lane);
+        numbers.clear();
+        for &cell in &batch.items[..batch.count] {
+            numbers.extend(
+                slab.spaces.unknowns.space.nodes(cell).iter().map(|&node| slab.dofs.of_node[node as usize]),
+            );
         }
+        assembler.add(&numbers, &matrix);
     }
     Ok(())
 }

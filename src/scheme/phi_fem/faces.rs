@@ -13,7 +13,7 @@ use super::element::Element;
 use super::face_values::FaceValues;
 use super::materials::Samples;
 use super::slab::Slab;
-use crate::element::{LANES, Lanes, MAX_NODES, dot};
+use crate::element::{LANES, Lanes, dot};
 use crate::error::Result;
 use crate::geometry::Face;
 use crate::linalg::Planes;
@@ -39,7 +39,7 @@ pub fn add_ghost_penalty<const D: usize>(
     let [mut near, mut far] = [(); 2].map(|()| FaceValues::<D>::new(element, slab, tables));
     let (mut form, mut matrix, mut samples) =
         (Form::default(), ElementMatrix::diagonal(), Samples::default());
-    let (mut jumps, mut numbers) = (vec![Lanes::ZERO; both], vec![0; both]);
+    let (mut jumps, mut numbers) = (vec![Lanes::ZERO; both], vec![0; LANES * both]);
     for batch in batches(&slab.sets.ghost_faces) {
         for (side, values) in [&mut near, &mut far].into_iter().enumerate() {
             values.reinit(batch.map(|pair| pair[side]));
@@ -78,11 +78,11 @@ pub fn add_ghost_penalty<const D: usize>(
             }
             matrix.add(&mut form, gauss.weight * slab.step, &gauss.value, &gauss.value);
         }
-        for lane in 0..batch.count.min(LANES) {
+        for (lane, numbers) in numbers.chunks_exact_mut(both).enumerate() {
             near.numbers(lane, |j, number| numbers[j] = number);
             far.numbers(lane, |j, number| numbers[far_places[j]] = number);
-            assembler.add(&numbers, &matrix, lane);
         }
+        assembler.add(&numbers[..batch.count * both], &matrix);
     }
     Ok(())
 }
@@ -99,7 +99,8 @@ pub fn add_boundary<const D: usize>(
 ) -> Result<()> {
     let (tables, n) = (&element.outer_face, element.outer_face.basis.nodes);
     let (mut values, mut samples) = (FaceValues::<D>::new(element, slab, tables), Samples::default());
-    let (mut form, mut matrix, mut numbers) = (Form::default(), ElementMatrix::diagonal(), [0; MAX_NODES]);
+    let (mut form, mut matrix, mut numbers) =
+        (Form::default(), ElementMatrix::diagonal(), vec![0; LANES * n]);
     let (mut data, count) = (Vec::new(), tables.rule.len());
     for batch in batches(faces) {
         values.reinit(batch);
@@ -139,10 +140,10 @@ pub fn add_boundary<const D: usize>(
             }
             matrix.add(&mut form, gauss.weight * slab.step, &gauss.value, &gauss.value);
         }
-        for lane in 0..batch.count.min(LANES) {
+        for (lane, numbers) in numbers.chunks_exact_mut(n).enumerate() {
             values.numbers(lane, |j, number| numbers[j] = number);
-            assembler.add(&numbers[..n], &matrix, lane);
         }
+        assembler.add(&numbers[..batch.count * n], &matrix);
     }
     Ok(())
 }

@@ -63,7 +63,15 @@ impl<const D: usize> Geometry<D> {
 
     #[inline(always)]
     pub fn new(corners: [[Lanes; D]; 4]) -> Self {
-        let mut e = [[Lanes::ZERO; D]; D];
+        let mut geometry = Self { corners, ..Self::EMPTY };
+        geometry.follow_corners();
+        geometry
+    }
+
+    /// Makes the rest that of its `corners`.
+    #[inline(always)]
+    pub fn follow_corners(&mut self) {
+        let (corners, mut e) = (&self.corners, [[Lanes::ZERO; D]; D]);
         let mut longest = Lanes::ZERO;
         for i in 1..=D {
             for j in (0..i).rev() {
@@ -86,11 +94,11 @@ impl<const D: usize> Geometry<D> {
         }
         let determinant = dot(&cofactors[0], &e[0]);
         let inverse = Lanes::ONE / determinant;
-        for entry in cofactors.as_flattened_mut() {
-            *entry = *entry * inverse;
+        for (entry, &cofactor) in self.gradients.as_flattened_mut().iter_mut().zip(cofactors.as_flattened()) {
+            *entry = cofactor * inverse;
         }
-        let volume = determinant.abs() * if D == 2 { 0.5 } else { 1.0 / 6.0 };
-        Self { corners, gradients: cofactors, volume, diameter: longest.sqrt() }
+        self.volume = determinant.abs() * if D == 2 { 0.5 } else { 1.0 / 6.0 };
+        self.diameter = longest.sqrt();
     }
 
     /// ∇λᵢ·∇λⱼ for j ≤ i, doubled where j < i: what a Laplacian multiplies the reference Hessian by.

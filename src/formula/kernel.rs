@@ -122,13 +122,16 @@ wide! {
     }
 }
 
-/// Copies a whole block without calling `memcpy`.
+/// Copies a whole block, or the one chunk of a batch of cells, without calling `memcpy`.
 #[inline(always)]
 fn copy(to: &mut [f64], from: &[f64]) {
     if to.len() == BLOCK && from.len() == BLOCK {
         for (to, from) in to.as_chunks_mut::<LANES>().0.iter_mut().zip(from.as_chunks::<LANES>().0) {
             *to = *from;
         }
+    } else if to.len() == LANES {
+        to[..LANES].copy_from_slice(&from[..LANES]);
+        one_turn_at_a_time();
     } else {
         to.copy_from_slice(from);
     }

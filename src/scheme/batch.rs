@@ -44,6 +44,17 @@ impl<T: Copy> Batch<T> {
         vertices: impl Fn(T) -> [u32; 4],
     ) -> [[Lanes; D]; 4] {
         let mut corners = [[Lanes::ZERO; D]; 4];
+        self.gather_corners(mesh, vertices, &mut corners);
+        corners
+    }
+
+    #[inline(always)]
+    pub fn gather_corners<const D: usize>(
+        &self,
+        mesh: &LocalMesh,
+        vertices: impl Fn(T) -> [u32; 4],
+        corners: &mut [[Lanes; D]; 4],
+    ) {
         for lane in 0..LANES {
             for (corner, &vertex) in corners.iter_mut().zip(&vertices(self.items[lane])[..=D]) {
                 let point = &mesh.points[vertex as usize];
@@ -52,7 +63,6 @@ impl<T: Copy> Batch<T> {
                 }
             }
         }
-        corners
     }
 }
 

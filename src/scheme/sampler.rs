@@ -66,6 +66,8 @@ fn axes_among(values: &[Lanes], some: Range<usize>) -> [&[f64]; 3] {
 pub struct Sampler {
     tape: Tape,
     outputs: Vec<(Formula, Sign)>,
+    /// Those of their signs.
+    ranges: Vec<[f64; 2]>,
     /// Their values, if all are constant and as they must be.
     constants: Option<Vec<f64>>,
     size: Size,
@@ -78,7 +80,8 @@ impl Sampler {
         let constant = |(formula, sign): &(Formula, Sign)| {
             formula.expr.as_constant().filter(|&value| sign.admits(value))
         };
-        Self { tape, constants: outputs.iter().map(constant).collect(), outputs, size }
+        let ranges = outputs.iter().map(|(_, sign)| sign.range()).collect();
+        Self { tape, ranges, constants: outputs.iter().map(constant).collect(), outputs, size }
     }
 
     /// Formulas that may have any finite value.
@@ -114,8 +117,7 @@ impl Sampler {
     fn sample(&self, t: f64, inputs: &Inputs, out: &mut [f64]) -> Result<()> {
         self.tape.eval_with(t, inputs, out);
         let n = inputs.points[0].len().max(1);
-        if self.outputs.iter().zip(out.chunks(n)).all(|((_, sign), values)| all_within(values, sign.range()))
-        {
+        if rows_within(out, n, &self.ranges) {
             return Ok(());
         }
         self.tape.fill_limits(t, inputs, out, self.size.width);
@@ -262,17 +264,23 @@ pub fn chunks(
     Ok(())
 }
 
+pub fn all_within(values: &[f64], range: [f64; 2]) -> bool {
+    rows_within(values, values.len().max(1), &[range])
+}
+
 wide! {
-    pub fn all_within(values: &[f64], range: [f64; 2]) -> bool {
+    /// Whether each row of n `values` lies within its one of the `ranges`.
+    fn rows_within(values: &[f64], n: usize, ranges: &[[f64; 2]]) -> bool {
         // The compiler would pack flags into narrower lanes, which takes longer than counting.
-        let ((blocks, rest), mut sums) = (values.as_chunks::<{ 2 * LANES }>(), [0.0; 2 * LANES]);
-        for block in blocks {
-            one_turn_at_a_time();
-            for (sum, &value) in sums.iter_mut().zip(block) {
-                *sum += if (range[0] <= value) & (value <= range[1]) { 0.0 } else { 1.0 };
+        let (mut sums, mut holds) = (Lanes::ZERO, true);
+        for (values, &[least, most]) in values.chunks(n).zip(ranges) {
+            let (blocks, rest) = values.as_chunks::<LANES>();
+            for block in blocks {
+                one_turn_at_a_time();
+                sums += Lanes::from_fn(|lane| if (least <= block[lane]) & (block[lane] <= most) { 0.0 } else { 1.0 });
             }
+            holds &= rest.iter().all(|value| (least..=most).contains(value));
         }
-        std::hint::black_box(sums).iter().fold(0, |any, sum: &f64| any | sum.to_bits()) == 0
-            && rest.iter().all(|value| (range[0]..=range[1]).contains(value))
+        holds && std::hint::black_box(sums).0.iter().fold(0, |any, sum| any | sum.to_bits()) == 0
     }
 }

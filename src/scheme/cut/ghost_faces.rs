@@ -75,7 +75,7 @@ pub fn add_on<const D: usize>(
         matrix.begin(both, time.block());
         for gauss in &time.gauss {
             let near = &mut sides[0];
-            near.move_to(&near.centres(gauss.level));
+            near.move_to_centres(gauss.level);
             near.at_time(&gauss.value);
             near.shapes_at(0);
             let PartValues { places: centre, u, shapes, .. } = near;

@@ -175,7 +175,7 @@ impl Parts {
     pub fn centre(&self, mesh: &LocalMesh, part: u32, level: usize) -> Point {
         let cell = self.list[part as usize].cell;
         let centre = |level| Some(self.cut(level).centre(mesh, cell, self.pieces(part, level).next()?));
-        [level].into_iter().chain(0..self.cuts.len()).find_map(centre).expect("a part has a piece")
+        centre(level).or_else(|| (0..self.cuts.len()).find_map(centre)).expect("a part has a piece")
     }
 
     /// Calls `visit` with each simplex of what the pieces of a cell have of a face: its piece, itself, and

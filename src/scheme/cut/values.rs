@@ -20,9 +20,19 @@ pub struct Elements<'a> {
     pub axisymmetric: bool,
 }
 
+/// Points that are asked for again and again, with the level of the parts that they lie on.
+#[derive(Clone, Copy, PartialEq)]
+enum Placement {
+    Rule(*const CutRule, usize),
+    Centres(usize),
+}
+
 pub struct PartValues<'a, const D: usize> {
     elements: Elements<'a>,
     parts: Batch,
+    /// Whether none of them is in the band.
+    are_whole: bool,
+    placement: Option<Placement>,
     pub geometry: Geometry<D>,
     /// The unknowns of each lane.
     numbers: Vec<u32>,
@@ -46,6 +56,8 @@ impl<'a, const D: usize> PartValues<'a, D> {
         Self {
             elements,
             parts: Batch::new(&[0]),
+            are_whole: false,
+            placement: None,
             geometry: Geometry::EMPTY,
             numbers: vec![0; LANES * n],
             coefficients: vec![Lanes::ZERO; MAX_BLOCK * n],
@@ -65,10 +77,13 @@ impl<'a, const D: usize> PartValues<'a, D> {
         let Elements { mesh, dofs, parts: all, .. } = self.elements;
         let n = self.shapes.len();
         for (numbers, &part) in self.numbers.chunks_exact_mut(n).zip(&parts.items) {
-            numbers.copy_from_slice(&dofs[part as usize * n..][..n]);
+            // With a constant length, the commonest copy needs no call.
+            match numbers.len() == D + 1 {
+                true => numbers[..=D].copy_from_slice(&dofs[part as usize * n..][..=D]),
+                false => numbers.copy_from_slice(&dofs[part as usize * n..][..n]),
+            }
         }
-        self.parts = parts;
-        set_geometry(self, &parts.items.map(|part| mesh.cells[all.list[part as usize].cell as usize]));
+        self.take(parts, parts.map(|part| mesh.cells[all.list[part as usize].cell as usize]));
     }
 
     /// Moves to other parts, each turned so that the face given with it is λ_d = 0.
@@ -81,8 +96,27 @@ impl<'a, const D: usize> PartValues<'a, D> {
                 .zip(order.turned(face))
                 .for_each(|(number, j)| *number = dofs[part as usize * n + j]);
         }
-        self.parts = sides.map(|(part, _)| part);
-        set_geometry(self, &sides.items.map(|(part, face)| mesh.turned(all.list[part as usize].cell, face)));
+        self.take(
+            sides.map(|(part, _)| part),
+            sides.map(|(part, face)| mesh.turned(all.list[part as usize].cell, face)),
+        );
+    }
+
+    #[inline(always)]
+    fn take(&mut self, parts: Batch, vertices: Batch<[u32; 4]>) {
+        self.are_whole = parts.items.iter().all(|&part| !self.elements.parts.list[part as usize].in_band);
+        (self.parts, self.placement) = (parts, None);
+        set_geometry(self, &vertices);
+    }
+
+    /// The first level at which the parts are as at `level`.
+    fn distinct(&self, level: usize) -> usize {
+        if self.are_whole { 0 } else { level.min(self.elements.parts.levels() - 1) }
+    }
+
+    /// Notes where the points are about to go, and returns whether they are there already.
+    fn is_at(&mut self, placement: Placement) -> bool {
+        self.placement.replace(placement) == Some(placement)
     }
 
     pub fn numbers(&self, lane: usize) -> &[u32] {
@@ -96,10 +130,13 @@ impl<'a, const D: usize> PartValues<'a, D> {
 
     /// Takes the parts' values from a plane for each function of time.
     pub fn gather<'p>(&mut self, planes: impl IntoIterator<Item = &'p [f64]>) {
-        let n = self.nodal.len();
-        for (g, plane) in planes.into_iter().enumerate() {
-            for (j, values) in self.coefficients.chunks_exact_mut(MAX_BLOCK).enumerate() {
-                values[g] = Lanes::from_fn(|lane| plane[self.numbers[lane * n + j] as usize]);
+        let (n, coefficients) = (self.nodal.len(), self.coefficients.as_chunks_mut::<MAX_BLOCK>().0);
+        for (g, plane) in (0..MAX_BLOCK).zip(planes) {
+            for (lane, numbers) in (0..LANES).zip(self.numbers.chunks_exact(n)) {
+                coefficients
+                    .iter_mut()
+                    .zip(numbers)
+                    .for_each(|(values, &number)| values[g].0[lane] = plane[number as usize]);
             }
         }
     }
@@ -107,7 +144,9 @@ impl<'a, const D: usize> PartValues<'a, D> {
     /// Moves to the points of `rule` on what the parts are at `level`.
     pub fn move_to_rule(&mut self, rule: &CutRule, level: usize) {
         let Elements { mesh, parts, .. } = self.elements;
-        if self.parts.items.iter().all(|&part| !parts.list[part as usize].in_band) {
+        if self.is_at(Placement::Rule(rule, self.distinct(level))) {
+            return;
+        } else if self.are_whole {
             return place_on_cells(self, &rule.simplex);
         }
         parts.cut(level).prefetch(&self.parts.items.map(|part| parts.list[part as usize].cell));
@@ -138,14 +177,26 @@ impl<'a, const D: usize> PartValues<'a, D> {
 
     /// Moves to the points of `rule` on the whole cells.
     pub fn move_to_cells(&mut self, rule: &Rule) {
+        self.placement = None;
         place_on_cells(self, rule);
     }
 
     /// Moves to any points, which need not lie in the cells.
     pub fn move_to(&mut self, places: &[Lanes]) {
+        self.placement = None;
         self.places.clear();
         self.places.extend_from_slice(places);
         locate(self);
+    }
+
+    /// Moves to the [`Self::centres`].
+    #[inline(always)]
+    pub fn move_to_centres(&mut self, level: usize) {
+        if !self.is_at(Placement::Centres(self.distinct(level))) {
+            self.places.clear();
+            self.places.extend(self.centres(level));
+            locate(self);
+        }
     }
 
     /// The shape functions of `parts` at `places`, by point and node.
@@ -161,10 +212,21 @@ impl<'a, const D: usize> PartValues<'a, D> {
     }
 
     /// A point that each part holds.
+    #[inline(always)]
     pub fn centres(&self, level: usize) -> [Lanes; 3] {
-        let Elements { mesh, parts, .. } = self.elements;
-        let centres = self.parts.items.map(|part| parts.centre(mesh, part, level));
-        [0, 1, 2].map(|c| Lanes(centres.map(|centre| centre[c])))
+        let (Elements { mesh, parts, .. }, mut centres) = (self.elements, [Lanes::ZERO; 3]);
+        for corner in &self.geometry.corners[..=D] {
+            for c in 0..D {
+                centres[c] = corner[c].mul_add(1.0 / (D + 1) as f64, centres[c]);
+            }
+        }
+        for (lane, &part) in self.parts.items.iter().enumerate().filter(|_| !self.are_whole) {
+            if parts.list[part as usize].in_band {
+                let centre = parts.centre(mesh, part, level);
+                (0..3).for_each(|c| centres[c].0[lane] = centre[c]);
+            }
+        }
+        centres
     }
 
     /// Sets `nodal` and `u` for the combination `theta` of the functions of time.
@@ -206,9 +268,9 @@ impl<'a, const D: usize> PartValues<'a, D> {
 }
 
 #[multiversion(targets("x86_64+avx2+fma"))]
-fn set_geometry<const D: usize>(values: &mut PartValues<D>, vertices: &[[u32; 4]; LANES]) {
-    values.geometry =
-        Batch { items: *vertices, count: LANES }.geometry_by(values.elements.mesh, |vertices| vertices);
+fn set_geometry<const D: usize>(values: &mut PartValues<D>, vertices: &Batch<[u32; 4]>) {
+    vertices.gather_corners(values.elements.mesh, |vertices| vertices, &mut values.geometry.corners);
+    values.geometry.follow_corners();
 }
 
 #[multiversion(targets("x86_64+avx2+fma"))]

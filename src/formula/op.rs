@@ -183,9 +183,11 @@ pub(super) fn max(a: f64, b: f64) -> f64 {
     unless_nan(a, b, if a > b { a } else { b })
 }
 
+/// By a mask, since the compiler would choose in some lanes one by one.
 #[inline(always)]
 pub(super) fn select(condition: f64, a: f64, b: f64) -> f64 {
-    unless_nan(condition, 0.0, if condition == 0.0 { b } else { a })
+    let is_false = u64::from(condition == 0.0).wrapping_neg();
+    unless_nan(condition, 0.0, f64::from_bits(a.to_bits() & !is_false | b.to_bits() & is_false))
 }
 
 /// a + b + √(a² + b²), in a form without cancellation, so that its sign is exactly that of max(a, b).

@@ -160,6 +160,7 @@ fn add_blocks<const B: usize, const S: usize>(
     let (Assembler { pattern, values, rhs, slots, .. }, n) = (assembler, element.nodes());
     let (values, rhs) = (values.as_chunks_mut::<B>().0.as_chunks_mut::<B>().0, rhs.as_chunks_mut::<B>().0);
     pattern.positions(numbers, n, slots);
+    slots.iter().for_each(|&slot| prefetch(values, slot));
     for ((lane, numbers), slots) in (0..LANES).zip(numbers.chunks_exact(n)).zip(slots.chunks_exact(n * n)) {
         for (&slot, block) in slots.iter().zip(element.matrix.as_chunks::<S>().0) {
             let values = values[slot].as_flattened_mut();

@@ -14,7 +14,7 @@ use super::parts::Link;
 use super::slab::Slab;
 use super::space::Rules;
 use super::values::PartValues;
-use crate::element::{LANES, Lanes, dot};
+use crate::element::{LANES, Lanes, MAX_BLOCK, dot};
 use crate::error::Result;
 use crate::scheme::assembler::Sink;
 use crate::scheme::batch::batches;
@@ -48,12 +48,13 @@ pub fn add_on<const D: usize>(
     let (mut form, mut matrix, mut numbers) =
         (Form::new(sink.wants_matrix()), ElementMatrix::diagonal(), vec![0; LANES * both]);
     let (mut jumps, mut weights) = (Vec::new(), Vec::new());
-    let (mut changes, mut data) = (vec![Lanes::ZERO; both], Vec::new());
+    let (mut changes, mut data) = (vec![Lanes::ZERO; MAX_BLOCK * both], Vec::new());
+    let mut strengths = [Lanes::ZERO; MAX_BLOCK];
     for batch in batches(links) {
         for (side, values) in sides.iter_mut().enumerate() {
             values.reinit_turned(batch.map(|link| link[side]), order);
-            values.gather(slab.iterate.iter());
         }
+        sides[0].gather(slab.iterate.iter());
         // The mean height of the two cells over the face.
         let [near, far] = &sides;
         let (normal, area) = near.geometry.last_face();
@@ -64,16 +65,20 @@ pub fn add_on<const D: usize>(
                 .map(|&dof| slab.space.needs[dof as usize][need])
                 .fold(0.0, f64::max)
         };
-        let swept = Lanes::from_fn(|lane| need(0, lane).min(2.0 * h.0[lane] / slab.step));
-        let boost = Lanes::from_fn(|lane| 1.0 + SLIVER * need(1, lane));
         let is_in_band =
             |link: Link| link.iter().any(|&(part, _)| slab.space.parts.list[part as usize].in_band);
         let in_band = Lanes(batch.items.map(|link| f64::from(is_in_band(link))));
+        let [mut swept, mut boost] = [Lanes::ZERO; 2];
+        for lane in (0..LANES).filter(|&lane| in_band.0[lane] > 0.0) {
+            swept.0[lane] = need(0, lane).min(2.0 * h.0[lane] / slab.step);
+            boost.0[lane] = 1.0 + SLIVER * need(1, lane);
+        }
         let interior = (Lanes::ONE - in_band) * (INTERIOR[degree - 1] * (D * (D + 1) * (D + 2)) as f64);
         let scale = Lanes::from(gamma) / (h * h);
-        find_jumps(&mut sides, slab.rules, &mut weights, &mut jumps);
-        matrix.begin(both, time.block());
-        for gauss in &time.gauss {
+        let mut is_idle = true;
+        for ((gauss, strength), changes) in
+            time.gauss.iter().zip(&mut strengths).zip(changes.chunks_exact_mut(both))
+        {
             let near = &mut sides[0];
             near.move_to_centres(gauss.level);
             near.at_time(&gauss.value);
@@ -90,7 +95,8 @@ pub fn add_on<const D: usize>(
                 across = h * dot(&normal, &std::array::from_fn(|c| data[c])).abs();
             }
             let is_unresolved = -terms::unresolved(across * capacity, conductivity, degree);
-            let [strength, slope] =
+            let slope;
+            [*strength, slope] =
                 [[conductivity, capacity], [conductivity_slope, capacity_slope]].map(|[k, c]| {
                     in_band * (boost * k + drift * c)
                         + is_unresolved.if_negative(interior * terms::unresolved(across * c, k, degree))
@@ -98,9 +104,19 @@ pub fn add_on<const D: usize>(
             for (change, &shape) in changes.iter_mut().zip(&shapes.value) {
                 *change = slope * shape;
             }
+            is_idle &= [strength.0, slope.0] == [Lanes::ZERO.0; 2];
+        }
+        if is_idle {
+            continue;
+        }
 
+        sides[1].gather(slab.iterate.iter());
+        find_jumps(&mut sides, slab.rules, &mut weights, &mut jumps);
+        matrix.begin(both, time.block());
+        for ((gauss, &strength), changes) in time.gauss.iter().zip(&strengths).zip(changes.chunks_exact(both))
+        {
             form.begin(both);
-            sides[1].at_time(&gauss.value);
+            sides.iter_mut().for_each(|values| values.nodes_at_time(&gauss.value));
             let [near, far] = &sides;
             for (jumps, &weight) in jumps.chunks_exact(both).zip(&weights) {
                 // Differences make the jump of a constant exactly 0.
@@ -114,7 +130,7 @@ pub fn add_on<const D: usize>(
                 let weight = weight * scale;
                 terms::ghost_penalty(&mut form, weight * strength, jumps, jump);
                 if material.conductivity_varies || !material.is_linear {
-                    form.add(weight * jump, jumps, &changes, Lanes::ZERO);
+                    form.add(weight * jump, jumps, changes, Lanes::ZERO);
                 }
             }
             matrix.add(&mut form, gauss.weight * slab.step, &gauss.value, &gauss.value);

@@ -137,7 +137,13 @@ impl CutSpace {
     }
 
     /// Finds the unknowns' materials, and lists the parts and the ghost faces of each of the `count`. *Collective.*
-    fn sort_by_material(&mut self, world: &World, spaces: &FunctionSpaces, count: usize, links: Vec<Link>) {
+    fn sort_by_material(
+        &mut self,
+        world: &World,
+        spaces: &FunctionSpaces,
+        count: usize,
+        mut links: Vec<Link>,
+    ) {
         let (n, mut band) = (spaces.unknowns.space.basis.len(), Vec::new());
         let mut materials: Vec<_> = self.plain.iter().map(|material| material.unwrap_or(0)).collect();
         for (part, index) in self.fringe() {
@@ -156,9 +162,15 @@ impl CutSpace {
         }
         let inner = (0..parts.own as u32).filter(|&index| !part(index).in_band);
         inner.chain(band).for_each(|index| volumes[part(index).material as usize].push(index));
-        for link in links.into_iter().filter(|[(near, _), _]| (*near as usize) < parts.own) {
-            ghost_faces[part(link[0].0).material as usize].push(link);
-        }
+        links.retain(|[(near, _), _]| (*near as usize) < parts.own);
+        // A face outside the band has no penalty unless material flows through it, so parallel ones go together.
+        let heading = |link: &Link| {
+            let [(near, face), _] = *link;
+            let shape = spaces.mesh.shapes.get(part(near).cell as usize);
+            shape.filter(|_| link.iter().all(|&(side, _)| !part(side).in_band)).map(|&shape| (shape, face))
+        };
+        links.chunks_mut(2 * NEARBY).for_each(|nearby| nearby.sort_by_key(heading));
+        links.into_iter().for_each(|link| ghost_faces[part(link[0].0).material as usize].push(link));
     }
 
     /// The owned unknowns of a material.

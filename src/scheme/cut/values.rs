@@ -234,6 +234,14 @@ impl<'a, const D: usize> PartValues<'a, D> {
         combine_in_time(self, theta);
     }
 
+    /// Sets only `nodal`.
+    #[inline(always)]
+    pub fn nodes_at_time(&mut self, theta: &[f64; MAX_BLOCK]) {
+        for (value, of_node) in self.nodal.iter_mut().zip(self.coefficients.chunks_exact(MAX_BLOCK)) {
+            *value = of_node[0].mul_add(theta[0], of_node[1].mul_add(theta[1], of_node[2] * theta[2]));
+        }
+    }
+
     /// Moves `shapes` to point `p`, and returns u there.
     pub fn at(&mut self, p: usize) -> Value<D> {
         evaluate(self, p)
@@ -297,9 +305,7 @@ fn locate<const D: usize>(values: &mut PartValues<D>) {
 
 #[multiversion(targets("x86_64+avx2+fma"))]
 fn combine_in_time<const D: usize>(values: &mut PartValues<D>, theta: &[f64; MAX_BLOCK]) {
-    for (value, of_node) in values.nodal.iter_mut().zip(values.coefficients.chunks_exact(MAX_BLOCK)) {
-        *value = of_node[0].mul_add(theta[0], of_node[1].mul_add(theta[1], of_node[2] * theta[2]));
-    }
+    values.nodes_at_time(theta);
     values.u.resize(values.coordinates.len(), Lanes::ZERO);
     for (u, at) in values.u.iter_mut().zip(&values.coordinates) {
         *u = interpolate::<D>(values.elements.basis, &values.nodal, at);

@@ -9,7 +9,7 @@ use multiversion::multiversion;
 use super::materials::Properties;
 use super::slab::Slab;
 use super::values::PartValues;
-use crate::element::{GaussPoint, Lanes};
+use crate::element::{GaussPoint, Lanes, MAX_NODES};
 use crate::error::Result;
 use crate::scheme::assembler::Sink;
 use crate::scheme::batch::batches;
@@ -153,10 +153,11 @@ fn advection<const D: usize>(work: &mut Work<D>, velocity: &Sampler, gauss: &Gau
     if work.material.is_linear {
         work.sample(&work.material.enthalpy, t)?;
     } else {
-        let places: Vec<Lanes> =
-            work.values.centres(gauss.level).into_iter().flat_map(|x| vec![x; n]).collect();
+        let (centres, places) = (work.values.centres(gauss.level), &mut work.more_data);
+        places.clear();
+        centres.iter().for_each(|&x| places.resize(places.len() + n, x));
         let sites =
-            Sites { places: &places, weights: &vec![Lanes::ONE; n], u: &work.values.nodal, normals: &[] };
+            Sites { places, weights: &[Lanes::ONE; MAX_NODES][..n], u: &work.values.nodal, normals: &[] };
         work.material.enthalpy.sample_where(t, sites, &mut work.data)?;
     }
     std::mem::swap(&mut work.data, &mut work.more_data);

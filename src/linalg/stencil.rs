@@ -113,7 +113,7 @@ impl Stencil {
                 .map(|&near| if near > 0 { numbers.next() } else { None }.unwrap_or(NONE))
                 .collect(),
             has_band: world.any(!band_rows.is_empty()),
-            halo: graph.halo.select(|node| (0..block as u32).map(move |g| g * length + node)),
+            halo: graph.halo.for_planes(block as u32, length),
             effort: 0.7 + 0.5 * totals[0] as f64 / totals[1].max(1) as f64,
             radii: Radii { strips, scale },
             band_columns: band.entries.clone().into(),

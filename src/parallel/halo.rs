@@ -1,5 +1,7 @@
 //! Exchange between the owner of an entry and the ranks that hold a ghost of it.
 
+use std::ops::Range;
+
 use bytemuck::{Pod, zeroed_vec};
 
 use super::world::{World, by_rank};
@@ -7,15 +9,70 @@ use super::world::{World, by_rank};
 /// For each neighbouring rank, in rank order, a list of local entries.
 type Lists = Vec<(usize, Vec<u32>)>;
 
+/// Runs of consecutive entries are copied whole if they are this long on average.
+const LONG_RUN: usize = 8;
+
+/// This rank's end of the messages that go one way.
+#[derive(Clone, Debug, Default)]
+struct Side {
+    lists: Lists,
+    /// All their entries again, if those lie in long runs, as on the rows of a lattice.
+    runs: Option<Vec<Range<usize>>>,
+}
+
+impl Side {
+    fn new(lists: Lists) -> Self {
+        let runs = lists.iter().flat_map(|(_, list)| list.chunk_by(|a, b| a + 1 == *b));
+        let runs: Vec<_> = runs.map(|run| run[0] as usize..run[0] as usize + run.len()).collect();
+        Self { runs: (runs.len() * LONG_RUN <= count(&lists)).then_some(runs), lists }
+    }
+
+    /// A message has the first value of each entry, then the second, and so on, which makes for long plain loops.
+    fn pack<T: Pod>(&self, values: &[T], width: usize) -> Vec<T> {
+        let mut buffer = Vec::with_capacity(count(&self.lists) * width);
+        if let (Some(runs), 1) = (&self.runs, width) {
+            runs.iter().for_each(|run| buffer.extend_from_slice(&values[run.clone()]));
+            return buffer;
+        }
+        for (_, list) in &self.lists {
+            (0..width).for_each(|k| buffer.extend(list.iter().map(move |&i| values[i as usize * width + k])));
+        }
+        buffer
+    }
+
+    fn unpack<T: Pod>(&self, mut unread: &[T], values: &mut [T], width: usize, merge: impl Fn(T, T) -> T) {
+        if let (Some(runs), 1) = (&self.runs, width) {
+            for run in runs {
+                values[run.clone()].iter_mut().zip(unread).for_each(|(old, &new)| *old = merge(*old, new));
+                unread = &unread[run.len()..];
+            }
+            return;
+        }
+        for (_, list) in &self.lists {
+            for k in 0..width {
+                for (&i, &new) in list.iter().zip(unread) {
+                    let old = &mut values[i as usize * width + k];
+                    *old = merge(*old, new);
+                }
+                unread = &unread[list.len()..];
+            }
+        }
+    }
+}
+
+fn count(lists: &Lists) -> usize {
+    lists.iter().map(|(_, list)| list.len()).sum()
+}
+
 /// Which entries this rank shares with which neighbours. Both sides list them in the same order.
 ///
 /// Exchanges involve the neighbours only, but every rank must make them in the same order.
 #[derive(Clone, Debug, Default)]
 pub struct Halo {
     /// Owned entries, by the rank that holds a ghost of them.
-    shared: Lists,
+    shared: Side,
     /// Ghost entries, by their owner.
-    ghosts: Lists,
+    ghosts: Side,
 }
 
 impl Halo {
@@ -34,31 +91,37 @@ impl Halo {
             })
             .unzip();
         let asked = world.route::<K>(names).into_iter();
-        Self {
-            shared: asked.map(|(rank, names)| (rank, names.iter().map(&mut locate).collect())).collect(),
-            ghosts,
-        }
+        let shared = asked.map(|(rank, names)| (rank, names.iter().map(&mut locate).collect())).collect();
+        Self { shared: Side::new(shared), ghosts: Side::new(ghosts) }
     }
 
     /// The halo of a subset. `renumber` gives the new indices, if any, that take an entry's place; an
     /// owner and its ghosts must agree on how many.
     pub fn select<I: IntoIterator<Item = u32>>(&self, renumber: impl Fn(u32) -> I) -> Self {
-        let keep = |lists: &Lists| -> Lists {
-            let kept =
-                lists.iter().map(|(rank, list)| (*rank, list.iter().flat_map(|&i| renumber(i)).collect()));
-            kept.filter(|(_, list): &(usize, Vec<u32>)| !list.is_empty()).collect()
+        self.relisted(|list| list.iter().flat_map(|&i| renumber(i)).collect())
+    }
+
+    /// The halo of so many `planes` of this rank's `length`, which lie end to end.
+    pub fn for_planes(&self, planes: u32, length: u32) -> Self {
+        self.relisted(|list| (0..planes).flat_map(|g| list.iter().map(move |i| g * length + i)).collect())
+    }
+
+    fn relisted(&self, relist: impl Fn(&[u32]) -> Vec<u32>) -> Self {
+        let side = |Side { lists, .. }: &Side| {
+            let lists = lists.iter().map(|(rank, list)| (*rank, relist(list)));
+            Side::new(lists.filter(|(_, list)| !list.is_empty()).collect())
         };
-        Self { shared: keep(&self.shared), ghosts: keep(&self.ghosts) }
+        Self { shared: side(&self.shared), ghosts: side(&self.ghosts) }
     }
 
     /// The owned entries, by the rank that holds a ghost of them.
     pub fn shared(&self) -> &[(usize, Vec<u32>)] {
-        &self.shared
+        &self.shared.lists
     }
 
     /// The ghost entries, by their owner.
     pub fn ghosts(&self) -> &[(usize, Vec<u32>)] {
-        &self.ghosts
+        &self.ghosts.lists
     }
 
     /// Copies the owners' entries, each `width` values long, to their ghosts.
@@ -74,12 +137,16 @@ impl Halo {
         width: usize,
         meanwhile: impl FnOnce(&[T]),
     ) {
-        transfer(world, &self.shared, &self.ghosts, values, width, meanwhile, |_, new| new);
+        let outgoing = self.shared.pack(values, width);
+        let received = carry(world, [&self.shared, &self.ghosts], &outgoing, width, || meanwhile(values));
+        self.ghosts.unpack(&received, values, width, |_, new| new);
     }
 
     /// Merges the ghosts' entries into their owners' with `merge(owner, ghost)`, in rank order.
     pub fn collect<T: Pod>(&self, world: &World, values: &mut [T], width: usize, merge: impl Fn(T, T) -> T) {
-        transfer(world, &self.ghosts, &self.shared, values, width, |_| {}, merge);
+        let received =
+            carry(world, [&self.ghosts, &self.shared], &self.ghosts.pack(values, width), width, || {});
+        self.shared.unpack(&received, values, width, merge);
     }
 
     /// [`Halo::collect`], after which the ghosts get the result too.
@@ -96,52 +163,23 @@ impl Halo {
         width: usize,
         pack: impl Fn(u32, &mut Vec<T>),
     ) -> (Vec<u32>, Vec<T>) {
-        let pack = |list: &[u32], buffer: &mut Vec<T>| list.iter().for_each(|&i| pack(i, buffer));
-        let received = carry(world, &self.shared, &self.ghosts, width, pack, || {});
-        (self.ghosts.iter().flat_map(|(_, list)| list).copied().collect(), received)
+        let mut outgoing = Vec::with_capacity(count(&self.shared.lists) * width);
+        self.shared().iter().flat_map(|(_, list)| list).for_each(|&i| pack(i, &mut outgoing));
+        let received = carry(world, [&self.shared, &self.ghosts], &outgoing, width, || {});
+        (self.ghosts().iter().flat_map(|(_, list)| list).copied().collect(), received)
     }
 }
 
-/// A message has the first value of each entry, then the second, and so on, which makes for long plain loops.
-fn transfer<T: Pod>(
-    world: &World,
-    from: &Lists,
-    to: &Lists,
-    values: &mut [T],
-    width: usize,
-    meanwhile: impl FnOnce(&[T]),
-    merge: impl Fn(T, T) -> T,
-) {
-    let pack = |list: &[u32], buffer: &mut Vec<T>| {
-        let values = &*values;
-        (0..width).for_each(|k| buffer.extend(list.iter().map(move |&i| values[i as usize * width + k])))
-    };
-    let received = carry(world, from, to, width, pack, || meanwhile(values));
-    let mut unread = &received[..];
-    for (_, list) in to {
-        for k in 0..width {
-            for (&i, &new) in list.iter().zip(unread) {
-                let old = &mut values[i as usize * width + k];
-                *old = merge(*old, new);
-            }
-            unread = &unread[list.len()..];
-        }
-    }
-}
-
-/// Sends what `pack` makes of each list of `from`, and returns the values for those of `to`, joined.
+/// Sends the `outgoing` values for the lists of `from`, and returns the values for those of `to`, joined.
 fn carry<T: Pod>(
     world: &World,
-    from: &Lists,
-    to: &Lists,
+    [Side { lists: from, .. }, Side { lists: to, .. }]: [&Side; 2],
+    outgoing: &[T],
     width: usize,
-    pack: impl Fn(&[u32], &mut Vec<T>),
     meanwhile: impl FnOnce(),
 ) -> Vec<T> {
-    let total = |lists: &Lists| lists.iter().map(|(_, list)| list.len() * width).sum::<usize>();
-    let (mut outgoing, mut incoming) = (Vec::with_capacity(total(from)), zeroed_vec(total(to)));
-    from.iter().for_each(|(_, list)| pack(list, &mut outgoing));
-    let (mut unsent, mut unfilled) = (&outgoing[..], &mut incoming[..]);
+    let mut incoming = zeroed_vec(count(to) * width);
+    let (mut unsent, mut unfilled) = (outgoing, &mut incoming[..]);
     let sends: Vec<_> = from
         .iter()
         .filter_map(|(rank, list)| Some((*rank, unsent.split_off(..list.len() * width)?)))

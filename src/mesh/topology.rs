@@ -108,8 +108,8 @@ impl Adjacency {
         at + self.entries[at..].iter().take_while(|&&other| other != entry).count()
     }
 
-    /// Makes `found` the positions of all pairs in each of some `cliques` of n, by rows. A search would wait for a sum that is written at the
-    /// position before, so all are found first.
+    /// Makes `found` the positions of all pairs in each of some `cliques` of n, by rows. A search would wait
+    /// for a sum that is written at the position before, so all are found first.
     #[inline(always)]
     pub fn positions(&self, cliques: &[u32], n: usize, found: &mut Vec<usize>) {
         found.resize(cliques.len() * n, 0);
@@ -256,4 +256,26 @@ pub fn listed(flags: impl ExactSizeIterator<Item = bool>) -> Vec<u32> {
     }
     list.truncate(count);
     list
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_pairs_of_cliques_are_found_in_rows_of_any_length() {
+        let (mut random, mut found) = (fastrand::Rng::with_seed(1), Vec::new());
+        // The more cliques, the longer the rows: from a part of a window to several.
+        for count in [1, 20, 60, 150, 600] {
+            let cliques: Vec<u32> = (0..4 * count).map(|_| random.u32(..80)).collect();
+            let graph = Adjacency::of_cliques(80, count, |clique| &cliques[4 * clique..][..4]);
+            graph.positions(&cliques, 4, &mut found);
+            assert_eq!(found.len(), 16 * count);
+            for (k, &at) in found.iter().enumerate() {
+                let (row, column) = (cliques[k / 4] as usize, cliques[k / 16 * 4 + k % 4]);
+                let place = graph.row(row).iter().position(|&entry| entry == column).unwrap();
+                assert_eq!(at, graph.starts[row] as usize + place);
+            }
+        }
+    }
 }

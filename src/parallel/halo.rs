@@ -191,3 +191,24 @@ fn carry<T: Pod>(
     world.swap(&sends, &mut receives, meanwhile);
     incoming
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// One end of a message may have runs where the other has none.
+    #[test]
+    fn runs_are_packed_and_merged_as_their_entries_are() {
+        let runs = Side::new(vec![(1, (40..60).chain(3..14).collect()), (2, (10..31).chain([0]).collect())]);
+        let (entries, values) = (Side { runs: None, ..runs.clone() }, (0..180).collect::<Vec<u32>>());
+        assert!(runs.runs.is_some());
+        for width in [1, 3] {
+            let (message, mut merged) = (entries.pack(&values, width), [values.clone(), values.clone()]);
+            assert_eq!(runs.pack(&values, width), message);
+            runs.unpack(&message, &mut merged[0], width, |old, new| 2 * old + new);
+            entries.unpack(&message, &mut merged[1], width, |old, new| 2 * old + new);
+            assert_eq!(merged[0], merged[1]);
+            assert_eq!([2, 5, 12].map(|i| merged[0][i * width] / width as u32), [2, 15, 84]);
+        }
+    }
+}

@@ -17,7 +17,7 @@ use super::values::PartValues;
 use crate::element::{LANES, Lanes, MAX_BLOCK, dot};
 use crate::error::Result;
 use crate::scheme::assembler::Sink;
-use crate::scheme::batch::batches;
+use crate::scheme::batch::{Batch, batches};
 use crate::scheme::form::{ElementMatrix, Form};
 use crate::scheme::sampler::Sites;
 use crate::scheme::terms;
@@ -35,28 +35,35 @@ pub fn add<const D: usize>(slab: &Slab, gamma: f64, sink: &mut dyn Sink) -> Resu
     faces.try_for_each(|(material, links)| add_on::<D>(slab, material, links, gamma, sink))
 }
 
-#[multiversion(targets("x86_64+avx2+fma"))]
-pub fn add_on<const D: usize>(
-    slab: &Slab,
-    material: &Properties,
-    links: &[Link],
-    gamma: f64,
-    sink: &mut dyn Sink,
-) -> Result<()> {
-    let (order, time, degree) = (&slab.rules.order, slab.time, slab.spaces.unknowns.space.basis.degree);
-    let (mut sides, both) = ([slab.values::<D>(), slab.values::<D>()], order.both());
-    let (mut form, mut matrix, mut numbers) =
-        (Form::new(sink.wants_matrix()), ElementMatrix::diagonal(), vec![0; LANES * both]);
-    let (mut jumps, mut weights) = (Vec::new(), Vec::new());
-    let (mut changes, mut data) = (vec![Lanes::ZERO; MAX_BLOCK * both], Vec::new());
-    let mut strengths = [Lanes::ZERO; MAX_BLOCK];
-    for batch in batches(links) {
-        for (side, values) in sides.iter_mut().enumerate() {
-            values.reinit_turned(batch.map(|link| link[side]), order);
-        }
-        sides[0].gather(slab.iterate.iter());
-        // The mean height of the two cells over the face.
-        let [near, far] = &sides;
+/// The weights of the term on a batch of faces, at each Gauss point in time.
+struct Strengths {
+    /// The mean height of the two cells over the face.
+    h: Lanes,
+    values: [Lanes; MAX_BLOCK],
+    /// Their derivatives in the unknowns of both cells.
+    changes: [Vec<Lanes>; MAX_BLOCK],
+    /// Whether all those are 0, which they never are in the band.
+    is_idle: bool,
+    data: Vec<Lanes>,
+}
+
+impl Strengths {
+    fn new(nodes: usize) -> Self {
+        let changes = [(); MAX_BLOCK].map(|()| vec![Lanes::ZERO; nodes]);
+        Self { h: Lanes::ZERO, values: [Lanes::ZERO; MAX_BLOCK], changes, is_idle: true, data: Vec::new() }
+    }
+
+    /// They are taken at the centre of the first of the `sides`, which has its values of u.
+    #[inline(always)]
+    fn sample<const D: usize>(
+        &mut self,
+        slab: &Slab,
+        material: &Properties,
+        batch: &Batch<Link>,
+        sides: &mut [PartValues<D>; 2],
+    ) -> Result<()> {
+        let (degree, data) = (slab.spaces.unknowns.space.basis.degree, &mut self.data);
+        let [near, far] = &*sides;
         let (normal, area) = near.geometry.last_face();
         let h = (near.geometry.volume + far.geometry.volume) * (0.5 * D as f64) / area;
         let need = |need: usize, lane: usize| {
@@ -74,10 +81,9 @@ pub fn add_on<const D: usize>(
             boost.0[lane] = 1.0 + SLIVER * need(1, lane);
         }
         let interior = (Lanes::ONE - in_band) * (INTERIOR[degree - 1] * (D * (D + 1) * (D + 2)) as f64);
-        let scale = Lanes::from(gamma) / (h * h);
-        let mut is_idle = true;
+        (self.h, self.is_idle) = (h, true);
         for ((gauss, strength), changes) in
-            time.gauss.iter().zip(&mut strengths).zip(changes.chunks_exact_mut(both))
+            slab.time.gauss.iter().zip(&mut self.values).zip(&mut self.changes)
         {
             let near = &mut sides[0];
             near.move_to_centres(gauss.level);
@@ -85,13 +91,13 @@ pub fn add_on<const D: usize>(
             near.shapes_at(0);
             let PartValues { places: centre, u, shapes, .. } = near;
             let sites = Sites { places: centre, weights: &[Lanes::ONE], u, normals: &[] };
-            material.strength.sample_where(slab.times[gauss.level], sites, &mut data)?;
+            material.strength.sample_where(slab.times[gauss.level], sites, data)?;
             let [conductivity, capacity, carried, conductivity_slope, capacity_slope] =
                 [0, 1, 2, 3, 4].map(|i| data[i]);
             let drift = h * swept.max(carried);
             let mut across = Lanes::ZERO;
             if let Some(velocity) = material.velocity.as_ref().filter(|_| slab.rules.is_swept) {
-                velocity.sample_where(slab.times[gauss.level], sites, &mut data)?;
+                velocity.sample_where(slab.times[gauss.level], sites, data)?;
                 across = h * dot(&normal, &std::array::from_fn(|c| data[c])).abs();
             }
             let is_unresolved = -terms::unresolved(across * capacity, conductivity, degree);
@@ -104,16 +110,39 @@ pub fn add_on<const D: usize>(
             for (change, &shape) in changes.iter_mut().zip(&shapes.value) {
                 *change = slope * shape;
             }
-            is_idle &= [strength.0, slope.0] == [Lanes::ZERO.0; 2];
+            self.is_idle &= [strength.0, slope.0] == [Lanes::ZERO.0; 2];
         }
-        if is_idle {
+        Ok(())
+    }
+}
+
+#[multiversion(targets("x86_64+avx2+fma"))]
+pub fn add_on<const D: usize>(
+    slab: &Slab,
+    material: &Properties,
+    links: &[Link],
+    gamma: f64,
+    sink: &mut dyn Sink,
+) -> Result<()> {
+    let (order, time) = (&slab.rules.order, slab.time);
+    let (mut sides, both) = ([slab.values::<D>(), slab.values::<D>()], order.both());
+    let (mut form, mut matrix, mut numbers) =
+        (Form::new(sink.wants_matrix()), ElementMatrix::diagonal(), vec![0; LANES * both]);
+    let (mut jumps, mut weights, mut strengths) = (Vec::new(), Vec::new(), Strengths::new(both));
+    for batch in batches(links) {
+        for (side, values) in sides.iter_mut().enumerate() {
+            values.reinit_turned(batch.map(|link| link[side]), order);
+        }
+        sides[0].gather(slab.iterate.iter());
+        strengths.sample(slab, material, &batch, &mut sides)?;
+        if strengths.is_idle {
             continue;
         }
-
+        let scale = Lanes::from(gamma) / (strengths.h * strengths.h);
         sides[1].gather(slab.iterate.iter());
         find_jumps(&mut sides, slab.rules, &mut weights, &mut jumps);
         matrix.begin(both, time.block());
-        for ((gauss, &strength), changes) in time.gauss.iter().zip(&strengths).zip(changes.chunks_exact(both))
+        for ((gauss, &strength), changes) in time.gauss.iter().zip(&strengths.values).zip(&strengths.changes)
         {
             form.begin(both);
             sides.iter_mut().for_each(|values| values.nodes_at_time(&gauss.value));

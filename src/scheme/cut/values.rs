@@ -146,7 +146,8 @@ impl<'a, const D: usize> PartValues<'a, D> {
         let Elements { mesh, parts, .. } = self.elements;
         if self.is_at(Placement::Rule(rule, self.distinct(level))) {
             return;
-        } else if self.are_whole {
+        }
+        if self.are_whole {
             return place_on_cells(self, &rule.simplex);
         }
         parts.cut(level).prefetch(&self.parts.items.map(|part| parts.list[part as usize].cell));

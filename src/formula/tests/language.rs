@@ -1,66 +1,12 @@
-//! Examples and seeded properties of the language, the derivatives, the tape and the bounds.
+//! What formulas mean, and how faulty ones are refused.
 
-use std::f64::consts::PI;
-use std::sync::Arc;
-
-use fastrand::Rng;
-
-use super::{Context, Expr, Inputs, Scope, Tape, Var};
-use crate::data::Table;
-
-fn scope_with(dim: usize, definitions: &[(&str, &str)]) -> Scope {
-    let mut scope = Scope::new(dim);
-    for (head, body) in definitions {
-        scope.define(&format!("define.{head}"), head, body).unwrap();
-    }
-    scope
-}
-
-pub(super) fn parse(text: &str) -> Expr {
-    Scope::new(3).parse("f", text).unwrap()
-}
+use super::*;
+use crate::formula::{Inputs, Tape};
 
 fn refusal(scope: &Scope, text: &str) -> String {
     let error = scope.parse("problem.source", text).unwrap_err();
     assert!(error.is_bad_input());
     error.to_string()
-}
-
-/// ∂ₜu − Δu
-fn source(u: &Expr, dim: usize) -> Expr {
-    u.derivative(Var::T) - u.laplacian(&[Var::X, Var::Y, Var::Z][..dim])
-}
-
-const UNARY: &str = "- sin cos tan asin acos atan sinh cosh tanh exp log sqrt abs sign erf erfc j0 j1";
-
-fn random_formula(rng: &mut Rng, depth: usize) -> String {
-    if depth == 0 || rng.u8(..12) == 0 {
-        return rng.choice(["x", "y", "z", "t", "x", "y", "2", "0.3", "1", "0", "pi"]).unwrap().into();
-    }
-    let [a, b] = [(); 2].map(|()| random_formula(rng, depth - 1));
-    match rng.u8(..16) {
-        0..7 => format!("({a} {} {b})", rng.choice(["+", "-", "*", "+", "-", "*", "/"]).unwrap()),
-        7 | 8 => {
-            format!("({a})^{}", rng.choice(["2", "2", "3", "4", "-1", "-2", "0", "1.5", "70", &b]).unwrap())
-        }
-        9 => format!("{}({a}, {b})", rng.choice(["min", "max", "atan2", "union", "difference"]).unwrap()),
-        10 => {
-            let (comparison, c) =
-                (rng.choice(["<", ">=", "==", "!="]).unwrap(), random_formula(rng, depth - 1));
-            format!("if({a} {comparison} 0.3, {b}, {c})")
-        }
-        11 => format!("({a} - {b}) * ({a})"),
-        _ => format!("{}({a})", rng.choice(UNARY.split(' ').collect::<Vec<_>>()).unwrap()),
-    }
-}
-
-pub(super) fn random_expr(rng: &mut Rng, depth: usize) -> (String, Expr) {
-    loop {
-        let text = random_formula(rng, depth);
-        if let Ok(expr) = Scope::new(3).parse("f", &text) {
-            return (text, expr);
-        }
-    }
 }
 
 #[test]
@@ -200,198 +146,6 @@ fn mutated_formulas_are_read_or_refused() {
 }
 
 #[test]
-fn derivatives_match_difference_quotients() {
-    let mut rng = Rng::with_seed(3);
-    let mut compared = 0;
-    for _ in 0..8000 {
-        let (text, expr) = random_expr(&mut rng, 3);
-        let vars = [(); 2].map(|()| rng.choice([Var::X, Var::Y, Var::Z, Var::T]).unwrap());
-        let point = [(); 4].map(|()| rng.f64() * 3.0 - 1.0);
-        for (f, var) in [(expr.clone(), vars[0]), (expr.derivative(vars[0]), vars[1])] {
-            let at = |f: &Expr, shift: f64| {
-                let mut point = point;
-                point[var as usize] += shift;
-                f.at([point[0], point[1], point[2]], point[3])
-            };
-            let [coarse, fine] = [1e-4, 1e-5].map(|step| (at(&f, step) - at(&f, -step)) / (2.0 * step));
-            let (exact, scale) = (at(&f.derivative(var), 0.0), 1.0 + fine.abs() + at(&f, 0.0).abs());
-            // Compare where the quotients have converged.
-            if (coarse - fine).abs() < 1e-6 * scale && exact.is_finite() && scale < 1e6 {
-                assert!(
-                    (exact - fine).abs() < 1e-6 * scale,
-                    "{text} by {vars:?} at {point:?}: {exact}, {fine}"
-                );
-                compared += usize::from(exact != 0.0);
-            }
-        }
-    }
-    assert!(compared > 1500, "{compared}");
-}
-
-#[test]
-fn the_laplacian_is_the_sum_of_the_second_derivatives() {
-    let (mut rng, axes, mut compared) = (Rng::with_seed(9), [Var::X, Var::Y, Var::Z], 0);
-    for _ in 0..3000 {
-        let (text, expr) = random_expr(&mut rng, 3);
-        let expr = expr.clone() * expr.call(super::op::Function::Exp) * random_expr(&mut rng, 2).1;
-        let point = [(); 3].map(|()| rng.f64() * 3.0 - 1.0);
-        let parts = axes.map(|axis| expr.derivative(axis).derivative(axis).at(point, 0.3));
-        let (whole, scale) =
-            (expr.laplacian(&axes).at(point, 0.3), parts.iter().map(|part| part.abs()).sum::<f64>());
-        if scale < 1e6 && expr.at(point, 0.3).is_finite() {
-            assert!(
-                (whole - parts.iter().sum::<f64>()).abs() <= 1e-9 * (1.0 + scale),
-                "{text} at {point:?}: {whole}, {parts:?}"
-            );
-            compared += usize::from(scale > 0.0);
-        }
-    }
-    assert!(compared > 500, "{compared}");
-}
-
-#[test]
-fn an_untaken_branch_does_not_spoil_derivatives() {
-    for text in ["if(x > 0, sqrt(x), 0)", "sqrt(max(x, 0))", "max(x, 0)^1.5 * y", "if(t > 1, log(x), 2)"] {
-        assert_eq!(source(&parse(text), 3).at([-1.0; 3], 0.0), 0.0, "{text}");
-    }
-}
-
-#[test]
-fn a_tape_gives_the_bits_of_the_plain_evaluator() {
-    let mut rng = Rng::with_seed(4);
-    // These have instructions of their own.
-    let fused =
-        ["exp(-t*(x*y + sin(z)))", "exp(3*(sin(x) + cos(y)))", "x*y + z*sin(x)", "(x - t)^2 + (y + 1)^2"];
-    for round in 0..400 + fused.len() {
-        let (text, expr) = match round.checked_sub(400) {
-            None => random_expr(&mut rng, 4),
-            Some(k) => (fused[k].into(), parse(fused[k])),
-        };
-        let outputs = [expr.clone(), source(&expr, 2), random_expr(&mut rng, 2).1, expr];
-        let (tape, n) = (Tape::compile(&outputs), rng.usize(..80));
-        let wild = rng.bool();
-        let mut value = |_| match rng.u8(..60) {
-            0 if wild => rng.choice([0.0, 1.0, 1e12, -1e300, 1e-310]).unwrap(),
-            _ => rng.f64() * 4.0 - 1.0,
-        };
-        let [x, y, z] = [(); 3].map(|()| (0..n).map(&mut value).collect::<Vec<f64>>());
-        for t in [0.25, 0.7, 0.25] {
-            let mut out = vec![0.0; 4 * n];
-            tape.eval(t, [&x, &y, &z], &mut out);
-            for i in 0..n {
-                for (j, plain) in tape.graph.at([x[i], y[i], z[i], t]).into_iter().enumerate() {
-                    let fast = out[j * n + i];
-                    let same = fast.to_bits() == plain.to_bits() || (fast.is_nan() && plain.is_nan());
-                    assert!(same, "output {j} of {text} at {:?}: {fast:e}, {plain:e}", [x[i], y[i], z[i], t]);
-                }
-            }
-        }
-    }
-}
-
-#[test]
-fn bounds_enclose_the_values() {
-    let mut rng = Rng::with_seed(5);
-    let mut finite = 0;
-    for _ in 0..20_000 {
-        let (text, expr) = random_expr(&mut rng, 3);
-        let tape = Tape::compile(&[expr]);
-        let width = rng.choice([0.0, 1e-15, 1e-3, 0.5, 1.0, 7.0]).unwrap();
-        let lower =
-            [(); 4].map(|()| if rng.u8(..4) == 0 { f64::from(rng.i8(-1..2)) } else { rng.f64() * 6.0 - 3.0 });
-        let upper = lower.map(|low| low + width);
-        let [low, high] =
-            tape.bounds([lower[0], lower[1], lower[2]], [upper[0], upper[1], upper[2]], [lower[3], upper[3]]);
-        finite += usize::from((high - low).is_finite());
-        for _ in 0..16 {
-            let point = lower.map(|low| low + width * (rng.f64() * 2.0 - 0.5).clamp(0.0, 1.0));
-            let value = tape.graph.at(point)[0];
-            assert!(
-                value.is_nan() || (low..=high).contains(&value),
-                "{text} at {point:?}: {value:e}, {low:e}, {high:e}"
-            );
-        }
-    }
-    assert!(finite > 15_000, "{finite}");
-}
-
-#[test]
-fn many_boxes_at_once_have_the_bounds_of_each() {
-    let mut rng = Rng::with_seed(6);
-    for _ in 0..500 {
-        let (text, expr) = random_expr(&mut rng, 3);
-        let (tape, count) = (Tape::compile(&[expr]), rng.usize(..30));
-        let corners = |_| {
-            let lower = [(); 3].map(|()| rng.f64() * 6.0 - 3.0);
-            [lower, lower.map(|low| low + rng.f64())]
-        };
-        let boxes: Vec<_> = (0..count).map(corners).collect();
-        let each: Vec<_> =
-            boxes.iter().map(|&[lower, upper]| tape.bounds(lower, upper, [0.1, 0.4])).collect();
-        assert_eq!(tape.bounds_each(&boxes, [0.1, 0.4]), each, "{text}");
-    }
-}
-
-#[test]
-fn bounds_are_tight() {
-    for (text, expected) in [
-        ("x^2 + y^3", [-1.0, 12.0]),
-        ("sin(x)", [-(1f64.sin()), 1.0]),
-        ("cos(t)", [1f64.cos(), 1.0]),
-        ("if(x < 3, y, 100)", [-1.0, 2.0]),
-        ("intersection(x + 4, y + 5)", [12.0, 13.0 + 85f64.sqrt()]),
-    ] {
-        let bounds = Tape::compile(&[parse(text)]).bounds([-1.0; 3], [2.0; 3], [0.0, 1.0]);
-        assert!((0..2).all(|end| (bounds[end] - expected[end]).abs() < 1e-12), "{text}: {bounds:?}");
-    }
-}
-
-fn mended(expr: Expr, point: [f64; 3], t: f64, h: f64) -> f64 {
-    let (tape, mut out) = (Tape::compile(&[Expr::constant(1.0), expr]), [0.0; 4]);
-    let points = point.map(|x| [0.7, x]);
-    let points = [&points[0][..], &points[1], &points[2]];
-    tape.eval(t, points, &mut out);
-    assert!(!out[3].is_finite());
-    tape.fill_limits(t, &Inputs::at(points), &mut out, h);
-    out[3]
-}
-
-#[test]
-fn removable_singularities_get_their_limits() {
-    let scope = scope_with(3, &[("r", "sqrt(x^2 + y^2 + z^2)"), ("s", "sqrt((x - t)^2 + y^2 + z^2)")]);
-    let parse = |text| scope.parse("f", text).unwrap();
-    let star = parse("((x^2 + y^2)^2*(2.5 + 2.25*sin(5*(atan2(y, x) - t))) - 1)*sin(x)*cos(y)");
-    let moving = parse("exp(-(x - t)/2 - (1/4 + pi^2)*t) * sin(pi*s)/(pi*s)");
-    for h in [0.1, 0.01, 0.001] {
-        for (expr, x, limit, tolerance) in [
-            (source(&star, 2), 0.0, 0.0, 1e-9),
-            (parse("sin(r)/r"), 0.0, 1.0, 1e-12),
-            (parse("(1 - cos(r))/r^2"), 0.0, 0.5, 1e-7),
-            (source(&parse("sin(pi*r)/(pi*r)"), 3), 0.0, PI * PI, 1e-6),
-            (source(&moving, 3), 0.1, 0.0, 1e-6),
-            (source(&parse("j0(sqrt(x^2 + y^2))"), 2), 0.0, 1.0, 1e-7),
-            (parse("x*log(x)"), 0.0, 0.0, h / 4096.0),
-            (parse("intersection(x, y)").derivative(Var::X), 0.0, 1.0, 1e-12),
-        ] {
-            let value = mended(expr.clone(), [x, 0.0, 0.0], 0.1, h);
-            assert!((value - limit).abs() < tolerance, "{expr:?} with h = {h}: {value}");
-        }
-        for text in [
-            "1/x",
-            "1/r",
-            "log(r)",
-            "300 + 1e-3/r",
-            "100*x + log(r)",
-            "sqrt(x - 1e-7)",
-            "log(-1 - r)",
-            "x/(t - 0.1)",
-        ] {
-            assert!(!mended(parse(text), [0.0; 3], 0.1, h).is_finite(), "{text} with h = {h}");
-        }
-    }
-}
-
-#[test]
 fn primitives_are_distances_near_their_boundaries_in_any_unit() {
     for (text, on_boundary) in [
         ("ball(x - L, y, z, 2*L)", [3.0, 0.0, 0.0]),
@@ -418,10 +172,6 @@ fn primitives_are_distances_near_their_boundaries_in_any_unit() {
             && shrinking.at([0.0; 3], 1.0) == 0.0
             && shrinking.at([0.0; 3], 2.0) > 0.0
     );
-}
-
-pub(super) fn material(text: &str) -> Expr {
-    Scope::new(3).parse_in("f", text, Context::Material).unwrap()
 }
 
 #[test]
@@ -469,33 +219,6 @@ fn a_condition_is_one_or_zero() {
         let message = scope.parse_condition("surfaces.top.where", text).unwrap_err().to_string();
         assert!(message.starts_with("surfaces.top.where") && message.contains(part), "{message}");
     }
-}
-
-#[test]
-fn the_temperature_and_the_normal_act_as_the_coordinates_do() {
-    let mut rng = Rng::with_seed(12);
-    let [u, nx, nz] = [Var::U, Var::Nx, Var::Nz].map(Expr::variable);
-    for _ in 0..400 {
-        let (text, expr) = random_expr(&mut rng, 4);
-        let renamed = expr.substitute(Var::X, &u).substitute(Var::Y, &nx).substitute(Var::Z, &nz);
-        let points: Vec<[f64; 3]> = (0..rng.usize(..150)).map(|_| [(); 3].map(|()| rng.f64())).collect();
-        let expected = Tape::compile(&[expr.derivative(Var::X), expr]).values(0.4, &points);
-        let [a, b, c] = [0, 1, 2].map(|axis| points.iter().map(|point| point[axis]).collect::<Vec<_>>());
-        let (inputs, mut out) =
-            (Inputs { points: [&c, &c, &a], u: &a, normal: [&b, &[], &c] }, expected.clone());
-        out.fill(7.0);
-        Tape::compile(&[renamed.derivative(Var::U), renamed]).eval_with(0.4, &inputs, &mut out);
-        assert!(out.iter().zip(&expected).all(|(a, b)| a == b || (a.is_nan() && b.is_nan())), "{text}");
-    }
-}
-
-#[test]
-fn limits_hold_the_temperature_fixed() {
-    let (tape, mut out) = (Tape::compile(&[material("u*sin(x)/x")]), [0.0; 2]);
-    let inputs = Inputs { u: &[2.0, 3.0], ..Inputs::at([&[0.0; 2]; 3]) };
-    tape.eval_with(0.0, &inputs, &mut out);
-    tape.fill_limits(0.0, &inputs, &mut out, 0.1);
-    assert!((out[0] - 2.0).abs() < 1e-12 && (out[1] - 3.0).abs() < 1e-12, "{out:?}");
 }
 
 #[test]
@@ -548,13 +271,6 @@ fn mod_floor_and_e1_have_values_slopes_and_bounds() {
         }
         assert!(compared > 400, "{text}: {compared}");
     }
-}
-
-/// A formula of a material, which may use the table `cp`.
-pub(super) fn with_table(points: &[[f64; 2]], text: &str) -> Expr {
-    let mut scope = Scope::new(3);
-    scope.add_table("cp", Arc::new(Table::new("cp", points).unwrap())).unwrap();
-    scope.parse_in("f", text, Context::Material).unwrap()
 }
 
 #[test]

@@ -58,7 +58,7 @@ impl Sink for Budget {
 
     fn add(&mut self, numbers: &[u32], element: &ElementMatrix) {
         let heats = element.rhs.iter().fold(Lanes::ZERO, |heats, &rhs| heats + rhs);
-        heats.0[..numbers.len() / element.nodes()].iter().for_each(|&heat| self.book(self.account, &[heat]));
+        self.book(self.account, &heats.0[..numbers.len() / element.nodes()]);
     }
 
     fn add_node(&mut self, _: u32, _: &[[f64; MAX_BLOCK]; MAX_BLOCK], residual: &[f64; MAX_BLOCK]) {

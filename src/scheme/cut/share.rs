@@ -37,12 +37,12 @@ impl Sink for Entries<'_> {
         self.rhs.add(numbers, element);
         let Some([_, couplings]) = &mut self.matrix else { return };
         let (block, length, couplings) = (self.stencil.block, couplings.stride * LANES, couplings.flat_mut());
-        let [size, gap] = if element.diagonal { [block, 1] } else { [block * block, block + 1] };
+        assert!(element.diagonal, "the band's couplings are diagonal in time");
         self.stencil.slots(numbers, element.nodes(), &mut self.slots);
         for (g, couplings) in couplings.chunks_exact_mut(length).enumerate() {
             for (lane, slots) in (0..LANES).zip(self.slots.chunks_exact(element.nodes().pow(2))) {
                 for (k, &slot) in slots.iter().enumerate() {
-                    couplings[slot] += element.matrix[k * size + g * gap].0[lane];
+                    couplings[slot] += element.matrix[k * block + g].0[lane];
                 }
             }
         }

@@ -180,13 +180,13 @@ impl Table {
 
     /// Gives the term its part in the Jacobian.
     pub fn couple(&mut self, stencil: &Stencil) {
-        let (mut slots, mut lanes) = (Vec::new(), [const { Vec::new() }; LANES]);
+        let (pairs, mut slots, mut nodes, mut by_lane) =
+            (self.n * self.n, Vec::new(), Vec::new(), Vec::new());
         for numbers in self.numbers.batches().chunks(self.n) {
-            for (lane, slots) in lanes.iter_mut().enumerate() {
-                let nodes: [u32; 5] = std::array::from_fn(|a| numbers[a.min(self.n - 1)][lane]);
-                stencil.slots(&nodes[..self.n], self.n, slots);
-            }
-            slots.extend((0..self.n * self.n).flat_map(|k| lanes.iter().map(move |slots| slots[k] as u32)));
+            nodes.clear();
+            (0..LANES).for_each(|lane| nodes.extend(numbers.iter().map(|numbers| numbers[lane])));
+            stencil.slots(&nodes, self.n, &mut by_lane);
+            (0..pairs).for_each(|k| slots.extend((0..LANES).map(|lane| by_lane[lane * pairs + k] as u32)));
         }
         self.slots = slots.into();
     }

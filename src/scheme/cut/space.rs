@@ -130,7 +130,7 @@ impl CutSpace {
             axisymmetric: rules.axisymmetric,
             ..Self::default()
         };
-        space.sort_by_material(world, spaces, solids.materials(), links);
+        space.sort_by_material(world, spaces, solids.materials(), (links, rules.is_swept));
         space.levels = space.weigh(world, spaces, (solids, rules), times);
         space.pattern = space.couplings(spaces, solids.moves).into();
         space
@@ -142,7 +142,7 @@ impl CutSpace {
         world: &World,
         spaces: &FunctionSpaces,
         count: usize,
-        mut links: Vec<Link>,
+        (mut links, is_swept): (Vec<Link>, bool),
     ) {
         let (n, mut band) = (spaces.unknowns.space.basis.len(), Vec::new());
         let mut materials: Vec<_> = self.plain.iter().map(|material| material.unwrap_or(0)).collect();
@@ -163,13 +163,17 @@ impl CutSpace {
         let inner = (0..parts.own as u32).filter(|&index| !part(index).in_band);
         inner.chain(band).for_each(|index| volumes[part(index).material as usize].push(index));
         links.retain(|[(near, _), _]| (*near as usize) < parts.own);
-        // A face outside the band has no penalty unless material flows through it, so parallel ones go together.
-        let heading = |link: &Link| {
-            let [(near, face), _] = *link;
-            let shape = spaces.mesh.shapes.get(part(near).cell as usize);
-            shape.filter(|_| link.iter().all(|&(side, _)| !part(side).in_band)).map(|&shape| (shape, face))
-        };
-        links.chunks_mut(2 * NEARBY).for_each(|nearby| nearby.sort_by_key(heading));
+        if is_swept {
+            // A face outside the band has no penalty unless material flows through it, so parallel ones go together.
+            let heading = |link: &Link| {
+                let [(near, face), _] = *link;
+                let shape = spaces.mesh.shapes.get(part(near).cell as usize);
+                shape
+                    .filter(|_| link.iter().all(|&(side, _)| !part(side).in_band))
+                    .map(|&shape| (shape, face))
+            };
+            links.chunks_mut(2 * NEARBY).for_each(|nearby| nearby.sort_by_key(heading));
+        }
         links.into_iter().for_each(|link| ghost_faces[part(link[0].0).material as usize].push(link));
     }
 

@@ -4,10 +4,11 @@
 //! by the signs on the way to it.
 
 use super::beads::LocalSolids;
+use super::division::Division;
 use super::refinement::Linear;
 use super::solids::Verdict;
 use crate::element::{Bary, Point, combine};
-use crate::geometry::clip::{Clipped, REFERENCE, kept_first};
+use crate::geometry::clip::REFERENCE;
 use crate::mesh::NONE;
 
 /// The most functions that can cut one simplex.
@@ -78,7 +79,6 @@ struct Vertex {
 pub struct Work {
     vertices: Vec<Vertex>,
     parts: Vec<Part>,
-    pending: Vec<Fragment>,
     /// Simplices of zero sets, each in the part that it splits.
     facets: Vec<Fragment>,
 }
@@ -183,65 +183,65 @@ impl<'a> Arrangement<'a> {
     }
 
     /// Appends the `fragments` of a simplex that has the signs `given`.
+    #[inline(always)]
     fn descend(&mut self, dim: usize, simplex: Fragment, given: Path, fragments: &mut Vec<Fragment>) {
-        let mut next = Some(simplex);
-        while let Some(fragment @ Fragment { corners, part }) =
-            next.take().or_else(|| self.work.pending.pop())
-        {
-            let Some(function) = self.work.parts[part].split_by else {
-                fragments.push(fragment);
-                continue;
-            };
-            let mut values = [0.0; 4];
-            let sign = given.sign(function).or_else(|| {
-                for (value, &vertex) in values.iter_mut().zip(&corners[..=dim]) {
-                    *value = self.value_at(function, vertex);
-                }
-                Some(values[0] < 0.0).filter(|&sign| values[..=dim].iter().all(|&it| (it < 0.0) == sign))
-            });
-            match sign {
-                Some(negative) => {
-                    next = Some(Fragment { corners, part: self.side(part, function, negative) })
-                }
-                None => self.divide(dim, fragment, function, values),
-            }
+        match self.work.parts[simplex.part].split_by {
+            Some(function) => self.divide(dim, simplex, (function, given), fragments),
+            None => fragments.push(simplex),
         }
     }
 
-    /// Puts what is on either side of a `function`, which has these `values` at the corners, among the pending simplices.
+    /// The same for one whose part a `function` splits.
     fn divide(
         &mut self,
         dim: usize,
         Fragment { corners, part }: Fragment,
-        function: usize,
-        values: [f64; 4],
+        (function, given): (usize, Path),
+        fragments: &mut Vec<Fragment>,
     ) {
-        for negative in [true, false] {
-            let (order, kept) = kept_first(dim, |i| (values[i] < 0.0) == negative);
-            let end = |i: usize| (corners[order[i]], values[order[i]]);
-            let sorted = [end(0).0, end(1).0, end(2).0, end(3).0];
-            let crossing = |own: usize, other: usize| match negative {
-                true => self.crossing(function, end(own), end(other)),
-                false => self.crossing(function, end(other), end(own)),
-            };
-            let clipped = Clipped::by_crossings(dim, kept, &sorted, crossing);
-            // A corner on the zero set repeats itself, and flattens some simplices.
-            let proper = |on_zero_set: bool| {
-                let simplices = clipped.simplices(on_zero_set).map(|[a, b, c, d]| [*a, *b, *c, *d]);
-                let count = dim + usize::from(!on_zero_set);
-                simplices.filter(move |corners| (1..count).all(|i| !corners[..i].contains(&corners[i])))
-            };
-            for corners in proper(false) {
-                let part = self.side(part, function, negative);
-                self.work.pending.push(Fragment { corners, part });
-            }
-            if negative && dim == self.dim {
-                self.work.facets.extend(proper(true).map(|corners| Fragment { corners, part }));
+        let (mut values, all) = ([0.0; 4], (2 << dim) - 1);
+        let negative = match given.sign(function) {
+            Some(negative) => all * usize::from(negative),
+            None => (0..4).fold(0, |bits, i| {
+                values[i] = self.value_at(function, corners[i]);
+                bits | usize::from(values[i] < 0.0) << i & all
+            }),
+        };
+        if negative == 0 || negative == all {
+            let part = self.side(part, function, negative == all);
+            return self.descend(dim, Fragment { corners, part }, given, fragments);
+        }
+
+        let (division, mut vertices, mut is_flattened) = (Division::of(dim, negative), [0; 8], false);
+        vertices[..4].copy_from_slice(&corners);
+        for (vertex, ends) in vertices[4..].iter_mut().zip(&division.edges) {
+            let end = |i: usize| (corners[usize::from(ends[i] % 4)], values[usize::from(ends[i] % 4)]);
+            *vertex = self.crossing(function, end(0), end(1));
+            is_flattened |= *vertex == end(1).0;
+        }
+        // A corner on the zero set repeats itself, and flattens some simplices.
+        let proper = |simplex: &[u8; 4], count: usize| {
+            let vertex = |i: usize| vertices[usize::from(simplex[i] % 8)];
+            let corners = [vertex(0), vertex(1), vertex(2), vertex(3)];
+            (!is_flattened || (1..count).all(|i| !corners[..i].contains(&corners[i]))).then_some(corners)
+        };
+        if dim == self.dim {
+            let facets = division.facets.iter().filter_map(|facet| proper(facet, dim));
+            self.work.facets.extend(facets.map(|corners| Fragment { corners, part }));
+        }
+        for (simplices, negative) in division.sides.iter().zip([true, false]) {
+            let part = self.side(part, function, negative);
+            let own = simplices.iter().filter_map(|simplex| proper(simplex, dim + 1));
+            let own = own.map(|corners| Fragment { corners, part });
+            match self.work.parts[part].split_by {
+                Some(next) => own.for_each(|simplex| self.divide(dim, simplex, (next, given), fragments)),
+                None => own.for_each(|simplex| fragments.push(simplex)),
             }
         }
     }
 
     /// The vertex where `function` is 0 between one where it is negative and one where it is not. Each comes with its value.
+    #[inline(always)]
     fn crossing(&mut self, function: usize, (from, below): (u32, f64), (to, above): (u32, f64)) -> u32 {
         let vertices = &mut self.work.vertices;
         let mut known = vertices[from as usize].first;
@@ -264,7 +264,7 @@ impl<'a> Arrangement<'a> {
     }
 
     /// A value that is only what is left of cancelling terms is 0, so that planes through one line leave no sliver.
-    #[inline]
+    #[inline(always)]
     fn value_at(&self, function: usize, vertex: u32) -> f64 {
         let values = &self.functions[function].values;
         values.get(vertex as usize).copied().unwrap_or_else(|| {

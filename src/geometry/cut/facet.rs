@@ -92,8 +92,8 @@ impl Facet {
         for alike in facets.chunk_by_mut(|a, b| a.0 == b.0) {
             let function = &solids.functions[alike[0].0];
             let count = if function.is_plane { basis.dim + 1 } else { basis.len() };
-            let (positions, mut searches) =
-                ((0..count).map(|j| basis.position(j)).collect::<Vec<_>>(), Vec::new());
+            let positions: Vec<_> = (0..count).map(|j| basis.position(j)).collect();
+            let mut searches = Vec::with_capacity(count * alike.len());
             for (_, facet) in &*alike {
                 let search = |at| Search::new(combine(at, &facet.corners), facet.motion().0, facet.reach);
                 searches.extend(positions.iter().map(search));
@@ -133,38 +133,40 @@ impl Search {
 
     /// Each ends by itself, so none depends on the others.
     fn run(searches: &mut [Self], function: &Function, t: f64) {
+        let mut places: Vec<Point> = searches.iter().map(|search| search.start).collect();
         let mut going: Vec<&mut Self> = searches.iter_mut().collect();
         for step in 0..=NEWTON_STEPS {
-            let place = |it: &&mut Self| combine(&[1.0, it.distance, 0.0, 0.0], &[it.start, it.direction]);
-            let mut jets = function.jets(t, &going.iter().map(place).collect::<Vec<_>>()).into_iter();
-            going.retain_mut(|search| {
-                let jet = jets.next().expect("each has its jet");
-                search.look(&jet, step == 0);
-                !function.is_plane && step < NEWTON_STEPS && search.advance(&jet)
-            });
-            if going.is_empty() {
+            let (jets, mut kept) = (function.jets(t, &places), 0);
+            for (i, jet) in jets.iter().enumerate() {
+                let place = going[i].advance(jet, step == 0, function.is_plane || step == NEWTON_STEPS);
+                if let Some(place) = place {
+                    going.swap(i, kept);
+                    (places[kept], kept) = (place, kept + 1);
+                }
+            }
+            places.truncate(kept);
+            if places.is_empty() {
                 break;
             }
         }
     }
 
-    fn look(&mut self, jet: &Jet, is_start: bool) {
-        let scale = Some(1.0 / norm(jet.gradient)).filter(|scale| scale.is_normal());
-        let normal = scale.map(|scale| scaled(scale, jet.gradient));
-        self.normal = normal.filter(|&normal| inner(normal, self.flat) > 0.0).unwrap_or(self.flat);
-        self.speed = scale.map(|scale| -jet.rate * scale).filter(|speed| speed.is_finite()).unwrap_or(0.0);
-        if is_start {
-            self.direction = self.normal;
-        }
-    }
-
-    /// Returns whether it has moved far enough to look again.
-    fn advance(&mut self, jet: &Jet) -> bool {
-        let (slope, last) = (inner(jet.gradient, self.direction), self.distance);
-        if slope > 0.0 {
-            self.distance = (last - jet.value / slope).clamp(-self.reach, self.reach);
-        }
-        (self.distance - last).abs() > 1e-7 * self.reach
+    /// Takes in the `jet` where it stands. Returns the next place, if it moves far enough to look again.
+    #[inline(always)]
+    fn advance(&mut self, jet: &Jet, is_first: bool, is_last: bool) -> Option<Point> {
+        let (scale, last) = (1.0 / norm(jet.gradient), self.distance);
+        let (is_proper, speed) = ((f64::MIN_POSITIVE..=f64::MAX).contains(&scale), -jet.rate * scale);
+        let is_forwards = is_proper && inner(jet.gradient, self.flat) > 0.0;
+        let normal = if is_forwards { scaled(scale, jet.gradient) } else { self.flat };
+        let direction = if is_first { normal } else { self.direction };
+        (self.normal, self.direction) = (normal, direction);
+        self.speed = if is_proper && speed.is_finite() { speed } else { 0.0 };
+        let slope = inner(jet.gradient, direction);
+        let moves = !is_last && jet.value != 0.0 && slope > 0.0;
+        let distance = moves.then(|| (last - jet.value / slope).clamp(-self.reach, self.reach))?;
+        self.distance = distance;
+        ((distance - last).abs() > 1e-7 * self.reach)
+            .then(|| combine(&[1.0, distance, 0.0, 0.0], &[self.start, direction]))
     }
 
     fn node(&self) -> Node {

@@ -10,6 +10,7 @@ mod beads;
 mod cell;
 mod cutter;
 mod cutting;
+mod division;
 mod facet;
 mod facet_rule;
 mod recent;

@@ -55,7 +55,6 @@ pub struct Nested {
 
 /// One of the simplices that halving makes.
 struct Child {
-    at: Piece,
     /// Its corners, among the whole's four and then the middles of its edges.
     nodes: [usize; 4],
     /// For each of its edges, a bit for each edge of the least face of the whole that holds it.
@@ -90,6 +89,7 @@ impl Halved {
     }
 
     /// At a corner, or from 4 on at the middle of an edge: the primitive's own value, and the one that the cell is cut by.
+    #[inline(always)]
     fn at(&self, node: usize) -> [f64; 2] {
         let Some(edge) = node.checked_sub(4) else {
             return [self.whole.exact[node], self.whole.values[node]];
@@ -110,11 +110,12 @@ impl Halved {
     }
 
     fn on(&self, child: &Child) -> Self {
-        let ([a, b, c, d], mut free) = (child.nodes.map(|node| self.at(node)), 0);
+        let (at, mut free) = (|corner: usize| self.at(child.nodes[corner]), 0);
+        let [a, b, c, d] = [at(0), at(1), at(2), at(3)];
         for (edge, within) in child.within.iter().enumerate() {
             free |= u8::from(within & self.bent != 0) << edge;
         }
-        let [exact, values] = [0, 1].map(|i| [a[i], b[i], c[i], d[i]]);
+        let (exact, values) = ([a[0], b[0], c[0], d[0]], [a[1], b[1], c[1], d[1]]);
         Self::new(Linear { primitive: self.whole.primitive, exact, values, free })
     }
 
@@ -182,7 +183,6 @@ impl<'a> Refiner<'a> {
             let node = |bits: u32| edges_in(bits).next().map_or(bits.ilog2() as usize, |edge| 4 + edge);
             let within = |[a, b]: [usize; 2]| edges_in(between[a] | between[b]).map(|edge| 1u8 << edge).sum();
             Child {
-                at,
                 nodes: between.map(node),
                 within: EDGES.map(|edge| if edge[1] <= dim { within(edge) } else { 0 }),
             }
@@ -224,16 +224,19 @@ impl<'a> Refiner<'a> {
 
     /// The simplices that halving makes of one in the cell with these `corners`. They have been looked at.
     pub fn children(&self, whole: &Nested, corners: &[Point; 4]) -> Vec<Nested> {
-        let child = |child: &Child| {
-            let at = child.at.map(|at| combine(&at, &whole.at));
-            let functions = whole.functions.iter().map(|halved| halved.on(child)).collect();
-            Nested {
-                at,
-                places: at.map(|at| combine(&at, corners)),
-                walls: whole.walls,
-                depth: whole.depth + 1,
-                functions,
-            }
+        let (mut at, mut places) = ([whole.at[0]; 10], [whole.places[0]; 10]);
+        at[..4].copy_from_slice(&whole.at);
+        places[..4].copy_from_slice(&whole.places);
+        for (node, &[a, b]) in (4..).zip(&EDGES[..3 * (self.dim - 1)]) {
+            at[node] = combine(&[0.5; 4], &[at[a], at[b]]);
+            places[node] = combine(&at[node], corners);
+        }
+        let child = |child @ &Child { nodes: [a, b, c, d], .. }: &Child| Nested {
+            at: [at[a], at[b], at[c], at[d]],
+            places: [places[a], places[b], places[c], places[d]],
+            walls: whole.walls,
+            depth: whole.depth + 1,
+            functions: whole.functions.iter().map(|halved| halved.on(child)).collect(),
         };
         let mut children: Vec<_> = self.children.iter().map(child).collect();
         self.look(children.iter_mut());

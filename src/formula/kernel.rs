@@ -315,15 +315,13 @@ fn evaluate_shape(
     (shape, profile): (&Shape, Profile),
 ) {
     let axes = [0, 1, 2].map(|c| registers[instruction.inputs[c] as usize].get());
-    let (axes, mut out) =
-        (axes.each_ref().map(|axis| &axis.0[..chunks * LANES]), [Register([0.0; BLOCK]); 4]);
-    if instruction.results[1..] == [SINK; 3] {
-        shape.evaluate_each::<false>(profile, axes, |i, [value, ..]| out[0].0[i] = value);
-    } else {
-        shape.evaluate_each::<true>(profile, axes, |i, values| (0..4).for_each(|j| out[j].0[i] = values[j]));
+    let (axes, mut out) = (axes.each_ref().map(|axis| &axis.0[..chunks * LANES]), [[0.0; 4]; BLOCK]);
+    match instruction.results[1..] == [SINK; 3] {
+        true => shape.evaluate_each::<false>(profile, axes, &mut out),
+        false => shape.evaluate_each::<true>(profile, axes, &mut out),
     }
-    for (&result, out) in instruction.results.iter().zip(&out).filter(|(result, _)| **result != SINK) {
-        registers[result as usize].set(*out);
+    for (j, &result) in instruction.results.iter().enumerate().filter(|(_, result)| **result != SINK) {
+        registers[result as usize].set(Register(std::array::from_fn(|i| out[i][j])));
     }
 }
 

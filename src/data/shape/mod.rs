@@ -131,40 +131,54 @@ impl Shape {
     }
 
     /// The function and its gradient.
-    pub fn evaluate(&self, profile: Profile, point: [f64; 3]) -> [f64; 4] {
-        self.sample::<true>(profile, point.into(), self.cube(point.into()))
+    pub fn evaluate(&self, profile: Profile, [x, y, z]: [f64; 3]) -> [f64; 4] {
+        let mut out = [0.0; 4];
+        self.evaluate_each::<true>(profile, [&[x], &[y], &[z]], std::slice::from_mut(&mut out));
+        out
     }
 
     /// The same function, sooner.
-    pub fn value(&self, profile: Profile, point: [f64; 3]) -> f64 {
-        self.sample::<false>(profile, point.into(), self.cube(point.into()))[0]
+    pub fn value(&self, profile: Profile, [x, y, z]: [f64; 3]) -> f64 {
+        let mut out = [0.0; 4];
+        self.evaluate_each::<false>(profile, [&[x], &[y], &[z]], std::slice::from_mut(&mut out));
+        out[0]
     }
 
-    /// The same at the points with these coordinates, and with `GRADIENT` its gradient. `take` gets each
-    /// with its point's number.
+    /// The same at the points with these coordinates, and with `GRADIENT` its gradient.
     #[inline]
     pub fn evaluate_each<const GRADIENT: bool>(
         &self,
         profile: Profile,
-        [x, y, z]: [&[f64]; 3],
-        mut take: impl FnMut(usize, [f64; 4]),
+        axes: [&[f64]; 3],
+        out: &mut [[f64; 4]],
     ) {
-        const AT_ONCE: usize = 32;
-        let (point, mut values) = (|i: usize| Point::new(x[i], y[i], z[i]), [0.0; 4]);
-        for first in (0..x.len()).step_by(AT_ONCE) {
-            // The cubes lie all over the memory. Found together, they arrive together.
-            let (mut cubes, some) = ([None; AT_ONCE], first..x.len().min(first + AT_ONCE));
-            for (cube, i) in cubes.iter_mut().zip(some.clone()) {
-                *cube = self.cube(point(i)).inspect(|cube| cube.prefetch());
-            }
-            for (cube, i) in cubes.into_iter().zip(some) {
-                // A short block is padded with its last point.
-                if i == 0 || [x, y, z].iter().any(|axis| axis[i].to_bits() != axis[i - 1].to_bits()) {
-                    values = self.sample::<GRADIENT>(profile, point(i), cube);
+        #[multiversion(targets("x86_64+avx2+fma"))]
+        fn compiled<const GRADIENT: bool>(
+            shape: &Shape,
+            profile: Profile,
+            [x, y, z]: [&[f64]; 3],
+            out: &mut [[f64; 4]],
+        ) {
+            const AT_ONCE: usize = 32;
+            let point = |i: usize| Point::new(x[i], y[i], z[i]);
+            for first in (0..x.len()).step_by(AT_ONCE) {
+                // The cubes lie all over the memory. Found together, they arrive together.
+                let (mut cubes, some) = ([None; AT_ONCE], first..x.len().min(first + AT_ONCE));
+                for (cube, i) in cubes.iter_mut().zip(some.clone()) {
+                    *cube = shape.cube(point(i)).inspect(|cube| cube.prefetch());
                 }
-                take(i, values);
+                for (cube, i) in cubes.into_iter().zip(some) {
+                    // A short block is padded with its last point.
+                    out[i] = match i > 0
+                        && [x, y, z].iter().all(|axis| axis[i].to_bits() == axis[i - 1].to_bits())
+                    {
+                        true => out[i - 1],
+                        false => shape.sample::<GRADIENT>(profile, point(i), cube),
+                    };
+                }
             }
         }
+        compiled::<GRADIENT>(self, profile, axes, out)
     }
 
     /// `cube` is that of the point.
@@ -183,7 +197,7 @@ impl Shape {
         if profile == Profile::Flattened && cube.is_some_and(is_deep) {
             return [self.flatten(-self.depth)[0], 0.0, 0.0, 0.0];
         }
-        let (distance, gradient) = self.distance_from::<GRADIENT>(point, cube);
+        let (distance, gradient) = self.search::<GRADIENT>(point, cube);
         let [value, slope] = self.apply(profile, distance);
         [value, slope * gradient.x, slope * gradient.y, slope * gradient.z]
     }

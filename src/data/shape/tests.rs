@@ -92,15 +92,11 @@ fn check(triangles: &[Triangle], exact: impl Fn(Point) -> f64, tolerance: f64, n
         assert!((distance - exact(p)).abs() <= tolerance, "at {}: {distance}, not {}", place(p), exact(p));
         (0..3).filter(|_| i < 100).for_each(|c| axes[c].extend(std::iter::repeat_n(p[c], 1 + i % 3)));
     }
-    let mut taken = 0;
-    shape.evaluate_each::<true>(Profile::Flattened, axes.each_ref().map(Vec::as_slice), |i, values| {
-        assert_eq!(
-            (i, values),
-            (taken, shape.evaluate(Profile::Flattened, axes.each_ref().map(|axis| axis[i])))
-        );
-        taken += 1;
-    });
-    assert_eq!(taken, axes[0].len());
+    let mut together = vec![[f64::NAN; 4]; axes[0].len()];
+    shape.evaluate_each::<true>(Profile::Flattened, axes.each_ref().map(Vec::as_slice), &mut together);
+    for (i, values) in together.into_iter().enumerate() {
+        assert_eq!(values, shape.evaluate(Profile::Flattened, axes.each_ref().map(|axis| axis[i])));
+    }
     shape
 }
 

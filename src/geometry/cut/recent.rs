@@ -3,57 +3,57 @@
 
 use crate::element::Point;
 
-const SLOT_BITS: u32 = 12;
+const SLOT_BITS: u32 = 15;
 
-/// The bits of a place and a time.
-type Key = [u64; 4];
+/// It starts afresh when it holds more values than this, which fit in a cache.
+const MOST: usize = 6000;
+
+#[inline]
+fn bits(&[x, y, z]: &Point) -> [u64; 3] {
+    [x.to_bits(), y.to_bits(), z.to_bits()]
+}
 
 /// Round coordinates differ only in their highest bits, which a product alone would not spread.
-fn slot(key: Key) -> usize {
-    let mix =
-        |hash: u64, &word: &u64| ((hash ^ word) ^ (hash ^ word) >> 32).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-    (key.iter().fold(0, mix) >> (64 - SLOT_BITS)) as usize
+#[inline]
+fn slot([x, y, z]: [u64; 3]) -> usize {
+    let mix = |word: u64, factor: u64| (word ^ word >> 32).wrapping_mul(factor);
+    let hash = mix(x, 0x9e37_79b9_7f4a_7c15) ^ mix(y, 0xc2b2_ae3d_27d4_eb4f) ^ mix(z, 0x1656_67b1_9e37_79f9);
+    (hash >> (64 - SLOT_BITS)) as usize
 }
 
-#[derive(Clone, Copy)]
-enum Value<T> {
-    Known(T),
-    /// Its number among the points that are about to be evaluated.
-    Asked(usize),
+pub struct Recent<T> {
+    t: f64,
+    points: Vec<Point>,
+    values: Vec<T>,
+    /// Each place has one slot for its number among the points, from which a later one may push it.
+    slots: Vec<u32>,
 }
 
-/// Each place has one slot, from which a later one may push it.
-pub struct Recent<T>(Vec<Option<(Key, Value<T>)>>);
-
-impl<T: Copy + Default> Recent<T> {
+impl<T: Copy> Recent<T> {
     pub fn new() -> Self {
-        Self(vec![None; 1 << SLOT_BITS])
+        Self { t: f64::NAN, points: Vec::new(), values: Vec::new(), slots: vec![0; 1 << SLOT_BITS] }
     }
 
     /// The values at `points`. `evaluate` gives those that are not at hand, and seldom one of them twice.
     pub fn at(&mut self, t: f64, points: &[Point], evaluate: impl FnOnce(&[Point]) -> Vec<T>) -> Vec<T> {
-        let key = |&[x, y, z]: &Point| -> Key { [x.to_bits(), y.to_bits(), z.to_bits(), t.to_bits()] };
-        let mut values = vec![T::default(); points.len()];
-        let (mut asked, mut owed) = (Vec::with_capacity(points.len()), Vec::with_capacity(points.len()));
-        for (i, (point, key)) in points.iter().zip(points.iter().map(key)).enumerate() {
-            match &mut self.0[slot(key)] {
-                Some((known, Value::Known(value))) if *known == key => values[i] = *value,
-                Some((known, Value::Asked(number))) if *known == key => owed.push((i, *number)),
-                other => {
-                    *other = Some((key, Value::Asked(asked.len())));
-                    owed.push((i, asked.len()));
-                    asked.push(*point);
-                }
-            }
+        if std::mem::replace(&mut self.t, t) != t || self.points.len() > MOST {
+            self.points.clear();
+            self.values.clear();
         }
-        if !asked.is_empty() {
-            let found = evaluate(&asked);
-            for (key, &value) in asked.iter().map(key).zip(&found) {
-                self.0[slot(key)] = Some((key, Value::Known(value)));
+        let number = |point: &Point| {
+            let number = &mut self.slots[slot(bits(point))];
+            let differs = |known: &Point| (0..3).fold(0, |any, c| any | bits(known)[c] ^ bits(point)[c]) != 0;
+            if self.points.get(*number as usize).is_none_or(differs) {
+                *number = self.points.len() as u32;
+                self.points.push(*point);
             }
-            owed.into_iter().for_each(|(i, number)| values[i] = found[number]);
+            *number
+        };
+        let numbers: Vec<u32> = points.iter().map(number).collect();
+        if self.points.len() > self.values.len() {
+            self.values.extend(evaluate(&self.points[self.values.len()..]));
         }
-        values
+        numbers.iter().map(|&number| self.values[number as usize]).collect()
     }
 }
 

@@ -18,14 +18,36 @@ pub fn volume(corners: &[Point]) -> f64 {
 }
 
 /// The longest edge.
+#[inline]
 pub fn diameter(corners: &[Point]) -> f64 {
     let mut square = 0.0;
     for (i, &a) in corners.iter().enumerate() {
         for &b in &corners[..i] {
-            square = inner(minus(a, b), minus(a, b)).max(square);
+            let own = inner(minus(a, b), minus(a, b));
+            square = if own > square { own } else { square };
         }
     }
     square.sqrt()
+}
+
+/// Whether the open balls around the corners, each with its `radius`, are sure to cover a simplex.
+///
+/// At a point with the coordinates λ, Σ λᵢ (dᵢ² − rᵢ²) = Σ_{i<j} λᵢλⱼ (lᵢⱼ² − rᵢ² − rⱼ²) − Σ λᵢ² rᵢ², where d is the distance
+/// from a corner and l the length of an edge. That is negative if the last sum dominates in each row.
+#[inline]
+pub fn is_covered(corners: &[Point], radius: impl Fn(usize) -> f64) -> bool {
+    let (radii, mut rows) = ([radius(0), radius(1), radius(2), radius(corners.len() - 1)], [0.0; 4]);
+    if !radii.iter().all(|radius| radius.is_finite() && *radius > 0.0) {
+        return false;
+    }
+    for (i, &a) in corners.iter().enumerate() {
+        for (j, &b) in corners[..i].iter().enumerate() {
+            let gap = inner(minus(a, b), minus(a, b)) - radii[i].powi(2) - radii[j].powi(2);
+            let entry = gap.max(0.0) / (radii[i] * radii[j]);
+            (rows[i], rows[j]) = (rows[i] + entry, rows[j] + entry);
+        }
+    }
+    rows.iter().all(|&row| row < 2.0)
 }
 
 /// The coordinates of `point` in a simplex that is not degenerate.
@@ -40,6 +62,13 @@ pub fn gradient(corners: &[Point], values: &[f64; 4]) -> Point {
     let (rows, determinant) = cofactors(corners);
     let rises = [values[1], values[2], values[3], values[0]].map(|value| value - values[0]);
     scaled(1.0 / determinant, combine(&rises, &rows[..corners.len() - 1]))
+}
+
+/// ∇λ₁ … ∇λ_d.
+#[inline]
+pub fn gradients(corners: &[Point]) -> [Point; 3] {
+    let ([a, b, c], determinant) = cofactors(corners);
+    [scaled(1.0 / determinant, a), scaled(1.0 / determinant, b), scaled(1.0 / determinant, c)]
 }
 
 /// The maps of a batch of cells.
@@ -154,5 +183,32 @@ impl<const D: usize> Geometry<D> {
                 out[c * points.len() + p] = sum;
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::element::norm;
+
+    #[test]
+    fn balls_that_are_said_to_cover_a_simplex_leave_no_point_out() {
+        let (mut random, mut covered) = (fastrand::Rng::with_seed(1), 0);
+        for count in [3, 4].into_iter().cycle().take(4000) {
+            let corners = [(); 4].map(|()| [0, 1, 2].map(|c| if c + 1 < count { random.f64() } else { 0.0 }));
+            let radii = [(); 4].map(|()| diameter(&corners[..count]) * (random.f64() - 0.05));
+            let is_said = is_covered(&corners[..count], |i| radii[i]);
+            covered += usize::from(is_said);
+            for _ in 0..if is_said { 200 } else { 0 } {
+                let weights = [(); 4].map(|()| random.f64().powi(3));
+                let point =
+                    scaled(1.0 / weights[..count].iter().sum::<f64>(), combine(&weights, &corners[..count]));
+                assert!(
+                    (0..count).any(|i| norm(minus(point, corners[i])) < radii[i]),
+                    "{corners:?} {radii:?}"
+                );
+            }
+        }
+        assert!(covered > 400, "{covered}");
     }
 }

@@ -9,7 +9,7 @@ use super::facet::Facet;
 use super::refinement::{Linear, Nested, Refiner};
 use super::solids::{Solids, Verdict};
 use super::whole::Cut;
-use crate::element::{Lagrange, Point, diameter, norm};
+use crate::element::{Lagrange, Point, diameter, is_covered, norm};
 use crate::mesh::{LocalMesh, NONE, bounding_box};
 use crate::parallel::World;
 
@@ -143,11 +143,20 @@ impl<'a> Pass<'a> {
         let (mut verdict, mut last_volume, mut left, mut functions) = (None, None, Vec::new(), Vec::new());
         for (cell, [a, b, c, d]) in cells.into_iter().zip(corners) {
             // No point of a simplex is further than this from all its vertices.
-            let reach = 0.7 * diameter(&[points[a], points[b], points[c], points[d]][..=dim]);
+            let places = &[points[a], points[b], points[c], points[d]][..=dim];
+            let reach = 0.7 * diameter(places);
             functions.clear();
             for (primitive, samples) in &open {
                 let samples = [samples[a], samples[b], samples[c], samples[d]];
-                let is_clear = |sign: f64| samples.iter().all(|[value, slope]| sign * value > reach * slope);
+                // The distance from a shape is equally steep everywhere, so its reach needs no margin.
+                let is_distance = || {
+                    let is_alike = |[_, slope]: &[f64; 2]| (slope - samples[0][1]).abs() < 1e-9 * slope;
+                    solids.functions[*primitive].is_shape && samples.iter().all(is_alike)
+                };
+                let is_clear = |sign: f64| {
+                    samples.iter().all(|[value, slope]| sign * value > reach * slope)
+                        || is_distance() && is_covered(places, |i| sign * samples[i][0] / samples[i][1])
+                };
                 let sign =
                     Some(samples[0][0] < 0.0).filter(|&negative| is_clear(if negative { -1.0 } else { 1.0 }));
                 if sign != std::mem::replace(&mut signs[*primitive], sign) {

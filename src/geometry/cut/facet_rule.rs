@@ -122,13 +122,14 @@ impl FacetRule {
         }
     }
 
-    /// Appends the points of the layer, which the side behind the facet gains, with their weights times `sign`.
-    pub fn layer(&self, facet: &Facet, sign: f64, out: &mut Vec<(Point, f64)>) {
+    /// Calls `visit` with the points of the layer, which the side behind the facet gains, and their weights times `sign`.
+    #[inline(always)]
+    pub fn layer(&self, facet: &Facet, sign: f64, visit: &mut impl FnMut(Point, f64)) {
         for p in 0..if facet.all_nodes().len() > self.dim { self.len() } else { 0 } {
             let frames @ [_, [shift, ..]] = &self.frames(facet, p);
             for (at, weight) in self.across.points.iter().zip(&self.across.weights) {
                 let (place, area) = self.bent(frames, at[1]);
-                out.push((place, sign * self.rule.weights[p] * weight * inner(area, *shift)));
+                visit(place, sign * self.rule.weights[p] * weight * inner(area, *shift));
             }
         }
     }

@@ -29,6 +29,14 @@ impl CutRule {
     pub fn new(dim: usize, degree: usize, curving: usize) -> Self {
         Self { simplex: Rule::new(dim, degree), layers: FacetRule::new(dim, degree.max(curving), curving) }
     }
+
+    #[inline(always)]
+    fn on_simplex(&self, dim: usize, corners: &[Point; 4], visit: &mut impl FnMut(Point, f64)) {
+        let size = volume(&corners[..=dim]);
+        for (at, weight) in self.simplex.points.iter().zip(&self.simplex.weights) {
+            visit(combine(at, corners), weight * size);
+        }
+    }
 }
 
 impl Cut {
@@ -92,6 +100,7 @@ impl Cut {
     }
 
     /// Each with the piece behind it and the piece in front, where there is one.
+    #[inline]
     pub fn facets(&self, cell: u32) -> &[(Facet, [Option<usize>; 2])] {
         self.cell(cell).map_or(&[], |cut| &cut.facets)
     }
@@ -107,9 +116,9 @@ impl Cut {
             .map_or_else(|| volume(&mesh.corners(cell as usize)[..=mesh.dim]), |cut| cut.pieces[piece].volume)
     }
 
-    /// How many [`Self::simplices`] all pieces of a cell have, if it is cut.
+    /// How many simplices and facets a cell has, if it is cut. The length of its quadrature goes with that.
     pub fn count_simplices(&self, cell: u32) -> usize {
-        self.cell(cell).map_or(0, |cut| (0..cut.pieces.len()).map(|piece| cut.simplices(piece).len()).sum())
+        self.cell(cell).map_or(0, |cut| cut.simplices.len() + cut.facets.len())
     }
 
     /// Those that fill a piece up to its flat facets.
@@ -124,6 +133,12 @@ impl Cut {
         whole.into_iter().chain(self.cell(cell).into_iter().flat_map(move |cut| cut.simplices(piece)))
     }
 
+    /// Whether a piece holds a `vertex` of its cell.
+    pub fn holds_vertex(&self, cell: u32, piece: usize, vertex: Point) -> bool {
+        self.cell(cell).is_none_or(|cut| cut.simplices(piece).any(|simplex| simplex.contains(&vertex)))
+    }
+
+    #[inline]
     pub fn touches(&self, cell: u32, piece: usize, face: u8) -> bool {
         self.cell(cell).is_none_or(|cut| cut.pieces[piece].touched >> face & 1 == 1)
     }
@@ -162,22 +177,35 @@ impl Cut {
         pieces.max_by(|&a, &b| self.depth(dim, cell, a, point).total_cmp(&self.depth(dim, cell, b, point)))
     }
 
-    /// Appends the points and weights of `rule` on a piece.
+    /// Calls `visit` with the points and weights of `rule` on a piece.
+    #[inline(always)]
     pub fn quadrature(
         &self,
         mesh: &LocalMesh,
-        cell: u32,
-        piece: usize,
+        (cell, piece): (u32, usize),
         rule: &CutRule,
-        out: &mut Vec<(Point, f64)>,
+        mut visit: impl FnMut(Point, f64),
     ) {
-        self.simplices(mesh, cell, piece).for_each(|simplex| {
-            let (size, Rule { points, weights }) = (volume(&simplex[..=mesh.dim]), &rule.simplex);
-            out.extend(points.iter().zip(weights).map(|(at, weight)| (combine(at, &simplex), weight * size)));
-        });
+        let Some(cut) = self.cell(cell) else {
+            return rule.on_simplex(mesh.dim, &mesh.corners(cell as usize), &mut visit);
+        };
+        if rule.simplex.len() == 1 {
+            // One centroid is as exact as those of all simplices.
+            visit(cut.pieces[piece].centre, cut.pieces[piece].volume);
+        } else {
+            for simplex in cut.simplices(piece) {
+                rule.on_simplex(mesh.dim, &simplex, &mut visit);
+            }
+        }
+        self.layers((cell, piece), rule, visit);
+    }
+
+    /// The same with only those between its flat facets and the curved ones.
+    #[inline(always)]
+    pub fn layers(&self, (cell, piece): (u32, usize), rule: &CutRule, mut visit: impl FnMut(Point, f64)) {
         for (facet, sides) in self.facets(cell) {
             if let Some(side) = sides.iter().position(|&side| side == Some(piece)) {
-                rule.layers.layer(facet, [1.0, -1.0][side], out);
+                rule.layers.layer(facet, [1.0, -1.0][side], &mut visit);
             }
         }
     }

@@ -220,8 +220,7 @@ impl CutFem {
         if moves || self.assigned.is_none() {
             (self.assigned, self.path) = (Some(self.assign_conditions(clock)), OnceCell::new());
             self.held = self.held_parts();
-            self.space.needs =
-                self.space.find_needs(world, spaces, &self.held.iter().map(|it| it.0).collect());
+            self.space.needs = self.space.find_needs(world, spaces, &self.held);
         }
         let mut outcome = self.check_level_sets(spaces, clock).and(self.assigned.clone().unwrap_or(Ok(())));
         let Self { space, rules, boundaries, time, is_automatic, .. } = self;

@@ -129,7 +129,7 @@ impl Integration<'_> {
 
     fn volumes(&self, level: usize, footprint: Bounds) -> Vec<Simplex> {
         let (Setting { spaces, space, rules, .. }, mut simplices) = (self.setting, Vec::new());
-        let (cut, mesh, mut points) = (space.cut(level), &spaces.mesh, Vec::new());
+        let (cut, mesh) = (space.cut(level), &spaces.mesh);
         // The corners of the footprint are out of reach.
         let ([lower, upper], scales) = (footprint, self.reach().recip());
         let is_reached = |[low, high]: Bounds| {
@@ -154,17 +154,14 @@ impl Integration<'_> {
                 let simplex = |corners: [Point; 4]| {
                     (Leaf { part, corners, measure: volume(&corners[..self.count]) }, bounds)
                 };
-                let first = simplices.len();
                 simplices.extend(cut.simplices(mesh, cell, piece).map(simplex));
                 // The points between the flat facets and the curved ones, unless they are too few for the beam.
                 if cut.whole(cell).is_none()
                     && (bounds[1] - bounds[0]).xy().max_element() <= 2.0 * self.beam.narrowest()
                 {
-                    cut.quadrature(mesh, cell, piece, &rules.mass, &mut points);
-                    let layer = points.drain(..).skip((simplices.len() - first) * rules.mass.simplex.len());
-                    simplices.extend(
-                        layer.map(|(place, measure)| (Leaf { part, corners: [place; 4], measure }, bounds)),
-                    );
+                    cut.layers((cell, piece), &rules.mass, |place, measure| {
+                        simplices.push((Leaf { part, corners: [place; 4], measure }, bounds))
+                    });
                 }
             }
         }

@@ -63,7 +63,7 @@ impl CutFem {
         Ok(())
     }
 
-    /// The parts with a surface that may be held at a temperature, each with its condition.
+    /// The parts with a surface that may be held at a temperature, each with its condition, in ascending order.
     pub(super) fn held_parts(&self) -> Vec<(u32, usize)> {
         let held = self.boundaries.iter().filter(|boundary| self.laws[boundary.condition].is_held());
         let parts = held.flat_map(|Boundary { gauss, patches, condition, weights }| {
@@ -72,7 +72,8 @@ impl CutFem {
             lanes.map(move |lane| (parts.items[lane][0], *condition))
         });
         let mut parts: Vec<_> = parts.collect();
-        parts.sort_unstable();
+        parts.dedup();
+        parts.sort();
         parts.dedup();
         parts
     }

@@ -1,14 +1,16 @@
 //! The lumped masses at a level, and the lengths in Nitsche's penalties.
 
 use std::cell::OnceCell;
+use std::f64::consts::TAU;
 use std::rc::Rc;
+
+use multiversion::multiversion;
 
 use super::nodes::Nodes;
 use super::patch_finder::PatchFinder;
 use super::patches::Patches;
 use super::space::{CutSpace, Level, Rules, width};
-use super::values::PartValues;
-use crate::element::{Lanes, combine};
+use crate::element::{Lanes, combine, gradients, minus};
 use crate::geometry::Solids;
 use crate::linalg::CHUNK;
 use crate::parallel::World;
@@ -39,7 +41,7 @@ impl CutSpace {
             (Moments { sums: vec![[0.0; 6]; self.dofs.nodes.len()], total: 0.0 }, self.parts.levels());
         for parts in (0..self.volumes.len()).map(|material| self.inner_and_band(material).0) {
             match (spaces.mesh.dim, rules.axisymmetric) {
-                (2, true) => self.add_moments(spaces, rules, (parts, 0), &mut inner),
+                (2, true) => add_moments(self, spaces, rules, (parts, 0), &mut inner),
                 (2, _) => self.add_whole_moments::<3>(spaces, rules, parts, &mut inner),
                 _ => self.add_whole_moments::<4>(spaces, rules, parts, &mut inner),
             }
@@ -52,7 +54,7 @@ impl CutSpace {
         for ((level, &t), mut moments) in times.iter().enumerate().zip(std::iter::repeat_n(inner, count)) {
             let mut patches = if level < first { Vec::new() } else { finder.patches(level, t) };
             for material in 0..self.volumes.len() {
-                self.add_moments(spaces, rules, (self.inner_and_band(material).1, level), &mut moments);
+                add_moments(self, spaces, rules, (self.inner_and_band(material).1, level), &mut moments);
             }
             self.add_areas(spaces, &patches, &mut moments);
             self.dofs.halo.combine(world, moments.sums.as_flattened_mut(), 6, |a, b| a + b);
@@ -67,20 +69,7 @@ impl CutSpace {
         levels
     }
 
-    fn add_moments(
-        &self,
-        spaces: &FunctionSpaces,
-        rules: &Rules,
-        parts: (&[u32], usize),
-        moments: &mut Moments,
-    ) {
-        match spaces.mesh.dim {
-            2 => add_moments(PartValues::<2>::new(self.elements(spaces)), rules, parts, moments),
-            _ => add_moments(PartValues::<3>::new(self.elements(spaces)), rules, parts, moments),
-        }
-    }
-
-    /// The same in closed form, for whole cells of N vertices that are not revolved.
+    /// [`add_moments`] in closed form, for whole cells of N vertices that are not revolved.
     fn add_whole_moments<const N: usize>(
         &self,
         spaces: &FunctionSpaces,
@@ -166,22 +155,47 @@ impl CutSpace {
     }
 }
 
-fn add_moments<const D: usize>(
-    mut values: PartValues<D>,
+/// Adds those of some `parts` as they are at a `level`.
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn add_moments(
+    space: &CutSpace,
+    spaces: &FunctionSpaces,
     rules: &Rules,
     (parts, level): (&[u32], usize),
     Moments { sums, total }: &mut Moments,
 ) {
+    let (mesh, cut) = (&spaces.mesh, space.cut(level));
     for batch in batches(parts) {
-        values.reinit(batch);
-        values.move_to_rule(&rules.mass, level);
-        let moments = values.moments();
-        for lane in 0..batch.count {
-            let volume: f64 = moments[..=D].iter().map(|moments| moments[0].0[lane]).sum();
+        let cells = batch.items.map(|part| space.parts.list[part as usize].cell);
+        cut.prefetch(&cells);
+        for (&part, cell) in batch.items[..batch.count].iter().zip(cells) {
+            // ∫ p ⊗ p, where p is 1 and the offset from the first corner. Each ψ is a combination of those.
+            let (corners, mut products) = (mesh.corners(cell as usize), [[0.0; 4]; 4]);
+            for piece in space.parts.pieces(part, level) {
+                cut.quadrature(
+                    mesh,
+                    (cell, piece),
+                    &rules.mass,
+                    #[inline(always)]
+                    |place, weight| {
+                        let [x, y, z] = minus(place, corners[0]);
+                        let (p, turn) =
+                            ([1.0, x, y, z], if rules.axisymmetric { TAU * place[0] } else { 1.0 });
+                        for i in 0..4 {
+                            (0..4).for_each(|j| products[i][j] += weight * turn * p[i] * p[j]);
+                        }
+                    },
+                );
+            }
+            let (mut moments, volume) = ([products[0]; 4], products[0][0]);
+            for (i, &[x, y, z]) in (1..).zip(&gradients(&corners[..=mesh.dim])[..mesh.dim]) {
+                moments[i] = combine(&[0.0, x, y, z], &products);
+                moments[0] = combine(&[1.0, -1.0, 0.0, 0.0], &[moments[0], moments[i]]);
+            }
             *total += volume;
-            for (&dof, moments) in values.numbers(lane).iter().zip(&moments[..=D]) {
-                (0..=D).for_each(|i| sums[dof as usize][i] += moments[i].0[lane]);
-                sums[dof as usize][VOLUME] += volume;
+            for (dof, [mass, x, y, z]) in space.vertices(spaces, part).zip(moments) {
+                let [x, y, z] = combine(&[1.0, mass, 0.0, 0.0], &[[x, y, z], corners[0]]);
+                sums[dof].iter_mut().zip([mass, x, y, z, volume]).for_each(|(sum, own)| *sum += own);
             }
         }
     }

@@ -1,23 +1,29 @@
 //! Where the ghost penalty has to be stronger: beside a boundary that moves, and beside a sliver with a held surface.
 
-use rustc_hash::{FxHashMap, FxHashSet};
-
 use super::patches::Kind;
 use super::space::{CutSpace, Level, width};
-use crate::element::area;
+use crate::element::{Lanes, area};
 use crate::parallel::World;
 use crate::scheme::spaces::FunctionSpaces;
 
 /// Nitsche's penalty suffices for a part whose surface is at most this many times its volume over the width.
 const HELD_SURFACE: f64 = 8.0;
 
+/// A facet, as one part beside it has it.
+struct Side {
+    part: u32,
+    speed: f64,
+    area: f64,
+    is_interface: bool,
+}
+
 impl CutSpace {
-    /// `held` has the parts with a surface that is held at a temperature. *Collective.*
+    /// `held` is as [`held_parts`](super::assembly::CutFem::held_parts) gives it. *Collective.*
     pub(super) fn find_needs(
         &self,
         world: &World,
         spaces: &FunctionSpaces,
-        held: &FxHashSet<u32>,
+        held: &[(u32, usize)],
     ) -> Vec<[f64; 2]> {
         let (mesh, n) = (&spaces.mesh, spaces.unknowns.space.basis.len());
         let mut needs = vec![[0.0f64; 2]; self.dofs.nodes.len()];
@@ -27,30 +33,35 @@ impl CutSpace {
                 .for_each(|&dof| needs[dof as usize][need] = value.max(needs[dof as usize][need]));
         };
         for (level, Level { patches, .. }) in self.levels.iter().enumerate() {
-            let mut areas = FxHashMap::<u32, f64>::default();
-            let wanted = patches.iter().filter(|it| !(matches!(it.kind, Kind::Wall(_)) && held.is_empty()));
-            for (patches, lane) in
-                wanted.flat_map(|patches| (0..patches.parts.count).map(move |lane| (patches, lane)))
+            let mut sides = Vec::new();
+            for patches in patches.iter().filter(|it| !(matches!(it.kind, Kind::Wall(_)) && held.is_empty()))
             {
-                let (speeds, sides) =
-                    (patches.speeds.iter().map(|speeds| speeds.0[lane].abs()), patches.parts.items[lane]);
-                let speed = speeds.sum::<f64>() / patches.speeds.len() as f64;
-                for &part in &sides[..1 + usize::from(sides[0] != sides[1])] {
-                    raise(part, 0, speed);
-                    if sides[0] != sides[1] || held.contains(&part) {
-                        *areas.entry(part).or_default() += area(&patches.corners[lane][..mesh.dim]);
-                    }
+                let speeds = patches.speeds.iter().fold(Lanes::ZERO, |sum, speeds| sum + speeds.abs());
+                for ((parts, corners), speed) in
+                    patches.parts.items.iter().zip(&patches.corners).zip(speeds.0)
+                {
+                    let (speed, area) = (speed / patches.speeds.len() as f64, area(&corners[..mesh.dim]));
+                    let is_interface = parts[0] != parts[1];
+                    let side = |&part: &u32| Side { part, speed, area, is_interface };
+                    sides.extend(parts[..1 + usize::from(is_interface)].iter().map(side));
                 }
             }
-            for (part, area) in areas {
-                let cell = self.parts.list[part as usize].cell;
-                let filled: f64 = self
-                    .parts
-                    .pieces(part, level)
-                    .map(|piece| self.cut(level).volume(mesh, cell, piece))
-                    .sum();
-                let width = width(mesh, cell);
-                raise(part, 1, (area - HELD_SURFACE * filled / width) / width.powi(mesh.dim as i32 - 1));
+            sides.sort_by_key(|side| side.part);
+            let mut held = held;
+            for sides in sides.chunk_by(|a, b| a.part == b.part) {
+                let part = sides[0].part;
+                raise(part, 0, sides.iter().fold(0.0, |most, side| side.speed.max(most)));
+                held = &held[held.iter().take_while(|held| held.0 < part).count()..];
+                let is_held = held.first().is_some_and(|held| held.0 == part);
+                let area: f64 =
+                    sides.iter().filter(|side| is_held || side.is_interface).map(|side| side.area).sum();
+                if area > 0.0 {
+                    let (cell, cut) = (self.parts.list[part as usize].cell, self.cut(level));
+                    let filled: f64 =
+                        self.parts.pieces(part, level).map(|piece| cut.volume(mesh, cell, piece)).sum();
+                    let width = width(mesh, cell);
+                    raise(part, 1, (area - HELD_SURFACE * filled / width) / width.powi(mesh.dim as i32 - 1));
+                }
             }
         }
         self.dofs.halo.combine(world, needs.as_flattened_mut(), 2, f64::max);

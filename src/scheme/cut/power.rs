@@ -241,14 +241,10 @@ impl Power {
                     let (cut, cell) = (space.cut(level), space.parts.list[part as usize].cell);
                     for piece in space.parts.pieces(part, level) {
                         let points = |out: &mut Vec<_>| {
-                            let mut points = Vec::new();
-                            cut.quadrature(mesh, cell, piece, &rules.mass, &mut points);
                             let turn = |place: Point| if rules.axisymmetric { TAU * place[0] } else { 1.0 };
-                            out.extend(
-                                points
-                                    .into_iter()
-                                    .map(|(place, weight)| (place, weight * turn(place), [0.0; 3])),
-                            );
+                            cut.quadrature(mesh, (cell, piece), &rules.mass, |place, weight| {
+                                out.push((place, weight * turn(place), [0.0; 3]))
+                            });
                         };
                         simplices.clear();
                         simplices.extend(cut.simplices(mesh, cell, piece));

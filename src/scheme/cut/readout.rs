@@ -119,9 +119,12 @@ impl CutSpace {
         let (mesh, space, cut) = (&spaces.mesh, &spaces.unknowns.space, self.cut(level));
         let mut materials = self.plain.clone();
         for (part, index) in self.fringe() {
-            for &dof in self.numbers(index, space.basis.len()) {
+            for (j, &dof) in self.numbers(index, space.basis.len()).iter().enumerate() {
                 let place = || space.points[self.dofs.nodes[dof as usize] as usize];
-                let holds = |piece| cut.depth(mesh.dim, part.cell, piece, place()) > -1e-12;
+                let holds = |piece| match j <= mesh.dim {
+                    true => cut.holds_vertex(part.cell, piece, mesh.corners(part.cell as usize)[j]),
+                    false => cut.depth(mesh.dim, part.cell, piece, place()) > -1e-12,
+                };
                 let found = &mut materials[dof as usize];
                 if found.is_none() && (!part.in_band || self.parts.pieces(index, level).any(holds)) {
                     *found = Some(part.material);

@@ -156,9 +156,12 @@ impl CutSpace {
         let Self { parts, volumes, ghost_faces, .. } = self;
         (*volumes, *ghost_faces) = (vec![Vec::new(); count], vec![Vec::new(); count]);
 
-        let part = |index: u32| parts.list[index as usize];
+        let (parts, part) = (&*parts, |index: u32| parts.list[index as usize]);
         for nearby in band.chunks_mut(NEARBY) {
-            nearby.sort_by_cached_key(|&index| parts.cut(1).count_simplices(part(index).cell));
+            let size = |cell: u32| {
+                (1..parts.levels().max(3) - 1).map(move |level| parts.cut(level).count_simplices(cell)).max()
+            };
+            nearby.sort_by_cached_key(|&index| size(part(index).cell));
         }
         let inner = (0..parts.own as u32).filter(|&index| !part(index).in_band);
         inner.chain(band).for_each(|index| volumes[part(index).material as usize].push(index));

@@ -143,37 +143,13 @@ impl<'a, const D: usize> PartValues<'a, D> {
 
     /// Moves to the points of `rule` on what the parts are at `level`.
     pub fn move_to_rule(&mut self, rule: &CutRule, level: usize) {
-        let Elements { mesh, parts, .. } = self.elements;
-        if self.is_at(Placement::Rule(rule, self.distinct(level))) {
-            return;
-        }
-        if self.are_whole {
-            return place_on_cells(self, &rule.simplex);
-        }
-        parts.cut(level).prefetch(&self.parts.items.map(|part| parts.list[part as usize].cell));
-        for (points, &part) in self.scratch.iter_mut().zip(&self.parts.items).take(self.parts.count) {
-            let cell = parts.list[part as usize].cell;
-            points.clear();
-            parts
-                .pieces(part, level)
-                .for_each(|piece| parts.cut(level).quadrature(mesh, cell, piece, rule, points));
-        }
-        self.scratch[self.parts.count..].iter_mut().for_each(Vec::clear);
-        let count = self.scratch.iter().map(Vec::len).max().unwrap_or(0);
-        self.places.resize(3 * count, Lanes::ZERO);
-        self.weights.resize(count, Lanes::ZERO);
-        for (lane, points) in self.scratch.iter().enumerate() {
-            let spare = points
-                .first()
-                .map_or_else(|| parts.centre(mesh, self.parts.items[lane], level), |point| point.0);
-            for p in 0..count {
-                let (place, weight) = points.get(p).copied().unwrap_or((spare, 0.0));
-                self.weights[p].0[lane] = weight;
-                (0..3).for_each(|c| self.places[c * count + p].0[lane] = place[c]);
+        if !self.is_at(Placement::Rule(rule, self.distinct(level))) {
+            if self.are_whole {
+                place_on_cells(self, &rule.simplex)
+            } else {
+                place_on_pieces(self, rule, level)
             }
         }
-        self.revolve();
-        locate(self);
     }
 
     /// Moves to the points of `rule` on the whole cells.
@@ -253,18 +229,6 @@ impl<'a, const D: usize> PartValues<'a, D> {
         evaluate_values(self, p);
     }
 
-    /// For each vertex, the sums over the points of its barycentric coordinate times 1, x, y and z.
-    pub fn moments(&self) -> [[Lanes; 4]; 4] {
-        let (count, mut moments) = (self.weights.len(), [[Lanes::ZERO; 4]; 4]);
-        for (p, (at, &weight)) in self.coordinates.iter().zip(&self.weights).enumerate() {
-            for i in 0..=D {
-                moments[i][0] += weight * at[i];
-                (0..D).for_each(|c| moments[i][1 + c] += weight * at[i] * self.places[c * count + p]);
-            }
-        }
-        moments
-    }
-
     #[inline(always)]
     fn revolve(&mut self) {
         if self.elements.axisymmetric {
@@ -294,6 +258,46 @@ fn place_on_cells<const D: usize>(values: &mut PartValues<D>, rule: &Rule) {
             (volumes * weight, [at[0].into(), at[1].into(), at[2].into(), at[3].into()]);
     }
     values.revolve();
+}
+
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn place_on_pieces<const D: usize>(values: &mut PartValues<D>, rule: &CutRule, level: usize) {
+    let PartValues { elements: Elements { mesh, parts, .. }, parts: batch, scratch, places, weights, .. } =
+        values;
+    let (cut, cells) = (parts.cut(level), batch.items.map(|part| parts.list[part as usize].cell));
+    cut.prefetch(&cells);
+    // A lane's spare points repeat one of its own, without a weight.
+    let (mut spare, mut count) = ([Lanes::ZERO; 3], 0);
+    for (lane, points) in scratch.iter_mut().enumerate() {
+        points.clear();
+        for piece in parts.pieces(batch.items[lane], level).filter(|_| lane < batch.count) {
+            cut.quadrature(
+                mesh,
+                (cells[lane], piece),
+                rule,
+                #[inline(always)]
+                |place, weight| points.push((place, weight)),
+            );
+        }
+        let place = points.first().map_or_else(|| parts.centre(mesh, batch.items[lane], level), |it| it.0);
+        (0..3).for_each(|c| spare[c].0[lane] = place[c]);
+        count = count.max(points.len());
+    }
+    places.clear();
+    weights.clear();
+    (0..3).for_each(|c| places.resize((c + 1) * count, spare[c]));
+    weights.resize(count, Lanes::ZERO);
+    let (x, rest) = places.split_at_mut(count);
+    let (y, z) = rest.split_at_mut(count);
+    for (lane, points) in scratch.iter().enumerate() {
+        for ((((&(place, weight), x), y), z), own) in
+            points.iter().zip(&mut *x).zip(&mut *y).zip(&mut *z).zip(&mut *weights)
+        {
+            ([x.0[lane], y.0[lane], z.0[lane]], own.0[lane]) = (place, weight);
+        }
+    }
+    values.revolve();
+    locate(values);
 }
 
 #[multiversion(targets("x86_64+avx2+fma"))]

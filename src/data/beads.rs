@@ -4,7 +4,7 @@
 //! so a bead has its length times its section as its volume, however it turns.
 
 use std::fmt;
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 use std::sync::Arc;
 
 use glam::{DVec2, DVec3};
@@ -126,16 +126,47 @@ impl Beads {
     }
 
     /// Calls `visit` with the faces of each piece that is laid by time `t` and may meet a box.
-    pub fn for_each_in(&self, [lower, upper]: [DVec3; 2], t: f64, visit: &mut dyn FnMut(&[Plane])) {
-        let (distance, mut pending) = (self.path.distance(t), vec![[0, self.pieces.len()]]);
+    pub fn for_each_in(&self, bounds: [DVec3; 2], t: f64, visit: &mut dyn FnMut(&[Plane])) {
+        let distance = self.path.distance(t);
+        self.for_each_piece(bounds, distance, |piece| {
+            let (faces, count) = self.faces(piece, distance);
+            visit(&faces[..count]);
+        });
+    }
+
+    /// The distances, around that at time `t`, through which the tool may work without a front coming within `margin`
+    /// of some `corners`. Only the pieces that may meet a box count.
+    pub fn lull(&self, bounds: [DVec3; 2], t: f64, corners: &[DVec3], margin: f64) -> RangeInclusive<f64> {
+        let (distance, mut since, mut until) = (self.path.distance(t), f64::MIN, f64::MAX);
+        self.for_each_piece(bounds, f64::INFINITY, |piece| {
+            let Piece { ends: [start, _], distances: [first, last], mitres, .. } = *piece;
+            let (along, length) = piece.chord().normalize_and_length();
+            let offsets = || corners.iter().map(|corner| along.dot((corner - start).truncate()));
+            let reach = margin + 0.5 * self.width * mitres[0].abs().max(mitres[1].abs());
+            let [comes, goes] =
+                [offsets().fold(f64::MAX, f64::min) - reach, offsets().fold(f64::MIN, f64::max) + reach]
+                    .map(|gone| (first + gone / length * (last - first)).clamp(first, last));
+            if goes < distance {
+                since = since.max(goes.next_up());
+            } else if distance < comes {
+                until = until.min(comes.next_down());
+            } else {
+                (since, until) = (distance, distance);
+            }
+        });
+        since..=until
+    }
+
+    /// Visits each piece that begins before a `distance` and may meet a box.
+    fn for_each_piece(&self, [lower, upper]: [DVec3; 2], distance: f64, mut visit: impl FnMut(&Piece)) {
         let meets = |bounds: [DVec3; 2]| bounds[0].cmple(upper).all() && lower.cmple(bounds[1]).all();
+        let mut pending = vec![[0, self.pieces.len()]];
         while let Some([first, end]) = pending.pop() {
             let middle = first.midpoint(end);
             if first < end && self.nodes[middle].start < distance && meets(self.nodes[middle].bounds) {
                 let piece = &self.pieces[middle];
                 if piece.distances[0] < distance && meets(piece.bounds) {
-                    let (faces, count) = self.faces(piece, distance);
-                    visit(&faces[..count]);
+                    visit(piece);
                 }
                 pending.extend([[middle + 1, end], [first, middle]]);
             }

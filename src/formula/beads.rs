@@ -12,7 +12,7 @@ use crate::data::Beads;
 pub struct BeadCall {
     pub primitive: usize,
     pub beads: Arc<Beads>,
-    /// The three that it is called with.
+    /// The three that it is called with. A case in which they depend on time is refused.
     pub coordinates: Tape,
     /// Whether the primitive is its negative.
     pub is_flipped: bool,

@@ -4,6 +4,7 @@
 use glam::DVec3;
 
 use super::refinement::Linear;
+use super::resting::Lull;
 use super::solids::{Solids, Verdict};
 use crate::data::Face;
 use crate::element::Point;
@@ -35,6 +36,8 @@ pub struct LocalSolids<'a> {
     /// For each plane: what it is to its piece, and the face of the cell along which it lies, if any. The cell is
     /// then on its negative side.
     planes: Vec<(Face, Option<u8>)>,
+    /// For as long as these last, it is the same.
+    pub lulls: Vec<Lull>,
 }
 
 impl Solids {
@@ -52,18 +55,22 @@ impl<'a> LocalSolids<'a> {
         (t, corners): (f64, &[Point]),
         functions: &mut Vec<Linear>,
     ) -> Self {
-        let mut local = Self { solids, volume, unions: Vec::new(), planes: Vec::new() };
+        let mut local = Self { solids, volume, unions: Vec::new(), planes: Vec::new(), lulls: Vec::new() };
         let is_near = |primitive: usize| functions.iter().any(|linear| linear.primitive == primitive);
-        let near: Vec<_> = solids.csg.beads.iter().filter(|call| is_near(call.primitive)).collect();
-        functions.retain(|linear| near.iter().all(|call| call.primitive != linear.primitive));
-        for call in near {
+        let near: Vec<_> =
+            solids.csg.beads.iter().enumerate().filter(|(_, call)| is_near(call.primitive)).collect();
+        functions.retain(|linear| near.iter().all(|(_, call)| call.primitive != linear.primitive));
+        for (number, call) in near {
             let (n, coordinates) = (corners.len(), call.coordinates.values(t, corners));
             let places = [0, 1, 2, n - 1].map(|i| DVec3::from([0, 1, 2].map(|c| coordinates[c * n + i])));
             let thickness = call.beads.thickness();
             let (margin, mut pieces) = (TOUCHING * thickness, Vec::new());
             let [lower, upper] =
                 [DVec3::min, DVec3::max].map(|pick| places.into_iter().fold(places[0], pick));
-            call.beads.for_each_in([lower - margin, upper + margin], t, &mut |faces| {
+            let bounds = [lower - margin, upper + margin];
+            // The second margin covers rounding.
+            local.lulls.push((number, call.beads.lull(bounds, t, &places, 2.0 * margin)));
+            call.beads.for_each_in(bounds, t, &mut |faces| {
                 let mut cutting = Vec::with_capacity(faces.len());
                 for face in faces {
                     let values = places.map(|place| face.at(place));
@@ -105,27 +112,6 @@ impl<'a> LocalSolids<'a> {
         functions.push(Linear::plane(primitive, [0, 1, 2, n - 1].map(|i| sign * values[i])));
         self.planes.push((face, apex.map(|apex| apex as u8)));
         (primitive, sign > 0.0)
-    }
-
-    /// Makes `words` all that the cell's cut follows from, if its `functions` are at rest and it has these `signs`.
-    pub fn transcribe(&self, functions: &[Linear], signs: &[Option<bool>], words: &mut Vec<u64>) {
-        words.clear();
-        words.extend([functions.len(), signs.len()].map(|count| count as u64));
-        for Linear { primitive, values, .. } in functions {
-            words.push(*primitive as u64);
-            words.extend(values.map(f64::to_bits));
-        }
-        words.extend(signs.iter().map(|sign| sign.map_or(2, u64::from)));
-        words.extend(
-            self.planes.iter().map(|&(face, flush)| (face as u64) << 8 | u64::from(flush.unwrap_or(u8::MAX))),
-        );
-        for Union { primitive, pieces, .. } in &self.unions {
-            words.extend([*primitive as u64, pieces.len() as u64]);
-            for piece in pieces {
-                words.push(piece.len() as u64);
-                words.extend(piece.iter().map(|&(face, negative)| (face as u64) << 1 | u64::from(negative)));
-            }
-        }
     }
 
     /// Of the primitives and the planes.

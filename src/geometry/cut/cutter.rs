@@ -2,11 +2,14 @@
 
 use std::rc::Rc;
 
+use rustc_hash::{FxBuildHasher, FxHashMap};
+
 use super::beads::LocalSolids;
-use super::cell::{Content, CutCell};
+use super::cell::Content;
 use super::cutting::{Cutting, Work};
 use super::facet::Facet;
 use super::refinement::{Linear, Nested, Refiner};
+use super::resting::{Causes, Resting};
 use super::solids::{Solids, Verdict};
 use super::whole::Cut;
 use crate::element::{Lagrange, Point, diameter, is_covered, norm};
@@ -17,8 +20,6 @@ use crate::parallel::World;
 struct Group {
     cells: Vec<u32>,
     bounds: [Point; 2],
-    /// From the last cut.
-    resting: Vec<Resting>,
 }
 
 /// A cell whose content its vertices leave in doubt.
@@ -29,14 +30,6 @@ struct Doubtful {
     signs: Vec<Option<bool>>,
 }
 
-/// A cell that only things at rest cut. It keeps its cut while something else moves.
-struct Resting {
-    cell: usize,
-    /// All that the cut follows from.
-    causes: Box<[u64]>,
-    content: Content<Rc<CutCell>>,
-}
-
 /// A cell that is to be cut.
 struct Task<'a> {
     cell: usize,
@@ -44,7 +37,7 @@ struct Task<'a> {
     solids: LocalSolids<'a>,
     signs: Vec<Option<bool>>,
     /// If it will rest.
-    causes: Option<Box<[u64]>>,
+    causes: Option<Causes>,
 }
 
 /// What cutting needs to know about one mesh.
@@ -53,6 +46,8 @@ pub struct Cutter {
     groups: Vec<Group>,
     /// For each cell, a bit for each face on the mesh's boundary.
     walls: Vec<u8>,
+    /// By cell, from the last cut.
+    resting: FxHashMap<usize, Resting>,
 }
 
 impl Cutter {
@@ -65,11 +60,12 @@ impl Cutter {
         let group = |cells: &[u32]| {
             let vertices = cells.iter().flat_map(|&cell| &mesh.cells[cell as usize][..=mesh.dim]);
             let bounds = bounding_box(vertices.map(|&v| &mesh.points[v as usize]));
-            Group { cells: cells.to_vec(), bounds, resting: Vec::new() }
+            Group { cells: cells.to_vec(), bounds }
         };
         Self {
             groups: mesh.tiles().map(|(_, cells)| cells).chain(ghosts.chunks(64)).map(group).collect(),
             walls,
+            resting: FxHashMap::default(),
         }
     }
 
@@ -82,13 +78,16 @@ impl Cutter {
             facet_basis: Lagrange::new(mesh.dim - 1, solids.degree),
             places: vec![NONE; mesh.points.len()],
             work: Work::default(),
+            distances: solids.distances(t),
+            resting: FxHashMap::with_capacity_and_hasher(self.resting.len(), FxBuildHasher),
             cut: Cut::empty(mesh),
         };
-        for group in &mut self.groups {
+        for group in &self.groups {
             let doubtful = pass.sift(group);
-            let tasks = pass.recall(doubtful, &mut group.resting);
-            pass.cut(tasks, &mut group.resting);
+            let tasks = pass.recall(doubtful, &mut self.resting);
+            pass.cut(tasks);
         }
+        self.resting = pass.resting;
         pass.cut
     }
 }
@@ -102,12 +101,15 @@ struct Pass<'a> {
     /// For each vertex, its place among those of the group at hand.
     places: Vec<u32>,
     work: Work,
+    /// How far each tool has worked.
+    distances: Vec<f64>,
+    resting: FxHashMap<usize, Resting>,
     cut: Cut,
 }
 
 impl<'a> Pass<'a> {
     /// Settles the cells whose content is clear from bounds or from their vertices, and returns the others.
-    fn sift(&mut self, Group { cells, bounds, .. }: &Group) -> Vec<Doubtful> {
+    fn sift(&mut self, Group { cells, bounds }: &Group) -> Vec<Doubtful> {
         let (mesh, &Refiner { solids, t, .. }) = (self.mesh, &self.refiner);
         let signs: Vec<_> =
             solids.functions.iter().map(|function| function.is_negative_in(t, *bounds)).collect();
@@ -199,38 +201,28 @@ impl<'a> Pass<'a> {
         (corners, vertices.into_iter().map(|vertex| mesh.points[vertex]).collect())
     }
 
-    /// Settles the cells that are `resting` as they were, and leaves only those in that list. Returns the others.
-    fn recall(&mut self, doubtful: Vec<Doubtful>, resting: &mut Vec<Resting>) -> Vec<Task<'a>> {
+    /// Settles the cells that rest as they did in an `earlier` cut, and returns the others.
+    fn recall(&mut self, doubtful: Vec<Doubtful>, earlier: &mut FxHashMap<usize, Resting>) -> Vec<Task<'a>> {
         let (mesh, &Refiner { solids, dim, t, .. }) = (self.mesh, &self.refiner);
-        let (mut tasks, mut causes) = (Vec::with_capacity(doubtful.len()), Vec::new());
-        resting.sort_by_key(|it| it.cell);
-        let mut earlier: Vec<_> = resting.drain(..).map(|it| (it.cell, Some(it))).collect();
-        // A bead's plane is all in its values at the corners.
-        let moves = |linear: &Linear| solids.functions.get(linear.primitive).is_some_and(|it| it.moves);
+        let mut tasks = Vec::with_capacity(doubtful.len());
         for Doubtful { cell, mut functions, mut signs } in doubtful {
+            if let Some(same) = earlier.remove(&cell).filter(|it| it.causes.hold(&signs, &self.distances)) {
+                self.cut.put(cell, same.content.clone());
+                self.resting.insert(cell, same);
+                continue;
+            }
+            let rests = solids.moves && functions.iter().all(|linear| solids.rests(linear.primitive));
             let (corners, volume) = (mesh.corners(cell), mesh.volume_of(cell));
             let local = LocalSolids::new(solids, volume, (t, &corners[..=dim]), &mut functions);
+            let causes = rests.then(|| Causes { signs: signs[..].into(), lulls: local.lulls[..].into() });
             signs.resize(local.count(), None);
-            let rests = solids.moves && !functions.iter().any(moves);
-            if rests {
-                local.transcribe(&functions, &signs, &mut causes);
-                let place = earlier.binary_search_by_key(&cell, |it| it.0).ok();
-                if let Some(same) =
-                    place.and_then(|place| earlier[place].1.take_if(|it| *it.causes == causes))
-                {
-                    self.cut.put(cell, same.content.clone());
-                    resting.push(same);
-                    continue;
-                }
-            }
             let whole = Nested::of_cell(corners, self.walls[cell], &functions);
-            tasks.push(Task { cell, whole, solids: local, signs, causes: rests.then(|| causes[..].into()) });
+            tasks.push(Task { cell, whole, solids: local, signs, causes });
         }
         tasks
     }
 
-    /// Cuts some cells, and adds those that will rest to `resting`.
-    fn cut(&mut self, mut tasks: Vec<Task>, resting: &mut Vec<Resting>) {
+    fn cut(&mut self, mut tasks: Vec<Task>) {
         let (refiner, mut contents) = (&self.refiner, Vec::with_capacity(tasks.len()));
         refiner.look(tasks.iter_mut().map(|task| &mut task.whole));
         for Task { whole, solids, signs, .. } in &mut tasks {
@@ -246,7 +238,7 @@ impl<'a> Pass<'a> {
                 Content::Whole(material) => Content::Whole(material),
                 Content::Cut(cut) => Content::Cut(Rc::new(cut)),
             };
-            resting.extend(causes.map(|causes| Resting { cell, causes, content: content.clone() }));
+            self.resting.extend(causes.map(|causes| (cell, Resting { causes, content: content.clone() })));
             self.cut.put(cell, content);
         }
     }

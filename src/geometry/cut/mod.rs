@@ -16,6 +16,7 @@ mod facet_rule;
 mod recent;
 mod refinement;
 mod regions;
+mod resting;
 mod solids;
 mod whole;
 

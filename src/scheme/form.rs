@@ -2,7 +2,7 @@
 
 use multiversion::multiversion;
 
-use crate::element::{Lanes, MAX_BLOCK, outer};
+use crate::element::{GaussPoint, Lanes, MAX_BLOCK, outer};
 
 /// How many products wait to be added at once: few enough to stay in the first-level cache.
 const WAITING: usize = 12;
@@ -97,12 +97,31 @@ impl ElementMatrix {
 
     #[inline(always)]
     pub fn begin(&mut self, n: usize, block: usize) {
+        self.begin_with(n, block, true);
+    }
+
+    /// The same, with only a right-hand side unless it `has_matrix`.
+    #[inline(always)]
+    pub fn begin_with(&mut self, n: usize, block: usize, has_matrix: bool) {
         (self.n, self.block) = (n, block);
-        let width = if self.diagonal { 1 } else { block };
+        let width = usize::from(has_matrix) * if self.diagonal { 1 } else { block };
         for (sums, count) in [(&mut self.matrix, n * n * block * width), (&mut self.rhs, n * block)] {
             sums.clear();
             sums.resize(count, Lanes::ZERO);
         }
+    }
+
+    /// Adds to the residual of a node at a Gauss point in time.
+    #[inline(always)]
+    pub fn add_residual(&mut self, gauss: &GaussPoint, node: usize, residual: Lanes) {
+        let rhs = &mut self.rhs[node * self.block + gauss.level - 1];
+        *rhs = *rhs - residual;
+    }
+
+    /// Adds to its derivative in the unknown of another node there. The blocks must be diagonal.
+    #[inline(always)]
+    pub fn add_entry(&mut self, gauss: &GaussPoint, [test, trial]: [usize; 2], entry: Lanes) {
+        self.matrix[(test * self.n + trial) * self.block + gauss.level - 1] += entry;
     }
 
     /// Adds `scale · form ⊗ (test ⊗ trial)`, where `test` and `trial` are values of the time basis.

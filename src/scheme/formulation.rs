@@ -69,7 +69,7 @@ impl Scheme {
     pub fn count_ghost_faces(&self) -> usize {
         match self {
             Self::PhiFem(scheme) => scheme.sets.ghost_faces.len(),
-            Self::Cut(scheme) => scheme.space.count_ghost_faces(),
+            Self::Cut(scheme) => scheme.space.ghost_face_count,
         }
     }
 

@@ -35,6 +35,23 @@ impl Points {
         Sites { places: &self.places, weights: &self.weights, u: &self.u, normals: &[] }
     }
 
+    /// Makes them the `sites` of several batches, end to end. A formula takes less time for those than for each.
+    #[inline(always)]
+    pub fn join<'a>(&mut self, sites: impl Iterator<Item = Sites<'a>> + Clone) {
+        let count = sites.clone().map(|sites| sites.weights.len()).sum();
+        self.weights.resize(count, Lanes::ZERO);
+        self.u.resize(count, Lanes::ZERO);
+        self.places.resize(3 * count, Lanes::ZERO);
+        let mut i = 0;
+        for Sites { places, weights, u, .. } in sites {
+            for p in 0..weights.len() {
+                (self.weights[i], self.u[i]) = (weights[p], u[p]);
+                (0..3).for_each(|c| self.places[c * count + i] = places[c * weights.len() + p]);
+                i += 1;
+            }
+        }
+    }
+
     /// The integral of what has `values` at the points.
     pub fn sum(&self, values: &[Lanes]) -> f64 {
         self.weights

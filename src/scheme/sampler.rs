@@ -104,6 +104,10 @@ impl Sampler {
         self.outputs.iter().any(|(formula, _)| formula.expr.depends_on(var))
     }
 
+    pub fn varies_in_space(&self) -> bool {
+        self.outputs.iter().any(|(formula, _)| formula.varies_in_space())
+    }
+
     /// An interval that holds the first output in a box, over a span of time.
     pub fn bounds(&self, [lower, upper]: [Point; 2], times: [f64; 2]) -> [f64; 2] {
         self.tape.bounds(lower, upper, times)

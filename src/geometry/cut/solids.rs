@@ -126,10 +126,6 @@ impl Solids {
         }
     }
 
-    pub fn materials(&self) -> usize {
-        self.tests.len() + 1
-    }
-
     pub fn primitive(&self, primitive: usize) -> &Expr {
         &self.csg.primitives[primitive].expr
     }

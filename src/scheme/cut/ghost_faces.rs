@@ -9,115 +9,40 @@
 
 use multiversion::multiversion;
 
+use super::linear_faces;
 use super::materials::Properties;
 use super::parts::Link;
 use super::slab::Slab;
 use super::space::Rules;
+use super::strengths::{Exposure, Strengths, are_idle};
 use super::values::PartValues;
-use crate::element::{LANES, Lanes, MAX_BLOCK, dot};
+use crate::element::{LANES, Lanes, MAX_BLOCK};
 use crate::error::Result;
 use crate::scheme::assembler::Sink;
-use crate::scheme::batch::{Batch, batches};
+use crate::scheme::batch::batches;
 use crate::scheme::form::{ElementMatrix, Form};
 use crate::scheme::sampler::Sites;
 use crate::scheme::terms;
-
-/// By how many times itself the part with κ grows next to a sliver that has a whole face. Nitsche's method needs the slope
-/// on that face, and there the ghost penalty alone holds it.
-const SLIVER: f64 = 15.0;
-
-/// By degree, the weight of [`terms::unresolved`] advection outside the band, over d(d + 1)(d + 2). At degree 1 it
-/// damps about as much as third-order upwinding.
-const INTERIOR: [f64; 3] = [0.25, 0.03, 0.002];
 
 pub fn add<const D: usize>(slab: &Slab, gamma: f64, sink: &mut dyn Sink) -> Result<()> {
     let mut faces = slab.materials.iter().zip(&slab.space.ghost_faces);
     faces.try_for_each(|(material, links)| add_on::<D>(slab, material, links, gamma, sink))
 }
 
-/// The weights of the term on a batch of faces, at each Gauss point in time.
-struct Strengths {
-    /// The mean height of the two cells over the face.
-    h: Lanes,
-    values: [Lanes; MAX_BLOCK],
-    /// Their derivatives in the unknowns of both cells.
-    changes: [Vec<Lanes>; MAX_BLOCK],
-    /// Whether all those are 0, which they never are in the band.
-    is_idle: bool,
-    data: Vec<Lanes>,
-}
-
-impl Strengths {
-    fn new(nodes: usize) -> Self {
-        let changes = [(); MAX_BLOCK].map(|()| vec![Lanes::ZERO; nodes]);
-        Self { h: Lanes::ZERO, values: [Lanes::ZERO; MAX_BLOCK], changes, is_idle: true, data: Vec::new() }
-    }
-
-    /// They are taken at the centre of the first of the `sides`, which has its values of u.
-    #[inline(always)]
-    fn sample<const D: usize>(
-        &mut self,
-        slab: &Slab,
-        material: &Properties,
-        batch: &Batch<Link>,
-        sides: &mut [PartValues<D>; 2],
-    ) -> Result<()> {
-        let (degree, data) = (slab.spaces.unknowns.space.basis.degree, &mut self.data);
-        let [near, far] = &*sides;
-        let (normal, area) = near.geometry.last_face();
-        let h = (near.geometry.volume + far.geometry.volume) * (0.5 * D as f64) / area;
-        let need = |need: usize, lane: usize| {
-            near.numbers(lane)[..D]
-                .iter()
-                .map(|&dof| slab.space.needs[dof as usize][need])
-                .fold(0.0, f64::max)
-        };
-        let is_in_band =
-            |link: Link| link.iter().any(|&(part, _)| slab.space.parts.list[part as usize].in_band);
-        let in_band = Lanes(batch.items.map(|link| f64::from(is_in_band(link))));
-        let [mut swept, mut boost] = [Lanes::ZERO; 2];
-        for lane in (0..LANES).filter(|&lane| in_band.0[lane] > 0.0) {
-            swept.0[lane] = need(0, lane).min(2.0 * h.0[lane] / slab.step);
-            boost.0[lane] = 1.0 + SLIVER * need(1, lane);
-        }
-        let interior = (Lanes::ONE - in_band) * (INTERIOR[degree - 1] * (D * (D + 1) * (D + 2)) as f64);
-        (self.h, self.is_idle) = (h, true);
-        for ((gauss, strength), changes) in
-            slab.time.gauss.iter().zip(&mut self.values).zip(&mut self.changes)
-        {
-            let near = &mut sides[0];
-            near.move_to_centres(gauss.level);
-            near.at_time(&gauss.value);
-            near.shapes_at(0);
-            let PartValues { places: centre, u, shapes, .. } = near;
-            let sites = Sites { places: centre, weights: &[Lanes::ONE], u, normals: &[] };
-            material.strength.sample_where(slab.times[gauss.level], sites, data)?;
-            let [conductivity, capacity, carried, conductivity_slope, capacity_slope] =
-                [0, 1, 2, 3, 4].map(|i| data[i]);
-            let drift = h * swept.max(carried);
-            let mut across = Lanes::ZERO;
-            if let Some(velocity) = material.velocity.as_ref().filter(|_| slab.rules.is_swept) {
-                velocity.sample_where(slab.times[gauss.level], sites, data)?;
-                across = h * dot(&normal, &std::array::from_fn(|c| data[c])).abs();
-            }
-            let is_unresolved = -terms::unresolved(across * capacity, conductivity, degree);
-            let slope;
-            [*strength, slope] =
-                [[conductivity, capacity], [conductivity_slope, capacity_slope]].map(|[k, c]| {
-                    in_band * (boost * k + drift * c)
-                        + is_unresolved.if_negative(interior * terms::unresolved(across * c, k, degree))
-                });
-            for (change, &shape) in changes.iter_mut().zip(&shapes.value) {
-                *change = slope * shape;
-            }
-            self.is_idle &= [strength.0, slope.0] == [Lanes::ZERO.0; 2];
-        }
-        Ok(())
-    }
+/// The same on some faces.
+pub fn add_on<const D: usize>(
+    slab: &Slab,
+    material: &Properties,
+    links: &[Link],
+    gamma: f64,
+    sink: &mut dyn Sink,
+) -> Result<()> {
+    let is_linear = slab.spaces.unknowns.space.basis.degree == 1;
+    (if is_linear { linear_faces::add_on::<D> } else { integrate::<D> })(slab, material, links, gamma, sink)
 }
 
 #[multiversion(targets("x86_64+avx2+fma"))]
-pub fn add_on<const D: usize>(
+fn integrate<const D: usize>(
     slab: &Slab,
     material: &Properties,
     links: &[Link],
@@ -128,22 +53,35 @@ pub fn add_on<const D: usize>(
     let (mut sides, both) = ([slab.values::<D>(), slab.values::<D>()], order.both());
     let (mut form, mut matrix, mut numbers) =
         (Form::new(sink.wants_matrix()), ElementMatrix::diagonal(), vec![0; LANES * both]);
-    let (mut jumps, mut weights, mut strengths) = (Vec::new(), Vec::new(), Strengths::new(both));
+    let (mut jumps, mut weights, mut strengths) = (Vec::new(), Vec::new(), Strengths::default());
+    // At each Gauss point: the term's weight and its derivative in u, and the shape functions where that is taken.
+    let (mut sampled, mut shapes) =
+        ([[Lanes::ZERO; 2]; MAX_BLOCK], [(); MAX_BLOCK].map(|()| vec![Lanes::ZERO; both]));
     for batch in batches(links) {
         for (side, values) in sides.iter_mut().enumerate() {
             values.reinit_turned(batch.map(|link| link[side]), order);
         }
         sides[0].gather(slab.iterate.iter());
-        strengths.sample(slab, material, &batch, &mut sides)?;
-        if strengths.is_idle {
+        let [near, far] = &mut sides;
+        let exposure =
+            Exposure::new(slab, &batch, (&near.geometry, far.geometry.volume), near.padded_numbers());
+        for (g, gauss) in time.gauss.iter().enumerate() {
+            near.move_to_centres(gauss.level);
+            near.at_time(&gauss.value);
+            near.shapes_at(0);
+            shapes[g][..near.shapes.len()].copy_from_slice(&near.shapes.value);
+            let centres = Sites { weights: &[Lanes::ONE], ..near.sites() };
+            strengths.sample(slab, material, slab.times[gauss.level], centres)?;
+            sampled[g] = strengths.at(slab, 0, &exposure);
+        }
+        if are_idle(&sampled[..time.block()]) {
             continue;
         }
-        let scale = Lanes::from(gamma) / (strengths.h * strengths.h);
+        let scale = Lanes::from(gamma) / (exposure.h * exposure.h);
         sides[1].gather(slab.iterate.iter());
         find_jumps(&mut sides, slab.rules, &mut weights, &mut jumps);
         matrix.begin(both, time.block());
-        for ((gauss, &strength), changes) in time.gauss.iter().zip(&strengths.values).zip(&strengths.changes)
-        {
+        for ((gauss, [strength, slope]), shapes) in time.gauss.iter().zip(sampled).zip(&shapes) {
             form.begin(both);
             sides.iter_mut().for_each(|values| values.nodes_at_time(&gauss.value));
             let [near, far] = &sides;
@@ -159,7 +97,7 @@ pub fn add_on<const D: usize>(
                 let weight = weight * scale;
                 terms::ghost_penalty(&mut form, weight * strength, jumps, jump);
                 if material.conductivity_varies || !material.is_linear {
-                    form.add(weight * jump, jumps, changes, Lanes::ZERO);
+                    form.add(weight * jump * slope, jumps, shapes, Lanes::ZERO);
                 }
             }
             matrix.add(&mut form, gauss.weight * slab.step, &gauss.value, &gauss.value);

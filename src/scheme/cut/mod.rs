@@ -19,6 +19,8 @@ mod intake;
 mod interfaces;
 mod irradiation;
 mod limiter;
+mod linear_faces;
+mod linear_volumes;
 mod loads;
 mod lumped;
 mod masses;
@@ -42,6 +44,7 @@ mod spots;
 mod start;
 mod stencil;
 mod stiffness;
+mod strengths;
 mod tables;
 #[cfg(test)]
 mod tests;

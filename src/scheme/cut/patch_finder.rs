@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use super::parts::inner_faces;
 use super::patches::{Kind, Patches};
-use super::space::{CutSpace, Rules};
-use crate::element::{LANES, Point, gradient, norm, scaled};
+use super::space::{CutSpace, Rules, outward};
+use crate::element::{LANES, scaled};
 use crate::geometry::{Face, Facet, Solids, SurfacePoint};
 use crate::mesh::{NO_CONDITION, WallFace};
 use crate::scheme::spaces::FunctionSpaces;
@@ -66,7 +66,7 @@ impl PatchFinder<'_> {
                 let [a, b] = pair.map(|part| parts.list[part as usize].material);
                 if a != b && (near.cell as usize) < mesh.own_cells {
                     self.add(
-                        &Facet::flat(mesh.dim, corners, self.outward(near)),
+                        &Facet::flat(mesh.dim, corners, outward(mesh, near)),
                         pair.map(Some),
                         None,
                         &mut found,
@@ -86,7 +86,7 @@ impl PatchFinder<'_> {
     ) {
         let (mesh, parts) = (&self.spaces.mesh, &self.space.parts);
         for piece in 0..parts.cut(level).materials(cell).count() {
-            let outward = self.outward(Face { cell, face });
+            let outward = outward(mesh, Face { cell, face });
             for corners in parts.cut(level).on_face(mesh, cell, piece, face) {
                 let mut facet = Facet::flat(mesh.dim, corners, outward);
                 if wall == NO_CONDITION {
@@ -117,13 +117,6 @@ impl PatchFinder<'_> {
         let patches = batches.last_mut().expect("one has room");
         patches.push(facet, [behind, sides[1].unwrap_or(behind)], points);
         patches.in_band |= parts[behind as usize].in_band;
-    }
-
-    /// The unit normal of a cell's face.
-    fn outward(&self, Face { cell, face }: Face) -> Point {
-        let values = [0, 1, 2, 3].map(|i| -f64::from(i == face));
-        let direction = gradient(&self.spaces.mesh.corners(cell as usize)[..=self.spaces.mesh.dim], &values);
-        scaled(1.0 / norm(direction), direction)
     }
 
     fn weigh(&self, mut point: SurfacePoint, is_reversed: bool) -> SurfacePoint {

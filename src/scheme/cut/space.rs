@@ -11,9 +11,9 @@ use super::numbering::{Numbering, number};
 use super::parts::{Link, Part, Parts};
 use super::patches::Patches;
 use super::values::Elements;
-use crate::case::Case;
-use crate::element::{Bary, Lagrange, Lanes, Point, Rule, barycentric, volume};
-use crate::geometry::{CellSets, Cut, CutRule, FacetRule, Solids};
+use crate::case::{Case, Material};
+use crate::element::{Bary, Lagrange, Lanes, Point, Rule, barycentric, gradient, norm, scaled, volume};
+use crate::geometry::{CellSets, Cut, CutRule, Face, FacetRule, Solids};
 use crate::linalg::CHUNK;
 use crate::mesh::{Adjacency, Grid, LocalMesh};
 use crate::parallel::World;
@@ -31,35 +31,31 @@ pub struct Rules {
     /// For products of two gradients, and of two functions.
     pub stiffness: CutRule,
     pub mass: CutRule,
-    /// For the ghost penalty on a whole cell, whose face is λ_d = 0.
+    /// For the ghost penalty on a whole cell.
     pub ghost: Rule,
     pub facets: FacetRule,
     pub order: FaceOrder,
     pub axisymmetric: bool,
     /// Whether the faces between whole cells have a penalty too.
     pub is_swept: bool,
+    /// For each material, whether it may flow along each axis.
+    flows: Vec<[bool; 3]>,
     pub(super) block: Option<Block>,
-}
-
-/// At degree 1 the jump is a multiple of λ_d. One point integrates its square times any linear function.
-fn rule_for_linear_jumps(dim: usize) -> Rule {
-    let (d, mut point) = (dim as f64, [0.0; 4]);
-    point[..dim].fill(1.0 / (d + 3.0));
-    point[dim] = 3.0 / (d + 3.0);
-    Rule { points: vec![point], weights: vec![2.0 / ((d + 1.0) * (d + 2.0) * point[dim].powi(2))] }
 }
 
 impl Rules {
     pub(super) fn new(case: &Case, solids: &Solids, block: Option<Block>) -> Self {
         let (dim, degree) = (case.dim, 2 * case.method.degree + usize::from(case.axisymmetric));
+        let flows = |it: &Material| [0, 1, 2].map(|c| it.velocity.get(c).is_some_and(|b| !b.is_zero()));
         Self {
             stiffness: CutRule::new(dim, degree - 1, solids.degree),
             mass: CutRule::new(dim, degree, solids.degree),
-            ghost: if case.method.degree == 1 { rule_for_linear_jumps(dim) } else { Rule::new(dim, degree) },
+            ghost: Rule::new(dim, degree),
             facets: FacetRule::new(dim, degree, solids.degree),
             order: FaceOrder::new(&Lagrange::new(dim, case.method.degree)),
             axisymmetric: case.axisymmetric,
             is_swept: case.method.is_swept,
+            flows: case.materials().map(flows).collect(),
             block,
         }
     }
@@ -90,6 +86,8 @@ pub struct CutSpace {
     /// For each material: its own parts, alike ones together; and its ghost faces.
     pub(super) volumes: Vec<Vec<u32>>,
     pub(super) ghost_faces: Vec<Vec<Link>>,
+    /// How many those are, with the ones that are left out since nothing can flow through them.
+    pub ghost_face_count: usize,
     /// Of each owned unknown.
     pub(super) materials: Vec<u16>,
     pub(super) pattern: Rc<Adjacency>,
@@ -130,21 +128,21 @@ impl CutSpace {
             axisymmetric: rules.axisymmetric,
             ..Self::default()
         };
-        space.sort_by_material(world, spaces, solids.materials(), (links, rules.is_swept));
+        space.sort_by_material(world, spaces, rules, links);
         space.levels = space.weigh(world, spaces, (solids, rules), times);
         space.pattern = space.couplings(spaces, solids.moves).into();
         space
     }
 
-    /// Finds the unknowns' materials, and lists the parts and the ghost faces of each of the `count`. *Collective.*
+    /// Finds the unknowns' materials, and lists the parts and the ghost faces of each. *Collective.*
     fn sort_by_material(
         &mut self,
         world: &World,
         spaces: &FunctionSpaces,
-        count: usize,
-        (mut links, is_swept): (Vec<Link>, bool),
+        rules: &Rules,
+        mut links: Vec<Link>,
     ) {
-        let (n, mut band) = (spaces.unknowns.space.basis.len(), Vec::new());
+        let (n, count, mut band) = (spaces.unknowns.space.basis.len(), rules.flows.len(), Vec::new());
         let mut materials: Vec<_> = self.plain.iter().map(|material| material.unwrap_or(0)).collect();
         for (part, index) in self.fringe() {
             self.numbers(index, n).iter().for_each(|&dof| materials[dof as usize] = part.material);
@@ -166,13 +164,21 @@ impl CutSpace {
         let inner = (0..parts.own as u32).filter(|&index| !part(index).in_band);
         inner.chain(band).for_each(|index| volumes[part(index).material as usize].push(index));
         links.retain(|[(near, _), _]| (*near as usize) < parts.own);
-        if is_swept {
+        self.ghost_face_count = links.len();
+        if rules.is_swept {
             // A face outside the band has no penalty unless material flows through it, so parallel ones go together.
-            let heading = |link: &Link| {
-                let [(near, face), _] = *link;
-                let shape = spaces.mesh.shapes.get(part(near).cell as usize);
-                shape
-                    .filter(|_| link.iter().all(|&(side, _)| !part(side).in_band))
+            let (mesh, is_inner) =
+                (&spaces.mesh, |link: &Link| link.iter().all(|&(side, _)| !part(side).in_band));
+            let may_be_crossed = |&[(near, face), _]: &Link| {
+                let Part { cell, material, .. } = part(near);
+                let normal = outward(mesh, Face { cell, face });
+                (0..3).any(|c| rules.flows[usize::from(material)][c] && normal[c].abs() > 1e-9)
+            };
+            links.retain(|link| !is_inner(link) || may_be_crossed(link));
+            let heading = |link @ &[(near, face), _]: &Link| {
+                mesh.shapes
+                    .get(part(near).cell as usize)
+                    .filter(|_| is_inner(link))
                     .map(|&shape| (shape, face))
             };
             links.chunks_mut(2 * NEARBY).for_each(|nearby| nearby.sort_by_key(heading));
@@ -237,10 +243,6 @@ impl CutSpace {
         self.volumes.iter().map(Vec::len).collect()
     }
 
-    pub fn count_ghost_faces(&self) -> usize {
-        self.ghost_faces.iter().map(Vec::len).sum()
-    }
-
     /// The cells as they are cut at a level.
     pub fn cut(&self, level: usize) -> &Cut {
         self.parts.cut(level)
@@ -267,6 +269,13 @@ impl Level {
 
 pub(super) fn coordinates(mesh: &LocalMesh, cell: u32, place: Point) -> Option<Bary> {
     barycentric(&mesh.corners(cell as usize)[..=mesh.dim], place)
+}
+
+/// The unit normal of a cell's face.
+pub(super) fn outward(mesh: &LocalMesh, Face { cell, face }: Face) -> Point {
+    let values = [0, 1, 2, 3].map(|i| -f64::from(i == face));
+    let direction = gradient(&mesh.corners(cell as usize)[..=mesh.dim], &values);
+    scaled(1.0 / norm(direction), direction)
 }
 
 /// The side of the square or cube that is divided into cells of this size.

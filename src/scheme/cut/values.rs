@@ -8,6 +8,7 @@ use crate::geometry::CutRule;
 use crate::mesh::LocalMesh;
 use crate::scheme::batch::Batch;
 use crate::scheme::face_order::FaceOrder;
+use crate::scheme::sampler::Sites;
 use crate::scheme::values::{Shapes, Value};
 
 /// The parts with their basis and their unknowns.
@@ -42,7 +43,7 @@ pub struct PartValues<'a, const D: usize> {
     /// Of the points: all x, then all y, then all z; their weights; their coordinates in the cell; and u.
     pub places: Vec<Lanes>,
     pub weights: Vec<Lanes>,
-    coordinates: Vec<[Lanes; 4]>,
+    pub coordinates: Vec<[Lanes; 4]>,
     pub u: Vec<Lanes>,
     /// At the point last asked for.
     pub shapes: Shapes<D>,
@@ -126,6 +127,16 @@ impl<'a, const D: usize> PartValues<'a, D> {
     /// Those of all the parts, one after another.
     pub fn all_numbers(&self) -> &[u32] {
         &self.numbers[..self.parts.count * self.shapes.len()]
+    }
+
+    /// Those of all lanes.
+    pub fn padded_numbers(&self) -> &[u32] {
+        &self.numbers
+    }
+
+    /// The present points.
+    pub fn sites(&self) -> Sites<'_> {
+        Sites { places: &self.places, weights: &self.weights, u: &self.u, normals: &[] }
     }
 
     /// Takes the parts' values from a plane for each function of time.

@@ -6,6 +6,7 @@
 
 use multiversion::multiversion;
 
+use super::linear_volumes;
 use super::materials::Properties;
 use super::slab::Slab;
 use super::values::PartValues;
@@ -48,10 +49,12 @@ pub fn add_on<const D: usize>(
     terms: Terms,
     sink: &mut dyn Sink,
 ) -> Result<()> {
+    if slab.is_lumped() {
+        return linear_volumes::add_on::<D>(slab, material, parts, terms, sink);
+    }
     let (time, only_sources) = (slab.time, terms == Terms::Sources);
-    let is_lumped = slab.is_lumped() && material.sink_is_uniform;
-    let source = material.sink.as_ref().filter(|_| !is_lumped && terms != Terms::Conduction);
-    let before = slab.before.filter(|_| !slab.is_lumped() && terms == Terms::All);
+    let source = material.sink.as_ref().filter(|_| terms != Terms::Conduction);
+    let before = slab.before.filter(|_| terms == Terms::All);
     let mut matrix = if before.is_some() { ElementMatrix::default() } else { ElementMatrix::diagonal() };
     let velocity = material.velocity.as_ref().filter(|_| terms == Terms::All);
     let (values, form, (data, more_data)) =
@@ -96,8 +99,7 @@ pub fn add_on<const D: usize>(
 impl<const D: usize> Work<'_, D> {
     /// Samples at the present points.
     fn sample(&mut self, sampler: &Sampler, t: f64) -> Result<()> {
-        let PartValues { places, weights, u, .. } = &self.values;
-        sampler.sample_where(t, Sites { places, weights, u, normals: &[] }, &mut self.data)
+        sampler.sample_where(t, self.values.sites(), &mut self.data)
     }
 
     /// Adds ∂ₜH at a Gauss point, or H(t₀⁺) at the start.

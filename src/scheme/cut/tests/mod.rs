@@ -3,7 +3,8 @@
 mod block;
 mod stencil;
 
-use super::CutFem;
+use super::{CutFem, ghost_faces};
+use crate::geometry::{Cut, Cutter, Solids};
 use crate::linalg::{Detail, Planes, Strips, System};
 use crate::parallel::World;
 use crate::scheme::fixture::{Fixture, assert_near, multiply};
@@ -205,4 +206,62 @@ fn cells_that_are_cut_as_before_give_the_bits_of_fresh_ones() {
     let cells = (0..fixture.spaces.mesh.own_cells as u32).filter(|&cell| !cut(0, cell).is_empty());
     let (kept, others): (Vec<_>, Vec<_>) = cells.partition(|&cell| std::ptr::eq(cut(0, cell), cut(1, cell)));
     assert!(kept.len() > 20 && others.len() > 20, "{} and {}", kept.len(), others.len());
+}
+
+#[test]
+fn cells_that_beads_leave_alone_keep_the_cuts_that_fresh_ones_have() {
+    // Turns of all kinds, a slope, a jump and a second layer.
+    let path = "t,x,y,z,power\n0,0.2,0.2,0.43,1\n0.2,0.8,0.25,0.43,1\n0.3,0.75,0.6,0.43,1\n0.45,0.4,0.35,0.47,1\n\
+                0.6,0.15,0.8,0.45,0\n0.7,0.2,0.2,0.56,1\n1,0.8,0.25,0.56,0\n";
+    let file = tempfile::Builder::new().suffix(".csv").tempfile().unwrap();
+    std::fs::write(&file, path).unwrap();
+    for frame in ["x, y, z", "0.9*y + 0.1*x, 1.1*x, z"] {
+        let settings = format!(
+            "paths.torch={{file={:?}, bead={{width=0.2, height=0.13}}}}; domain.deposit=1; surfaces.all.flux=0;
+             domain.level_set=union(z - 0.3, torch({frame}))",
+            file.path()
+        );
+        let Fixture { case, background, spaces, .. } = &Fixture::new(3, 7, &settings);
+        let (mesh, solids) = (&spaces.mesh, Solids::new(case, background.size));
+        let (mut cutter, mut random) = (Cutter::new(&World::alone(), mesh), fastrand::Rng::with_seed(5));
+        let (mut t, mut last, mut kept) = (0.0, cutter.cut(mesh, &solids, 0.0), 0);
+        while t < 1.0 {
+            // A rejected slab goes back.
+            t = (t + 0.06 * random.f64() - 0.015).max(0.0);
+            let [cut, fresh] =
+                [&mut cutter, &mut Cutter::new(&World::alone(), mesh)].map(|it| it.cut(mesh, &solids, t));
+            for cell in 0..mesh.own_cells as u32 {
+                let shown = |cut: &Cut| {
+                    let corners: Vec<_> =
+                        cut.facets(cell).iter().map(|(facet, sides)| (facet.corners, *sides)).collect();
+                    (cut.whole(cell), cut.is_printed(cell), corners)
+                };
+                assert_eq!(shown(&cut), shown(&fresh), "{frame} at t = {t}");
+                kept +=
+                    usize::from(cut.is_printed(cell) && std::ptr::eq(cut.facets(cell), last.facets(cell)));
+            }
+            last = cut;
+        }
+        assert!(kept > 5000, "{frame}: {kept}");
+    }
+}
+
+#[test]
+fn the_ghost_penalty_has_its_integral_over_two_cells() {
+    // The interpolant of xy is y in the lower triangle and x in the upper. Their difference has the mean square 1/6,
+    // and the moment 1/12 about the axis. The cells are √½ high, and τ = 1/4.
+    for (axisymmetric, integral) in [(false, 1.0 / 6.0), (true, std::f64::consts::TAU / 12.0)] {
+        let common =
+            "domain.level_set=x + y - 1.9; surfaces.all.flux=0; time.degree=0; problem.conductivity=7";
+        let fixture = Fixture::new(2, 1, &format!("{common}; mesh.axisymmetric={axisymmetric}"));
+        let (scheme, times) = (prepare(&fixture), [0.25, 0.375, 0.5]);
+        let (points, nodes) = (&fixture.spaces.unknowns.space.points, &scheme.space.dofs.nodes);
+        let u: Vec<f64> =
+            nodes.iter().map(|&node| points[node as usize][0] * points[node as usize][1]).collect();
+        let (iterate, mut rhs) = (planes(&scheme, &u), Planes::zeros(1, u.len()));
+        ghost_faces::add::<2>(&scheme.slab(&fixture.spaces, &times, 0.25, &u, &iterate), 3.0, &mut rhs)
+            .unwrap();
+        let tested: f64 = u.iter().zip(rhs.plane(0)).map(|(u, rhs)| -u * rhs).sum();
+        assert_near(tested, 0.25 * 3.0 * 7.0 / 0.5 * integral, 1e-13);
+    }
 }

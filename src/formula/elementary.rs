@@ -1,8 +1,8 @@
-//! exp, sin, cos, log, powers and atan2 without branches, so that loops over them vectorise.
+//! exp, tanh, sin, cos, log, powers and atan2 without branches, so that loops over them vectorise.
 //!
 //! Each reduces its argument and sums a Taylor series with explicit fused multiply-adds, so the bits of
 //! a result do not depend on the processor. The errors are at most 2 units in the last place,
-//! and in xʸ one more for every 4 in y.
+//! but 4 in tanh, and in xʸ one more for every 4 in y.
 
 use std::f64::consts::{FRAC_1_SQRT_2, FRAC_2_PI, FRAC_PI_2, FRAC_PI_4, LN_2, LOG2_E, PI};
 
@@ -83,9 +83,29 @@ pub(super) fn reduce_exp(x: f64) -> [f64; 2] {
 /// 2ᵏeʳ, from [`reduce_exp`].
 #[inline(always)]
 pub(super) fn finish_exp([r, shifted]: [f64; 2]) -> f64 {
-    let series = polynomial(const { inverse_factorials::<12>(2, 1) }, r).mul_add(r * r, r) + 1.0;
+    let series = exp_less_one(r) + 1.0;
     let half = shifted.to_bits() >> 1;
     series * f64::from_bits(half << 52) * f64::from_bits((shifted.to_bits() - half) << 52)
+}
+
+/// eʳ − 1, for the r of [`reduce_exp`].
+#[inline(always)]
+fn exp_less_one(r: f64) -> f64 {
+    polynomial(const { inverse_factorials::<12>(2, 1) }, r).mul_add(r * r, r)
+}
+
+/// m/(m + 2), with m = e²ˣ − 1. From 20 on that is 1.
+#[inline(always)]
+pub(super) fn inlined_tanh(x: f64) -> f64 {
+    let [r, shifted] = reduce_exp(2.0 * if x.abs() > 20.0 { 20.0 } else { x.abs() });
+    let power = f64::from_bits(shifted.to_bits().wrapping_sub(1023) << 52);
+    let m = power.mul_add(exp_less_one(r), power - 1.0);
+    (m / (m + 2.0)).copysign(x)
+}
+
+#[multiversion(targets("x86_64+avx2+fma"))]
+pub(super) fn tanh(x: f64) -> f64 {
+    inlined_tanh(x)
 }
 
 /// Whether [`ordinary_sin_cos`] is accurate at x.
@@ -222,6 +242,21 @@ mod tests {
             let y = x * (rng.f64() * 6.0 - 3.0);
             assert_near("atan2", x, atan2(y, x), libm::atan2(y, x));
         }
+    }
+
+    #[test]
+    fn tanh_agrees_with_libm() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let edges = [0.0, 5e-324, 19.0, 20.0, 400.0, f64::MAX, f64::INFINITY];
+        let drawn = (0..300_000).map(|_| rng.f64() * 10f64.powi(rng.i32(-9..3)));
+        for x in edges.into_iter().chain(drawn).flat_map(|x| [x, -x]) {
+            let (ours, theirs) = (tanh(x), libm::tanh(x));
+            assert!(
+                ours.to_bits().abs_diff(theirs.to_bits()) <= 4 && ours.abs() <= 1.0,
+                "tanh({x:e}) = {ours:e}"
+            );
+        }
+        assert!(tanh(f64::NAN).is_nan() && tanh(20.0) == 1.0);
     }
 
     #[test]

@@ -267,6 +267,7 @@ fn run_block(program: &[Instruction], uniforms: &[f64], registers: &mut [Registe
                 Op::Call(Function::Sqrt) => each!([a = 0], [] => a.sqrt()),
                 Op::Call(Function::Abs) => each!([a = 0], [] => a.abs()),
                 Op::Call(Function::Floor) => each!([a = 0], [] => a.floor()),
+                Op::Call(Function::Tanh) => each!([a = 0], [] => elementary::inlined_tanh(a)),
                 Op::Call(Function::Log) if all!([a = 0] => elementary::suits_log(a)) => {
                     each!([a = 0], [] => elementary::ordinary_log(a))
                 }

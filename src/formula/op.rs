@@ -124,7 +124,7 @@ impl Function {
             Function::Atan => libm::atan(x),
             Function::Sinh => libm::sinh(x),
             Function::Cosh => libm::cosh(x),
-            Function::Tanh => libm::tanh(x),
+            Function::Tanh => elementary::tanh(x),
             Function::Exp => elementary::exp(x),
             Function::Log => elementary::log(x),
             Function::Sqrt => x.sqrt(),

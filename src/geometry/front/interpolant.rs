@@ -21,8 +21,14 @@ pub struct Interpolant {
 
 /// The weights of four nodes, and their derivatives, at the share `s` of the way between the middle two.
 fn spline(s: f64) -> [[f64; 2]; 4] {
-    [[0.0, -0.5, 1.0, -0.5], [1.0, 0.0, -2.5, 1.5], [0.0, 0.5, 2.0, -1.5], [0.0, 0.0, -0.5, 0.5]]
-        .map(|[a, b, c, d]| [a + s * (b + s * (c + s * d)), b + s * (2.0 * c + 3.0 * s * d)])
+    let cubic =
+        |a: f64, b: f64, c: f64, d: f64| [a + s * (b + s * (c + s * d)), b + s * (2.0 * c + 3.0 * s * d)];
+    [
+        cubic(0.0, -0.5, 1.0, -0.5),
+        cubic(1.0, 0.0, -2.5, 1.5),
+        cubic(0.0, 0.5, 2.0, -1.5),
+        cubic(0.0, 0.0, -0.5, 0.5),
+    ]
 }
 
 impl Interpolant {
@@ -44,31 +50,33 @@ impl Field for Interpolant {
     /// In units of length.
     fn jet(&self, t: f64, point: Point) -> Jet {
         let (lattice, share) = (&self.outline.origin.lattice, (t - self.start) / self.step);
-        let (position, mut blocks) = (lattice.position(point), self.blocks.borrow_mut());
-        // Along each axis the stencil has a run of nodes in one block, and perhaps another in the next.
-        let [xs, ys, zs] = [0, 1, 2].map(|c| {
-            if c >= lattice.dim {
-                return ([[1.0, 0.0]; 4], [0..1, 1..1]);
-            }
-            let first = (position[c] as usize).saturating_sub(1);
-            let split = (first + 4).min((first / SIDE + 1) * SIDE);
-            (spline(position[c].fract()), [first..split, split..first + 4])
-        });
+        let (position, blocks) = (lattice.position(point), self.blocks.borrow());
+        let (mut first, mut weights, mut straddles) = ([0; 3], [[[1.0, 0.0]; 4]; 3], 0);
+        for c in 0..lattice.dim {
+            (first[c], weights[c]) = ((position[c] as usize).saturating_sub(1), spline(position[c].fract()));
+            straddles |= usize::from(first[c] % SIDE + 4 > SIDE) << c;
+        }
+        // The block of the stencil's first node, with a bit for each axis along which it is the next instead.
+        let mut nodes: [&[[f64; 2]]; 8] = [&[]; 8];
+        for bits in (0..=straddles).filter(|bits| bits & !straddles == 0) {
+            let block = [0, 1, 2].map(|c| (first[c] / SIDE + (bits >> c & 1)) as u64);
+            let Some(found) = blocks.get(&block) else {
+                drop(blocks);
+                self.blocks.borrow_mut().insert(block, self.at_rest(block));
+                return self.jet(t, point);
+            };
+            nodes[bits] = found;
+        }
         let (mut value, mut gradient, mut change) = (0.0, [0.0; 3], 0.0);
-        for runs in (0..8).map(|i| [&xs.1[i & 1], &ys.1[i >> 1 & 1], &zs.1[i >> 2]]) {
-            if runs.iter().any(|run| run.is_empty()) {
-                continue;
-            }
-            let block = runs.map(|run| (run.start / SIDE) as u64);
-            let nodes = blocks.entry(block).or_insert_with(|| self.at_rest(block));
-            for (k, j) in runs[2].clone().flat_map(|k| runs[1].clone().map(move |j| (k, j))) {
-                let (row, mut sums) = (&nodes[(k % SIDE * SIDE + j % SIDE) * SIDE..], [0.0; 3]);
-                for i in runs[0].clone() {
-                    let ([weight, slope], [distance, change]) = (xs.0[i - xs.1[0].start], row[i % SIDE]);
+        for (k, [z, dz]) in (first[2] % SIDE..).zip(weights[2]).take(if lattice.dim == 2 { 1 } else { 4 }) {
+            for (j, [y, dy]) in (first[1] % SIDE..).zip(weights[1]) {
+                let (bits, row, mut sums) =
+                    (k / SIDE * 4 + j / SIDE * 2, (k % SIDE * SIDE + j % SIDE) * SIDE, [0.0; 3]);
+                for (i, [weight, slope]) in (first[0] % SIDE..).zip(weights[0]) {
+                    let [distance, change] = nodes[bits + i / SIDE][row + i % SIDE];
                     let now = distance + share * change;
                     sums = [sums[0] + weight * now, sums[1] + slope * now, sums[2] + weight * change];
                 }
-                let ([y, dy], [z, dz]) = (ys.0[j - ys.1[0].start], zs.0[k - zs.1[0].start]);
                 (value, change) = (value + y * z * sums[0], change + y * z * sums[2]);
                 gradient = [
                     gradient[0] + y * z * sums[1],

@@ -84,16 +84,29 @@ pub fn number(
     }
     links.retain(|link| is_swept || link.iter().any(|&(part, _)| parts.list[part as usize].in_band));
 
+    // A node that no other rank has, and whose slots are all joined, has one unknown and needs no sightings.
+    let mixed_slots = || {
+        let slots = fringe.iter().flat_map(|&index| {
+            let nodes = space.nodes(parts.list[index as usize].cell).iter().enumerate();
+            nodes.map(move |(j, &node)| (index as usize, j, node))
+        });
+        slots.filter(|&(.., node)| is_mixed(node))
+    };
+    let (mut bodies, mut is_doubtful) = (vec![NONE; space.len()], vec![false; space.len()]);
+    let others = shared.halo.shared().iter().chain(shared.halo.ghosts()).flat_map(|(_, nodes)| nodes);
+    others.for_each(|&node| is_doubtful[node as usize] = true);
+    mixed_slots().for_each(|(index, j, node)| {
+        let body = slots.root(first_slot[index] as usize + j) as u32;
+        let last = std::mem::replace(&mut bodies[node as usize], body);
+        is_doubtful[node as usize] |= last != NONE && last != body;
+    });
     let (mut sightings, mut sighted) = (Vec::new(), Vec::new());
-    for index in fringe.iter().map(|&part| part as usize) {
-        let (part, first) = (parts.list[index], first_slot[index]);
-        let name =
-            FxBuildHasher.hash_one((mesh.cell_key(part.cell), index as u32 - parts.of_cell(part.cell).start));
-        for (j, &node) in space.nodes(part.cell).iter().enumerate().filter(|(_, node)| is_mixed(**node)) {
-            sightings.push(Sighting { part: name, node, body: slots.root(first as usize + j) as u32 });
-            sighted.push(index * n + j);
-        }
-    }
+    mixed_slots().filter(|&(.., node)| is_doubtful[node as usize]).for_each(|(index, j, node)| {
+        let cell = parts.list[index].cell;
+        let part = FxBuildHasher.hash_one((mesh.cell_key(cell), index as u32 - parts.of_cell(cell).start));
+        sightings.push(Sighting { part, node, body: slots.root(first_slot[index] as usize + j) as u32 });
+        sighted.push(index * n + j);
+    });
     let mut counts: Vec<u8> = around.iter().map(|&held| u8::from(held != 0)).collect();
     let copies = tell_bodies_apart(world, spaces, &sightings, &mut counts);
     shared.halo.update(world, &mut counts, 1);

@@ -2,8 +2,6 @@
 
 use std::rc::Rc;
 
-use rustc_hash::{FxBuildHasher, FxHashMap};
-
 use super::beads::LocalSolids;
 use super::cell::Content;
 use super::cutting::{Cutting, Work};
@@ -22,14 +20,6 @@ struct Group {
     bounds: [Point; 2],
 }
 
-/// A cell whose content its vertices leave in doubt.
-struct Doubtful {
-    cell: usize,
-    /// The primitives whose `signs` are not known.
-    functions: Vec<Linear>,
-    signs: Vec<Option<bool>>,
-}
-
 /// A cell that is to be cut.
 struct Task<'a> {
     cell: usize,
@@ -46,8 +36,7 @@ pub struct Cutter {
     groups: Vec<Group>,
     /// For each cell, a bit for each face on the mesh's boundary.
     walls: Vec<u8>,
-    /// By cell, from the last cut.
-    resting: FxHashMap<usize, Resting>,
+    resting: Resting,
 }
 
 impl Cutter {
@@ -65,12 +54,13 @@ impl Cutter {
         Self {
             groups: mesh.tiles().map(|(_, cells)| cells).chain(ghosts.chunks(64)).map(group).collect(),
             walls,
-            resting: FxHashMap::default(),
+            resting: Resting::default(),
         }
     }
 
     /// The outcome does not depend on earlier cuts, which only save work.
     pub fn cut(&mut self, mesh: &LocalMesh, solids: &Solids, t: f64) -> Cut {
+        self.resting.begin(solids, t);
         let mut pass = Pass {
             mesh,
             walls: &self.walls,
@@ -78,16 +68,13 @@ impl Cutter {
             facet_basis: Lagrange::new(mesh.dim - 1, solids.degree),
             places: vec![NONE; mesh.points.len()],
             work: Work::default(),
-            distances: solids.distances(t),
-            resting: FxHashMap::with_capacity_and_hasher(self.resting.len(), FxBuildHasher),
+            resting: &mut self.resting,
             cut: Cut::empty(mesh),
         };
         for group in &self.groups {
-            let doubtful = pass.sift(group);
-            let tasks = pass.recall(doubtful, &mut self.resting);
+            let tasks = pass.sift(group);
             pass.cut(tasks);
         }
-        self.resting = pass.resting;
         pass.cut
     }
 }
@@ -101,15 +88,13 @@ struct Pass<'a> {
     /// For each vertex, its place among those of the group at hand.
     places: Vec<u32>,
     work: Work,
-    /// How far each tool has worked.
-    distances: Vec<f64>,
-    resting: FxHashMap<usize, Resting>,
+    resting: &'a mut Resting,
     cut: Cut,
 }
 
 impl<'a> Pass<'a> {
-    /// Settles the cells whose content is clear from bounds or from their vertices, and returns the others.
-    fn sift(&mut self, Group { cells, bounds }: &Group) -> Vec<Doubtful> {
+    /// Settles the cells whose content is clear from bounds, from their vertices or from an earlier cut, and returns the others.
+    fn sift(&mut self, Group { cells, bounds }: &Group) -> Vec<Task<'a>> {
         let (mesh, &Refiner { solids, t, .. }) = (self.mesh, &self.refiner);
         let signs: Vec<_> =
             solids.functions.iter().map(|function| function.is_negative_in(t, *bounds)).collect();
@@ -128,7 +113,7 @@ impl<'a> Pass<'a> {
     }
 
     /// The same for some `cells`, for all of which the `signs` that are known hold.
-    fn sift_by_vertices(&mut self, cells: Vec<usize>, mut signs: Vec<Option<bool>>) -> Vec<Doubtful> {
+    fn sift_by_vertices(&mut self, cells: Vec<usize>, mut signs: Vec<Option<bool>>) -> Vec<Task<'a>> {
         let (corners, points) = self.vertices_of(&cells);
         let (mesh, &Refiner { solids, dim, t, .. }) = (self.mesh, &self.refiner);
         // Each primitive in doubt, with its value and its steepness at the vertices.
@@ -175,9 +160,10 @@ impl<'a> Pass<'a> {
             }
             match *verdict.get_or_insert_with(|| solids.judge(&signs, volume)) {
                 Verdict::Known(material) => self.cut.put(cell, Content::Whole(material)),
-                Verdict::DependsOn(_) => {
-                    left.push(Doubtful { cell, functions: functions.clone(), signs: signs.clone() })
-                }
+                Verdict::DependsOn(_) => match self.resting.recall(cell, &signs) {
+                    Some(content) => self.cut.put(cell, content),
+                    None => left.push(self.task(cell, &mut functions, &signs)),
+                },
             }
         }
         left
@@ -201,25 +187,19 @@ impl<'a> Pass<'a> {
         (corners, vertices.into_iter().map(|vertex| mesh.points[vertex]).collect())
     }
 
-    /// Settles the cells that rest as they did in an `earlier` cut, and returns the others.
-    fn recall(&mut self, doubtful: Vec<Doubtful>, earlier: &mut FxHashMap<usize, Resting>) -> Vec<Task<'a>> {
+    /// For a cell in which the `functions` are the primitives whose `signs` are not known.
+    fn task(&self, cell: usize, functions: &mut Vec<Linear>, signs: &[Option<bool>]) -> Task<'a> {
         let (mesh, &Refiner { solids, dim, t, .. }) = (self.mesh, &self.refiner);
-        let mut tasks = Vec::with_capacity(doubtful.len());
-        for Doubtful { cell, mut functions, mut signs } in doubtful {
-            if let Some(same) = earlier.remove(&cell).filter(|it| it.causes.hold(&signs, &self.distances)) {
-                self.cut.put(cell, same.content.clone());
-                self.resting.insert(cell, same);
-                continue;
-            }
-            let rests = solids.moves && functions.iter().all(|linear| solids.rests(linear.primitive));
-            let (corners, volume) = (mesh.corners(cell), mesh.volume_of(cell));
-            let local = LocalSolids::new(solids, volume, (t, &corners[..=dim]), &mut functions);
-            let causes = rests.then(|| Causes { signs: signs[..].into(), lulls: local.lulls[..].into() });
-            signs.resize(local.count(), None);
-            let whole = Nested::of_cell(corners, self.walls[cell], &functions);
-            tasks.push(Task { cell, whole, solids: local, signs, causes });
+        let rests = solids.moves && functions.iter().all(|linear| solids.rests(linear.primitive));
+        let (corners, volume) = (mesh.corners(cell), mesh.volume_of(cell));
+        let local = LocalSolids::new(solids, volume, (t, &corners[..=dim]), functions);
+        Task {
+            cell,
+            whole: Nested::of_cell(corners, self.walls[cell], functions),
+            signs: (0..local.count()).map(|i| signs.get(i).copied().flatten()).collect(),
+            causes: rests.then(|| Causes { signs: signs.into(), lulls: local.lulls[..].into() }),
+            solids: local,
         }
-        tasks
     }
 
     fn cut(&mut self, mut tasks: Vec<Task>) {
@@ -238,7 +218,9 @@ impl<'a> Pass<'a> {
                 Content::Whole(material) => Content::Whole(material),
                 Content::Cut(cut) => Content::Cut(Rc::new(cut)),
             };
-            self.resting.extend(causes.map(|causes| (cell, Resting { causes, content: content.clone() })));
+            if let Some(causes) = causes {
+                self.resting.keep(cell, causes, content.clone());
+            }
             self.cut.put(cell, content);
         }
     }

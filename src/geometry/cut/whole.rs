@@ -68,7 +68,7 @@ impl Cut {
     }
 
     /// For each cell: the material that fills it in all of some `cuts`, or nothing, unless one cuts it or they differ.
-    pub fn lasting(cuts: &[Rc<Self>]) -> impl Iterator<Item = Option<Option<u16>>> + use<> {
+    pub fn lasting(cuts: &[Rc<Self>]) -> impl Iterator<Item = Option<Option<u16>>> + Clone + use<> {
         let mut holdings = cuts[0].holdings.clone();
         for cut in &cuts[1..] {
             holdings

@@ -123,7 +123,7 @@ pub fn add<const D: usize>(
         let (t, patches) = (slab.times[gauss.level], &slab.space.level(gauss.level).patches[*patches]);
         let (material, count) = (&slab.materials[patches.material as usize], weights.len());
         let mut scatter = |form: &mut Form, values: &PartValues<D>, account: Account| {
-            matrix.begin(n, slab.time.block());
+            matrix.begin_with(n, slab.time.block(), sink.wants_matrix());
             matrix.add(form, gauss.weight * slab.step, &gauss.value, &gauss.value);
             sink.book_to(account);
             sink.add(values.all_numbers(), &matrix);

@@ -9,12 +9,12 @@
 
 use multiversion::multiversion;
 
-use super::linear_faces;
 use super::materials::Properties;
 use super::parts::Link;
 use super::slab::Slab;
 use super::space::Rules;
 use super::strengths::{Exposure, Strengths, are_idle};
+use super::tuned;
 use super::values::PartValues;
 use crate::element::{LANES, Lanes, MAX_BLOCK};
 use crate::error::Result;
@@ -37,12 +37,13 @@ pub fn add_on<const D: usize>(
     gamma: f64,
     sink: &mut dyn Sink,
 ) -> Result<()> {
-    let is_linear = slab.spaces.unknowns.space.basis.degree == 1;
-    (if is_linear { linear_faces::add_on::<D> } else { integrate::<D> })(slab, material, links, gamma, sink)
+    let add = if slab.is_lumped() { tuned::ghost_faces::add::<D> } else { integrate::<D> };
+    add(slab, material, links, gamma, sink)
 }
 
+/// At any degree.
 #[multiversion(targets("x86_64+avx2+fma"))]
-fn integrate<const D: usize>(
+pub fn integrate<const D: usize>(
     slab: &Slab,
     material: &Properties,
     links: &[Link],

@@ -19,8 +19,6 @@ mod intake;
 mod interfaces;
 mod irradiation;
 mod limiter;
-mod linear_faces;
-mod linear_volumes;
 mod loads;
 mod lumped;
 mod masses;
@@ -48,6 +46,7 @@ mod strengths;
 mod tables;
 #[cfg(test)]
 mod tests;
+mod tuned;
 mod values;
 mod volumes;
 mod walls;

@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use crate::element::{Point, combine, inner, scaled};
+use crate::element::{LANES, Point, combine, inner, scaled};
 use crate::geometry::{CellSets, Cut, Face, Occupancy};
 use crate::mesh::{DisjointSets, LocalMesh, NONE};
 
@@ -36,6 +36,12 @@ pub struct Parts {
 impl Parts {
     pub fn new(mesh: &LocalMesh, cuts: Vec<Rc<Cut>>) -> Self {
         let (lasting, count) = (Cut::lasting(&cuts), mesh.cells.len());
+        let band: Vec<u32> = lasting
+            .clone()
+            .zip(0..)
+            .filter_map(|(content, cell)| content.is_none().then_some(cell))
+            .collect();
+        let mut coming = band.chunks(LANES).peekable();
         let mut parts = Self { cuts, first: vec![0], ..Self::default() };
         parts.first.reserve(count);
         parts.list.reserve(count);
@@ -43,7 +49,12 @@ impl Parts {
             match content {
                 Some(Some(material)) => parts.list.push(Part { cell, material, in_band: false }),
                 Some(None) => {}
-                None => parts.add_band(mesh, cell),
+                None => {
+                    if let Some(cells) = coming.next_if(|cells| cells[0] == cell) {
+                        parts.cuts.iter().for_each(|cut| cut.prefetch(cells));
+                    }
+                    parts.add_band(mesh, cell)
+                }
             }
             parts.first.push(parts.list.len() as u32);
         }

@@ -6,9 +6,9 @@
 
 use multiversion::multiversion;
 
-use super::linear_volumes;
 use super::materials::Properties;
 use super::slab::Slab;
+use super::tuned;
 use super::values::PartValues;
 use crate::element::{GaussPoint, Lanes, MAX_NODES};
 use crate::error::Result;
@@ -35,6 +35,31 @@ pub enum Terms {
     Conduction,
 }
 
+/// What is integrated of a material.
+#[derive(Clone, Copy)]
+pub struct Integrands<'a> {
+    pub material: &'a Properties,
+    pub conducts: bool,
+    pub source: Option<&'a Sampler>,
+    pub velocity: Option<&'a Sampler>,
+    /// u(t₀⁻), if the heat that it holds is.
+    before: Option<&'a [f64]>,
+}
+
+impl<'a> Integrands<'a> {
+    /// Those of the `terms` that are not lumped.
+    pub fn new(slab: &Slab<'a>, material: &'a Properties, terms: Terms) -> Self {
+        let is_lumped = slab.is_lumped() && material.sink_is_uniform;
+        Self {
+            material,
+            conducts: terms != Terms::Sources,
+            source: material.sink.as_ref().filter(|_| !is_lumped && terms != Terms::Conduction),
+            velocity: material.velocity.as_ref().filter(|_| terms == Terms::All),
+            before: slab.before.filter(|_| !slab.is_lumped() && terms == Terms::All),
+        }
+    }
+}
+
 /// Adds those of the `terms` that are not lumped.
 pub fn add<const D: usize>(slab: &Slab, terms: Terms, sink: &mut dyn Sink) -> Result<()> {
     let mut volumes = slab.materials.iter().zip(&slab.space.volumes);
@@ -49,25 +74,33 @@ pub fn add_on<const D: usize>(
     terms: Terms,
     sink: &mut dyn Sink,
 ) -> Result<()> {
-    if slab.is_lumped() {
-        return linear_volumes::add_on::<D>(slab, material, parts, terms, sink);
+    match Integrands::new(slab, material, terms) {
+        Integrands { conducts: false, source: None, .. } => Ok(()),
+        integrands if slab.is_lumped() => tuned::volumes::add::<D>(slab, integrands, parts, sink),
+        integrands => integrate::<D>(slab, integrands, parts, sink),
     }
-    let (time, only_sources) = (slab.time, terms == Terms::Sources);
-    let source = material.sink.as_ref().filter(|_| terms != Terms::Conduction);
-    let before = slab.before.filter(|_| terms == Terms::All);
+}
+
+/// At any degree.
+pub fn integrate<const D: usize>(
+    slab: &Slab,
+    integrands: Integrands,
+    parts: &[u32],
+    sink: &mut dyn Sink,
+) -> Result<()> {
+    let (time, Integrands { material, conducts, source, velocity, before }) = (slab.time, integrands);
     let mut matrix = if before.is_some() { ElementMatrix::default() } else { ElementMatrix::diagonal() };
-    let velocity = material.velocity.as_ref().filter(|_| terms == Terms::All);
     let (values, form, (data, more_data)) =
         (slab.values::<D>(), Form::new(sink.wants_matrix()), Default::default());
     let (n, mut work) = (values.shapes.len(), Work { slab, material, values, data, more_data, form });
-    for batch in batches(parts).take_while(|_| source.is_some() || !only_sources) {
+    for batch in batches(parts) {
         work.values.reinit(batch);
         work.values.gather(slab.iterate.iter());
         matrix.begin(n, time.block());
         for gauss in &time.gauss {
             let t = slab.times[gauss.level];
             work.form.begin(n);
-            if !only_sources {
+            if conducts {
                 work.values.move_to_rule(&slab.rules.stiffness, gauss.level);
                 work.values.at_time(&gauss.value);
                 diffusion(&mut work, t)?;

@@ -2,8 +2,9 @@
 
 mod block;
 mod stencil;
+mod tuned;
 
-use super::{CutFem, ghost_faces};
+use super::CutFem;
 use crate::geometry::{Cut, Cutter, Solids};
 use crate::linalg::{Detail, Planes, Strips, System};
 use crate::parallel::World;
@@ -243,25 +244,5 @@ fn cells_that_beads_leave_alone_keep_the_cuts_that_fresh_ones_have() {
             last = cut;
         }
         assert!(kept > 5000, "{frame}: {kept}");
-    }
-}
-
-#[test]
-fn the_ghost_penalty_has_its_integral_over_two_cells() {
-    // The interpolant of xy is y in the lower triangle and x in the upper. Their difference has the mean square 1/6,
-    // and the moment 1/12 about the axis. The cells are √½ high, and τ = 1/4.
-    for (axisymmetric, integral) in [(false, 1.0 / 6.0), (true, std::f64::consts::TAU / 12.0)] {
-        let common =
-            "domain.level_set=x + y - 1.9; surfaces.all.flux=0; time.degree=0; problem.conductivity=7";
-        let fixture = Fixture::new(2, 1, &format!("{common}; mesh.axisymmetric={axisymmetric}"));
-        let (scheme, times) = (prepare(&fixture), [0.25, 0.375, 0.5]);
-        let (points, nodes) = (&fixture.spaces.unknowns.space.points, &scheme.space.dofs.nodes);
-        let u: Vec<f64> =
-            nodes.iter().map(|&node| points[node as usize][0] * points[node as usize][1]).collect();
-        let (iterate, mut rhs) = (planes(&scheme, &u), Planes::zeros(1, u.len()));
-        ghost_faces::add::<2>(&scheme.slab(&fixture.spaces, &times, 0.25, &u, &iterate), 3.0, &mut rhs)
-            .unwrap();
-        let tested: f64 = u.iter().zip(rhs.plane(0)).map(|(u, rhs)| -u * rhs).sum();
-        assert_near(tested, 0.25 * 3.0 * 7.0 / 0.5 * integral, 1e-13);
     }
 }

@@ -1,4 +1,4 @@
-//! [The ghost penalty](super::ghost_faces) at degree 1, in closed form.
+//! [The ghost penalty](crate::scheme::cut::ghost_faces) at degree 1, in closed form.
 //!
 //! In each cell the jump is a multiple of the shape function of the vertex off the face, its *apex*. So the term is the square
 //! of the jump at the far cell's apex, times a measure.
@@ -7,20 +7,18 @@ use std::f64::consts::TAU;
 
 use multiversion::multiversion;
 
-use super::materials::Properties;
-use super::parts::Link;
-use super::slab::Slab;
-use super::strengths::{Exposure, Strengths, are_idle};
+use super::BATCHES;
 use crate::element::{Geometry, LANES, Lanes, MAX_BLOCK};
 use crate::error::Result;
 use crate::scheme::assembler::Sink;
 use crate::scheme::batch::{Batch, batches};
+use crate::scheme::cut::materials::Properties;
+use crate::scheme::cut::parts::Link;
+use crate::scheme::cut::slab::Slab;
+use crate::scheme::cut::strengths::{Exposure, Strengths, are_idle};
 use crate::scheme::form::ElementMatrix;
 use crate::scheme::points::Points;
 use crate::scheme::sampler::Sites;
-
-/// How many batches are sampled at once.
-const BATCHES: usize = 8;
 
 /// A batch of faces. Their nodes are those of the turned near cell, and the far cell's apex.
 #[derive(Clone)]
@@ -116,7 +114,7 @@ impl<const D: usize> Faces<D> {
         }
         // Differences make the jump of a constant exactly 0.
         (self.u[g], self.jump[g]) = (nodal[0], nodal[0] - nodal[D + 1]);
-        for j in 1..=D {
+        for j in 1..D + 1 {
             self.u[g] = self.shapes[g][j].mul_add(nodal[j] - nodal[0], self.u[g]);
             self.jump[g] = self.jumps[j].mul_add(nodal[j] - nodal[0], self.jump[g]);
         }
@@ -124,7 +122,7 @@ impl<const D: usize> Faces<D> {
 }
 
 #[multiversion(targets("x86_64+avx2+fma"))]
-pub fn add_on<const D: usize>(
+pub fn add<const D: usize>(
     slab: &Slab,
     material: &Properties,
     links: &[Link],

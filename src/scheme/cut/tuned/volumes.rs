@@ -1,24 +1,22 @@
-//! [The integrals over the domain](super::volumes) at degree 1, where gradients are constant. So a part's points are
-//! summed first, and one product gives its matrix. The heat that it holds is [lumped](super::lumped).
+//! [The integrals over the domain](crate::scheme::cut::volumes) at degree 1, where gradients are constant. So a part's points are
+//! summed first, and one product gives its matrix. The heat that it holds is [lumped](crate::scheme::cut::lumped).
 
 use multiversion::multiversion;
 
-use super::materials::Properties;
-use super::slab::Slab;
-use super::values::PartValues;
-use super::volumes::Terms;
+use super::BATCHES;
 use crate::element::{GaussPoint, LANES, Lanes, dot};
 use crate::error::Result;
 use crate::formula::Var;
 use crate::geometry::CutRule;
 use crate::scheme::assembler::Sink;
 use crate::scheme::batch::batches;
+use crate::scheme::cut::materials::Properties;
+use crate::scheme::cut::slab::Slab;
+use crate::scheme::cut::values::PartValues;
+use crate::scheme::cut::volumes::Integrands;
 use crate::scheme::form::ElementMatrix;
 use crate::scheme::points::Points;
 use crate::scheme::sampler::Sampler;
-
-/// How many batches are sampled at once.
-const BATCHES: usize = 8;
 
 /// A batch of parts, with its sums.
 struct Element<'a, const D: usize> {
@@ -47,17 +45,14 @@ struct Buffers {
     enthalpies: Vec<Lanes>,
 }
 
-/// Adds those of the `terms` that are not lumped, on some `parts`.
 #[multiversion(targets("x86_64+avx2+fma"))]
-pub fn add_on<const D: usize>(
+pub fn add<const D: usize>(
     slab: &Slab,
-    material: &Properties,
+    integrands: Integrands,
     parts: &[u32],
-    terms: Terms,
     sink: &mut dyn Sink,
 ) -> Result<()> {
-    let source = material.sink.as_ref().filter(|_| !material.sink_is_uniform && terms != Terms::Conduction);
-    let velocity = material.velocity.as_ref().filter(|_| terms == Terms::All);
+    let Integrands { material, conducts, source, velocity, .. } = integrands;
     // The points that serve conduction are enough for a uniform flow.
     let is_uniform =
         |velocity: &&Sampler| velocity.constants().is_some() && !material.enthalpy.varies_in_space();
@@ -65,14 +60,14 @@ pub fn add_on<const D: usize>(
     let (has_matrix, reacts) = (sink.wants_matrix(), source.is_some_and(|source| source.depends_on(Var::U)));
     let element = |_| Element::<D> { values: slab.values(), first: 0, matrix: ElementMatrix::diagonal() };
     let (mut elements, buffers): (Vec<_>, _) = ((0..BATCHES).map(element).collect(), &mut Buffers::default());
-    for parts in parts.chunks(BATCHES * LANES).take_while(|_| source.is_some() || terms != Terms::Sources) {
+    for parts in parts.chunks(BATCHES * LANES) {
         let elements = &mut elements[..parts.len().div_ceil(LANES)];
         for (Element { values, matrix, .. }, batch) in elements.iter_mut().zip(batches(parts)) {
             values.reinit(batch);
             values.gather(slab.iterate.iter());
             matrix.begin_with(D + 1, slab.time.block(), has_matrix);
         }
-        for gauss in slab.time.gauss.iter().filter(|_| terms != Terms::Sources) {
+        for gauss in slab.time.gauss.iter().filter(|_| conducts) {
             let work = &mut Work { slab, material, elements, gauss, has_matrix, buffers };
             work.move_to(&slab.rules.stiffness);
             diffusion(work)?;
@@ -134,7 +129,7 @@ impl<const D: usize> Work<'_, '_, D> {
 #[inline(always)]
 fn gradients<const D: usize>(values: &PartValues<D>, nodal: &[Lanes]) -> ([[Lanes; D]; 4], [Lanes; D]) {
     let (mut shapes, mut own) = ([[Lanes::ZERO; D]; 4], [Lanes::ZERO; D]);
-    for i in 1..=D {
+    for i in 1..D + 1 {
         shapes[i] = values.geometry.gradients[i - 1];
         for c in 0..D {
             shapes[0][c] = shapes[0][c] - shapes[i][c];
@@ -153,10 +148,10 @@ fn add_products<const D: usize>(
     known: &[Lanes; D],
     changes: Option<&[[Lanes; D]; 4]>,
 ) {
-    for a in 0..=D {
+    for a in 0..D + 1 {
         matrix.add_residual(gauss, a, dot(&tests[a], known));
         if let Some(changes) = changes {
-            for b in 0..=D {
+            for b in 0..D + 1 {
                 matrix.add_entry(gauss, [a, b], dot(&tests[a], &changes[b]));
             }
         }
@@ -176,7 +171,7 @@ fn diffusion<const D: usize>(work: &mut Work<D>) -> Result<()> {
                 sums[c] = weight.mul_add(data[axis * count + p], sums[c]);
                 if work.has_matrix && work.material.conductivity_varies {
                     let slope = weight * data[(axes + axis) * count + p];
-                    for j in 0..=D {
+                    for j in 0..D + 1 {
                         changes[j][c] = slope.mul_add(shapes[j], changes[j][c]);
                     }
                 }
@@ -184,7 +179,7 @@ fn diffusion<const D: usize>(work: &mut Work<D>) -> Result<()> {
         }
         let (tests, mut flux) = gradients(values, &values.nodal);
         for c in 0..D {
-            for j in 0..=D {
+            for j in 0..D + 1 {
                 changes[j][c] = changes[j][c].mul_add(flux[c], sums[c] * tests[j][c]);
             }
             flux[c] = sums[c] * flux[c];
@@ -200,10 +195,10 @@ fn sources<const D: usize>(work: &mut Work<D>, sink: &Sampler, reacts: bool) -> 
     let ((count, duration), data) = (work.sample(sink)?, &work.buffers.data);
     for Element { values, first, matrix } in &mut *work.elements {
         for ((&weight, shapes), p) in values.weights.iter().zip(&values.coordinates).zip(*first..) {
-            for a in 0..=D {
+            for a in 0..D + 1 {
                 let test = weight * duration * shapes[a];
                 matrix.add_residual(work.gauss, a, test * data[p]);
-                for b in (0..=D).filter(|_| reacts && work.has_matrix) {
+                for b in (0..D + 1).filter(|_| reacts && work.has_matrix) {
                     matrix.add_entry(work.gauss, [a, b], test * data[count + p] * shapes[b]);
                 }
             }
@@ -224,13 +219,13 @@ fn advection<const D: usize>(work: &mut Work<D>, velocity: &Sampler) -> Result<(
             let weight = if is_linear { weight * capacities[p] } else { weight } * duration;
             for c in 0..D {
                 let flow = weight * data[c * count + p];
-                for a in 0..=D {
+                for a in 0..D + 1 {
                     tests[a][c] = flow.mul_add(shapes[a], tests[a][c]);
                 }
             }
         }
         let (mut changes, known) = gradients(values, if is_linear { &values.nodal } else { &heats[node..] });
-        for j in (0..=D).filter(|_| !is_linear) {
+        for j in (0..D + 1).filter(|_| !is_linear) {
             for c in 0..D {
                 changes[j][c] = changes[j][c] * capacities[node + j];
             }

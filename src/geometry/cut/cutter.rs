@@ -8,7 +8,7 @@ use super::cutting::{Cutting, Work};
 use super::facet::Facet;
 use super::refinement::{Linear, Nested, Refiner};
 use super::resting::{Causes, Resting};
-use super::solids::{Solids, Verdict};
+use super::solids::{Function, Solids, Verdict};
 use super::whole::Cut;
 use crate::element::{Lagrange, Point, diameter, is_covered, norm};
 use crate::mesh::{LocalMesh, NONE, bounding_box};
@@ -79,6 +79,20 @@ impl Cutter {
     }
 }
 
+/// Whether a primitive is negative in a cell, if its values and slopes at the `corners` put its zero set beyond the
+/// `reach` of each.
+#[inline]
+fn clear_sign(function: &Function, samples: &[[f64; 2]; 4], corners: &[Point], reach: f64) -> Option<bool> {
+    let is_negative = samples[0][0] < 0.0;
+    let sign = if is_negative { -1.0 } else { 1.0 };
+    // The distance from a shape is equally steep everywhere, so it needs no margin.
+    let is_distance =
+        || function.is_shape && samples.iter().all(|[_, slope]| (slope - samples[0][1]).abs() < 1e-9 * slope);
+    let is_clear = samples.iter().all(|[value, slope]| sign * value > reach * slope)
+        || is_distance() && is_covered(corners, |i| sign * samples[i][0] / samples[i][1]);
+    is_clear.then_some(is_negative)
+}
+
 /// The cut at one time, while it is made. Primitives are evaluated for a whole group at once.
 struct Pass<'a> {
     mesh: &'a LocalMesh,
@@ -129,29 +143,19 @@ impl<'a> Pass<'a> {
         // Most cells have the signs of the one before.
         let (mut verdict, mut last_volume, mut left, mut functions) = (None, None, Vec::new(), Vec::new());
         for (cell, [a, b, c, d]) in cells.into_iter().zip(corners) {
-            // No point of a simplex is further than this from all its vertices.
             let places = &[points[a], points[b], points[c], points[d]][..=dim];
+            // No point of a simplex is further than this from all its vertices.
             let reach = 0.7 * diameter(places);
             functions.clear();
             for (primitive, samples) in &open {
-                let samples = [samples[a], samples[b], samples[c], samples[d]];
-                // The distance from a shape is equally steep everywhere, so its reach needs no margin.
-                let is_distance = || {
-                    let is_alike = |[_, slope]: &[f64; 2]| (slope - samples[0][1]).abs() < 1e-9 * slope;
-                    solids.functions[*primitive].is_shape && samples.iter().all(is_alike)
-                };
-                let is_clear = |sign: f64| {
-                    samples.iter().all(|[value, slope]| sign * value > reach * slope)
-                        || is_distance() && is_covered(places, |i| sign * samples[i][0] / samples[i][1])
-                };
-                let sign =
-                    Some(samples[0][0] < 0.0).filter(|&negative| is_clear(if negative { -1.0 } else { 1.0 }));
+                let (function, samples) =
+                    (&solids.functions[*primitive], [samples[a], samples[b], samples[c], samples[d]]);
+                let sign = clear_sign(function, &samples, places, reach);
                 if sign != std::mem::replace(&mut signs[*primitive], sign) {
                     verdict = None;
                 }
                 if sign.is_none() {
-                    let values = samples.map(|[value, _]| value);
-                    functions.push(Linear::new(*primitive, &solids.functions[*primitive], values));
+                    functions.push(Linear::new(*primitive, function, samples.map(|[value, _]| value)));
                 }
             }
             let volume = mesh.volume_of(cell);

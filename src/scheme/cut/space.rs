@@ -128,21 +128,16 @@ impl CutSpace {
             axisymmetric: rules.axisymmetric,
             ..Self::default()
         };
-        space.sort_by_material(world, spaces, rules, links);
+        space.sort_by_material(world, spaces, rules.flows.len());
+        space.list_ghost_faces(mesh, rules, links);
         space.levels = space.weigh(world, spaces, (solids, rules), times);
         space.pattern = space.couplings(spaces, solids.moves).into();
         space
     }
 
-    /// Finds the unknowns' materials, and lists the parts and the ghost faces of each. *Collective.*
-    fn sort_by_material(
-        &mut self,
-        world: &World,
-        spaces: &FunctionSpaces,
-        rules: &Rules,
-        mut links: Vec<Link>,
-    ) {
-        let (n, count, mut band) = (spaces.unknowns.space.basis.len(), rules.flows.len(), Vec::new());
+    /// Finds the unknowns' materials, and lists the parts of each of the `count`. *Collective.*
+    fn sort_by_material(&mut self, world: &World, spaces: &FunctionSpaces, count: usize) {
+        let (n, mut band) = (spaces.unknowns.space.basis.len(), Vec::new());
         let mut materials: Vec<_> = self.plain.iter().map(|material| material.unwrap_or(0)).collect();
         for (part, index) in self.fringe() {
             self.numbers(index, n).iter().for_each(|&dof| materials[dof as usize] = part.material);
@@ -151,10 +146,9 @@ impl CutSpace {
         self.dofs.halo.collect(world, &mut materials, 1, u16::max);
         materials.truncate(self.dofs.owned);
         self.materials = materials;
-        let Self { parts, volumes, ghost_faces, .. } = self;
-        (*volumes, *ghost_faces) = (vec![Vec::new(); count], vec![Vec::new(); count]);
+        self.volumes = vec![Vec::new(); count];
 
-        let (parts, part) = (&*parts, |index: u32| parts.list[index as usize]);
+        let (parts, part) = (&self.parts, |index: u32| self.parts.list[index as usize]);
         for nearby in band.chunks_mut(NEARBY) {
             let size = |cell: u32| {
                 (1..parts.levels().max(3) - 1).map(move |level| parts.cut(level).count_simplices(cell)).max()
@@ -162,13 +156,17 @@ impl CutSpace {
             nearby.sort_by_cached_key(|&index| size(part(index).cell));
         }
         let inner = (0..parts.own as u32).filter(|&index| !part(index).in_band);
-        inner.chain(band).for_each(|index| volumes[part(index).material as usize].push(index));
-        links.retain(|[(near, _), _]| (*near as usize) < parts.own);
-        self.ghost_face_count = links.len();
+        inner.chain(band).for_each(|index| self.volumes[part(index).material as usize].push(index));
+    }
+
+    /// Lists the own `links` of each material.
+    fn list_ghost_faces(&mut self, mesh: &LocalMesh, rules: &Rules, mut links: Vec<Link>) {
+        let part = |index: u32| self.parts.list[index as usize];
+        links.retain(|[(near, _), _]| (*near as usize) < self.parts.own);
+        (self.ghost_faces, self.ghost_face_count) = (vec![Vec::new(); rules.flows.len()], links.len());
         if rules.is_swept {
             // A face outside the band has no penalty unless material flows through it, so parallel ones go together.
-            let (mesh, is_inner) =
-                (&spaces.mesh, |link: &Link| link.iter().all(|&(side, _)| !part(side).in_band));
+            let is_inner = |link: &Link| link.iter().all(|&(side, _)| !part(side).in_band);
             let may_be_crossed = |&[(near, face), _]: &Link| {
                 let Part { cell, material, .. } = part(near);
                 let normal = outward(mesh, Face { cell, face });
@@ -176,14 +174,12 @@ impl CutSpace {
             };
             links.retain(|link| !is_inner(link) || may_be_crossed(link));
             let heading = |link @ &[(near, face), _]: &Link| {
-                mesh.shapes
-                    .get(part(near).cell as usize)
-                    .filter(|_| is_inner(link))
-                    .map(|&shape| (shape, face))
+                let shape = mesh.shapes.get(part(near).cell as usize);
+                shape.filter(|_| is_inner(link)).map(|&shape| (shape, face))
             };
             links.chunks_mut(2 * NEARBY).for_each(|nearby| nearby.sort_by_key(heading));
         }
-        links.into_iter().for_each(|link| ghost_faces[part(link[0].0).material as usize].push(link));
+        links.into_iter().for_each(|link| self.ghost_faces[part(link[0].0).material as usize].push(link));
     }
 
     /// The owned unknowns of a material.

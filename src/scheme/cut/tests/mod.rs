@@ -246,3 +246,19 @@ fn cells_that_beads_leave_alone_keep_the_cuts_that_fresh_ones_have() {
         assert!(kept > 5000, "{frame}: {kept}");
     }
 }
+
+#[test]
+fn faces_along_the_flow_leave_the_matrix_and_change_nothing() {
+    let [along, askew] = ["0", "1e-200"].map(|rest| {
+        let mut fixture =
+            Fixture::new(3, 12, &format!("{EVERYTHING}; problem.velocity=['90 + y', {rest}, {rest}]"));
+        fixture.case.method.is_swept = true;
+        let scheme = prepare(&fixture);
+        let [before, u, direction] = draw(&fixture, &scheme);
+        let system = assemble(&fixture, &scheme, &before, &u);
+        (multiply(&system, &direction), system, scheme.space.ghost_face_count)
+    });
+    assert!(along.1.matrix.columns.len() < askew.1.matrix.columns.len() && along.2 == askew.2);
+    assert_same(&along.0, &askew.0, 1e-13);
+    assert_same(&along.1.rhs, &askew.1.rhs, 1e-13);
+}

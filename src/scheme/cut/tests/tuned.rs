@@ -35,10 +35,10 @@ fn terms<const D: usize>() -> [[Term; 2]; 2] {
 #[test]
 fn the_tuned_terms_are_the_general_ones() {
     for (dim, cells, more) in [
-        (2, 9, "time.degree=0; problem.velocity=['30*y', 'x']"),
-        (2, 9, "time.degree=2; mesh.axisymmetric=true; problem.conductivity=['2 + sin(u/90)', '1 + u/80']"),
-        (2, 9, "time.degree=1; problem.capacity=1 + x; problem.velocity=[90, 0]"),
-        (3, 4, "time.degree=1; problem.velocity=[40, 0, -9]"),
+        (2, 20, "time.degree=0; problem.velocity=['30*y', 'x']"),
+        (2, 20, "time.degree=2; mesh.axisymmetric=true; problem.conductivity=['2 + sin(u/90)', '1 + u/80']"),
+        (2, 20, "time.degree=1; problem.capacity=1 + x; problem.velocity=[90, 0]"),
+        (3, 12, "time.degree=1; problem.velocity=[40, 0, -9]"),
     ] {
         let mut fixture = Fixture::new(dim, cells, &format!("{EVERYTHING}; {more}"));
         fixture.case.method.is_swept = more.contains("velocity");

@@ -44,6 +44,8 @@ def fire_cube(bench: Bench) -> None:
     table(["solver", "cells", "seconds", "error, K"], [[a, b, f"{time:.2f}", f"{error:.2f}"] for a, b, (time, error) in rows])
     print(f"\nError: {bench.at_most('fire cube, error', ours[1], KELVINS)}.")
     print(f"Times sooner than CalculiX: {bench.at_least('fire cube, CalculiX', theirs[0] / ours[0], 30)}.")
+    assembled, _ = our_cube(bench, FIRE_CUBE.set("problem.conductivity=['k(u)', 'k(u)', 'k(u) + 0.5']"))
+    print(f"Assembled in full, with a conductivity that is no product: {assembled / ours[0]:.1f} times as long.")
 
 
 def track(bench: Bench) -> None:

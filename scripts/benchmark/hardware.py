@@ -12,8 +12,8 @@ COSTS = {
     3: {
         "vertex": (25, 480),
         "node": (88, 1500),
-        "cell": (83, 2400),
-        "band cell": (0, 1400),
+        "cell": (83, 1370),
+        "band cell": (0, 770),
         "ghost face": (16, 1050),
         "measured cell": (86, 140),
         "row": 15,
@@ -21,7 +21,7 @@ COSTS = {
     2: {
         "vertex": (25, 5),
         "node": (88, 90),
-        "cell": (71, 1000),
+        "cell": (71, 730),
         "band cell": (0, 450),
         "ghost face": (16, 280),
         "measured cell": (74, 70),

@@ -39,6 +39,7 @@ def coefficients(bench: Bench) -> None:
     jobs = {
         "conductivity 1 + 0.1 x": (popcorn(60).set("problem.conductivity=1 + 0.1*x"), 2),
         "the gear, by φ-FEM": (Job("gear", ("mesh.cells=[52,52,14]", "method.formulation=phi-fem", "time.steps=16")), 3),
+        "the gear as it is, with cut cells": (Job("gear", slabs=4), 3),
     }
     plain, *others = map(per_cell_slab, bench.timed(popcorn(60), *(job for job, _ in jobs.values())))
     rows = [

@@ -37,9 +37,9 @@ impl InnerBoxes {
         points: &mut Points,
         visit: Visit,
     ) -> Result<()> {
-        let mut firsts = Vec::with_capacity(LANES);
+        let (mut firsts, mut fields) = (Vec::with_capacity(LANES), [[Lanes::ZERO; B]; 4]);
         let mut flush = |firsts: &mut Vec<u32>| {
-            sample::<N, P, V, B>(self, solution, &Batch::new(firsts), points);
+            sample::<N, P, V, B>(self, solution, &Batch::new(firsts), &mut fields, points);
             firsts.clear();
             visit(points)
         };
@@ -58,16 +58,17 @@ impl InnerBoxes {
 }
 
 wide! {
-    /// Fills `points` for the boxes whose first cells are a `batch`.
+    /// Fills `points` for the boxes whose first cells are a `batch`. `fields` is a buffer.
     fn sample<const N: usize, const P: usize, const V: usize, const B: usize>(
         rule: &InnerBoxes,
         solution: &PhiSolution,
         batch: &Batch,
+        fields: &mut [[Lanes; B]; 4],
         points: &mut Points,
     ) {
         let (layout, (nodes, vertices)) = (&const { Layout::new(N) }, box_nodes::<N, P, V, B>(solution.spaces, batch));
-        let (mut fields, mut w) = ([[Lanes::ZERO; B]; 4], [Lanes::ZERO; V]);
-        gather_records(solution.fields.quadruples(), &nodes.each_ref(), &mut fields);
+        let mut w = [Lanes::ZERO; V];
+        gather_records(solution.fields.quadruples(), &nodes.each_ref(), fields);
         for lane in 0..LANES {
             one_turn_at_a_time();
             prefetch(solution.w, vertices[lane][V - 1] as usize + 32);

@@ -6,6 +6,7 @@
 use multiversion::multiversion;
 
 use crate::linalg::csr::Rows;
+use crate::wide::prefetch_ahead;
 
 /// The k-th step of a stencil of S nodes.
 const fn step<const S: usize>(k: usize) -> [i32; 3] {
@@ -53,10 +54,16 @@ fn add_child<const B: usize, const S: usize, const C: usize>(
 ) {
     if C < S {
         let places = const { parent_places::<S>(C % S) };
-        let values = &a.values[a.start[children[C] as usize] as usize..][..S];
+        let (values, weight) =
+            (&a.values[a.start[children[C] as usize] as usize..][..S], if C == S / 2 { 0.5 } else { 0.25 });
+        if C > S / 2 {
+            prefetch_ahead(values, 0);
+        }
         for k in 0..S {
-            for place in places[k] {
-                sums[place] = values[k].mul_add(if C == S / 2 { 0.5 } else { 0.25 }, sums[place]);
+            let [low, high] = places[k];
+            sums[low] = values[k].mul_add(if low == high { 2.0 * weight } else { weight }, sums[low]);
+            if low != high {
+                sums[high] = values[k].mul_add(weight, sums[high]);
             }
         }
     }

@@ -41,6 +41,16 @@ pub struct Transfer {
     pub halo: Halo,
 }
 
+/// Lists the `children` of each of their K `parents` before its entry of `ends`, which becomes where they start.
+fn deal<const K: usize>(parents: &[u32], ends: &mut [u32], children: &mut [u32]) {
+    for (child, parents) in parents.as_chunks::<K>().0.iter().enumerate().rev() {
+        for &parent in parents {
+            ends[parent as usize] -= 1;
+            children[ends[parent as usize] as usize] = child as u32;
+        }
+    }
+}
+
 impl Transfer {
     /// Takes the parents of the owned nodes of `a`, as indices in `numbering`. *Collective.*
     pub fn new<const B: usize>(
@@ -65,12 +75,7 @@ impl Transfer {
         own.iter().for_each(|&parent| child_start[parent as usize] += 1);
         (1..child_start.len()).for_each(|k| child_start[k] += child_start[k - 1]);
         let mut children = vec![0; own.len()];
-        for (child, parents) in own.chunks_exact(arity).enumerate().rev() {
-            for &parent in parents {
-                child_start[parent as usize] -= 1;
-                children[child_start[parent as usize] as usize] = child as u32;
-            }
-        }
+        [deal::<1>, deal::<2>, deal::<3>][arity - 1](own, &mut child_start, &mut children);
         let halo = numbering.halo(world);
         Self { arity, parents, rows: a.rows(), child_start, children, ghosts: numbering.ghosts, halo }
     }

@@ -18,10 +18,11 @@ pub fn add<const N: usize, const P: usize, const V: usize, const B: usize>(
     sums: &mut Sums,
 ) {
     let (shapes, mut work) = (const { Layout::new(N).shapes }, Work::default());
+    let mut fields = [[Lanes::ZERO; B]; 4];
     let (is_band, boxes) = (|cell: &u32| slab.sets.cells[*cell as usize].is_band(), 2 * shapes);
     // A class is twice the cells' shape, plus 1 in the band; or that of whole boxes.
     let mut add = |class: usize, batch: &Batch| match class == boxes {
-        true => add_boxes::<N, P, V, B>(tensors, slab, batch, &mut work, samples, sums),
+        true => add_boxes::<N, P, V, B>(tensors, slab, batch, &mut fields, &mut work, samples, sums),
         false => add_cells::<N, P>(tensors, slab, batch, class, &mut work, samples, sums),
     };
     let mut queues = Queues::new(boxes + 1, 0);
@@ -100,19 +101,20 @@ wide! {
 }
 
 wide! {
-    /// The `batch` has the first cell of each box.
+    /// The `batch` has the first cell of each box. `fields` is a buffer.
     fn add_boxes<const N: usize, const P: usize, const V: usize, const B: usize>(
         tensors: &Tensors,
         slab: &Slab,
         batch: &Batch,
+        fields: &mut [[Lanes; B]; 4],
         work: &mut Work,
         samples: &mut Samples,
         sums: &mut Sums,
     ) {
         let (layout, (nodes, vertices)) = (&const { Layout::new(N) }, box_nodes::<N, P, V, B>(slab.spaces, batch));
         let places = Places { nodes: nodes.each_ref(), vertices: vertices.each_ref(), count: batch.count };
-        let (mut fields, [mut previous, mut rhs]) = ([[Lanes::ZERO; B]; 4], [[Lanes::ZERO; V]; 2]);
-        places.read(slab, &mut fields, &mut previous);
+        let [mut previous, mut rhs] = [[Lanes::ZERO; V]; 2];
+        places.read(slab, fields, &mut previous);
         let [mut matrix, mut skew] = [[Lanes::ZERO; B]; 2];
         for (shape, own) in layout.of_cells[..layout.shapes].iter().enumerate() {
             for a in 0..P {

@@ -268,6 +268,8 @@ impl Shape {
         // The nearest triangle that has the point in front, and the nearest that has it behind.
         let (mut squares, mut nearest) = ([f64::INFINITY; 2], [(Point::ZERO, Point::ZERO); 2]);
         let (slack, on_surface, mut tied) = (SLACK * self.tolerance, 1e-3 * self.tolerance, f64::NAN);
+        // The lesser of the two again, where it need not wait for memory.
+        let mut least = f64::INFINITY;
         Cube::approach(
             cube,
             &self.surface,
@@ -286,7 +288,8 @@ impl Shape {
                 {
                     tied = tied.min(square);
                 }
-                squares[usize::from(squares[1] < squares[0])].sqrt() + slack
+                least = if square < least { square } else { least };
+                least.sqrt() + slack
             },
         );
         let side = usize::from(squares[1] < squares[0]);
@@ -294,10 +297,10 @@ impl Shape {
         if GRADIENT && cube.is_some() && tied == squares[side] {
             return self.distance(point);
         }
-        let (distance, (offset, normal)) = (squares[side].sqrt(), nearest[side]);
+        let (distance, (offset, normal)) = (least.sqrt(), nearest[side]);
         // The triangles around a sharp edge may disagree.
         let inside =
-            if squares[1 - side].sqrt() > distance + slack { side == 1 } else { self.contains(point) };
+            if squares[1 - side] > (distance + slack).powi(2) { side == 1 } else { self.contains(point) };
         let signed = if inside { -distance } else { distance };
         if !GRADIENT {
             return (signed, Point::ZERO);

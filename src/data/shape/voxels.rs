@@ -161,15 +161,15 @@ impl Cube {
         let Some(cube) = cube.filter(|cube| !cube.triangles.is_empty()) else {
             return surface.approach(point, limit, visit);
         };
-        let offset = (point - cube.centre).as_vec3();
-        let off_centre = f64::from(1.001 * offset.length());
+        let (offset, off_centre) =
+            ((point - cube.centre).as_vec3(), 1.001 * (point - cube.centre).abs().element_sum());
         for candidate in &cube.triangles {
             if f64::from(candidate.away) > limit + off_centre {
                 break;
             }
             if candidate.bound(offset) <= limit {
-                limit = visit(candidate.index as usize, &surface.triangles()[candidate.index as usize])
-                    .min(limit);
+                let own = visit(candidate.index as usize, &surface.triangles()[candidate.index as usize]);
+                limit = if own < limit { own } else { limit };
             }
         }
     }

@@ -1,10 +1,11 @@
 //! Beads within one cell. Their level set is one primitive, however many they are. A cell that it may cut
 //! replaces it by the planes of the pieces nearby, so beads keep their corners on any mesh.
 
+use std::ops::RangeInclusive;
+
 use glam::DVec3;
 
 use super::refinement::Linear;
-use super::resting::Lull;
 use super::solids::{Solids, Verdict};
 use crate::data::Face;
 use crate::element::Point;
@@ -18,6 +19,9 @@ const PARALLEL: f64 = 0.02;
 
 /// A primitive, and whether it is negative inside a piece.
 type HalfSpace = (usize, bool);
+
+/// A call of beads, and the distances that its tool may have gone while a cell sees the same faces.
+pub type Lull = (usize, RangeInclusive<f64>);
 
 struct Union {
     primitive: usize,

@@ -1,15 +1,12 @@
 //! A cell that only things at rest cut keeps its cut while something else moves.
 
-use std::ops::RangeInclusive;
 use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
+use super::beads::Lull;
 use super::cell::{Content, CutCell};
 use super::solids::Solids;
-
-/// A call of beads, and the distances that its tool may have gone while a cell sees the same faces.
-pub type Lull = (usize, RangeInclusive<f64>);
 
 /// All that such a cut follows from.
 pub struct Causes {

@@ -100,8 +100,7 @@ impl Stencil {
         let mut totals = [inner.effort() as u64, count as u64];
         world.sum_each(&mut totals);
         let (mut numbers, length) = (0.., Planes::length(count) as u32);
-        let shared =
-            graph.halo.shared().iter().chain(graph.halo.ghosts()).flat_map(|(_, nodes)| nodes).copied();
+        let shared = graph.halo.exchanged();
         let readers = inner.readers(count);
         Self {
             order: readers.order(),

@@ -124,6 +124,11 @@ impl Halo {
         &self.ghosts.lists
     }
 
+    /// The entries that other ranks have too: shared ones, once for each such rank, and ghosts.
+    pub fn exchanged(&self) -> impl Iterator<Item = u32> + Clone {
+        self.shared().iter().chain(self.ghosts()).flat_map(|(_, entries)| entries).copied()
+    }
+
     /// Copies the owners' entries, each `width` values long, to their ghosts.
     pub fn update<T: Pod>(&self, world: &World, values: &mut [T], width: usize) {
         self.update_during(world, values, width, |_| {});

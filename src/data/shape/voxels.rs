@@ -161,8 +161,8 @@ impl Cube {
         let Some(cube) = cube.filter(|cube| !cube.triangles.is_empty()) else {
             return surface.approach(point, limit, visit);
         };
-        let (offset, off_centre) =
-            ((point - cube.centre).as_vec3(), 1.001 * (point - cube.centre).abs().element_sum());
+        let offset = point - cube.centre;
+        let (offset, off_centre) = (offset.as_vec3(), 1.001 * offset.abs().element_sum());
         for candidate in &cube.triangles {
             if f64::from(candidate.away) > limit + off_centre {
                 break;

@@ -72,8 +72,7 @@ impl CutFem {
             lanes.map(move |lane| (parts.items[lane][0], *condition))
         });
         let mut parts: Vec<_> = parts.collect();
-        parts.dedup();
-        parts.sort();
+        parts.sort_unstable();
         parts.dedup();
         parts
     }

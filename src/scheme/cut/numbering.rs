@@ -93,8 +93,7 @@ pub fn number(
         slots.filter(|&(.., node)| is_mixed(node))
     };
     let (mut bodies, mut is_doubtful) = (vec![NONE; space.len()], vec![false; space.len()]);
-    let others = shared.halo.shared().iter().chain(shared.halo.ghosts()).flat_map(|(_, nodes)| nodes);
-    others.for_each(|&node| is_doubtful[node as usize] = true);
+    shared.halo.exchanged().for_each(|node| is_doubtful[node as usize] = true);
     mixed_slots().for_each(|(index, j, node)| {
         let body = slots.root(first_slot[index] as usize + j) as u32;
         let last = std::mem::replace(&mut bodies[node as usize], body);

@@ -21,6 +21,26 @@ pub struct Elements<'a> {
     pub axisymmetric: bool,
 }
 
+impl Elements<'_> {
+    /// The middles of some cells; but where a lane's entry of `parts` is in the band, a point that this holds.
+    #[inline(always)]
+    pub fn centres<const D: usize>(&self, cells: &Geometry<D>, parts: &[u32], level: usize) -> [Lanes; 3] {
+        let mut centres = [Lanes::ZERO; 3];
+        for corner in &cells.corners[..=D] {
+            for c in 0..D {
+                centres[c] = corner[c].mul_add(1.0 / (D + 1) as f64, centres[c]);
+            }
+        }
+        for (lane, &part) in parts.iter().enumerate() {
+            if self.parts.list[part as usize].in_band {
+                let centre = self.parts.centre(self.mesh, part, level);
+                (0..3).for_each(|c| centres[c].0[lane] = centre[c]);
+            }
+        }
+        centres
+    }
+}
+
 /// Points that are asked for again and again, with the level of the parts that they lie on.
 #[derive(Clone, Copy, PartialEq)]
 enum Placement {
@@ -202,19 +222,7 @@ impl<'a, const D: usize> PartValues<'a, D> {
     /// A point that each part holds.
     #[inline(always)]
     pub fn centres(&self, level: usize) -> [Lanes; 3] {
-        let (Elements { mesh, parts, .. }, mut centres) = (self.elements, [Lanes::ZERO; 3]);
-        for corner in &self.geometry.corners[..=D] {
-            for c in 0..D {
-                centres[c] = corner[c].mul_add(1.0 / (D + 1) as f64, centres[c]);
-            }
-        }
-        for (lane, &part) in self.parts.items.iter().enumerate().filter(|_| !self.are_whole) {
-            if parts.list[part as usize].in_band {
-                let centre = parts.centre(mesh, part, level);
-                (0..3).for_each(|c| centres[c].0[lane] = centre[c]);
-            }
-        }
-        centres
+        self.elements.centres(&self.geometry, if self.are_whole { &[] } else { &self.parts.items }, level)
     }
 
     /// Sets `nodal` and `u` for the combination `theta` of the functions of time.

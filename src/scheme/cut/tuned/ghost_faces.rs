@@ -81,26 +81,9 @@ impl<const D: usize> Faces<D> {
         (self.count, self.measure) = (links.count, square * (turns[0] / (ratio * ratio) + turns[1] * ratio));
         self.exposure =
             Exposure::new(slab, links, (near, near.volume * ratio), &self.numbers[..(D + 2) * LANES]);
-        self.find_centres(slab, links, near);
-    }
-
-    #[inline(always)]
-    fn find_centres(&mut self, slab: &Slab, links: &Batch<Link>, near: &Geometry<D>) {
-        let (parts, share) = (&slab.space.parts, 1.0 / (D + 1) as f64);
-        let mut middle = [Lanes::ZERO; 3];
-        for corner in &near.corners[..=D] {
-            for c in 0..D {
-                middle[c] = corner[c].mul_add(share, middle[c]);
-            }
-        }
+        let (elements, parts) = (space.elements(slab.spaces), links.map(|[(part, _), _]| part));
         for (g, gauss) in slab.time.gauss.iter().enumerate() {
-            self.centres[g] = middle;
-            for (lane, &[(part, _), _]) in links.items.iter().enumerate() {
-                if parts.list[part as usize].in_band {
-                    let centre = parts.centre(&slab.spaces.mesh, part, gauss.level);
-                    (0..D).for_each(|c| self.centres[g][c].0[lane] = centre[c]);
-                }
-            }
+            self.centres[g] = elements.centres(near, &parts.items, gauss.level);
             self.shapes[g] = near.locate(&self.centres[g], 0);
         }
     }

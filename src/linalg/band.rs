@@ -15,8 +15,7 @@ type Solve = Box<dyn FnMut(&World, &mut [f64])>;
 
 pub struct BandFactors {
     solve: Solve,
-    /// The owned nodes, and a vector on them.
-    nodes: Vec<u32>,
+    /// A vector on the owned nodes.
     values: Vec<f64>,
     /// What they were made from.
     stencil: Weak<Stencil>,
@@ -39,17 +38,15 @@ fn entries<'a>(a: &'a StencilMatrix, nodes: &'a [u32]) -> impl Iterator<Item = f
 impl BandFactors {
     /// *Collective.*
     pub fn new(world: &World, a: &StencilMatrix) -> Option<Self> {
-        let Stencil { graph, near_band, block, .. } = &*a.stencil;
-        let nodes: Vec<u32> =
-            (0..graph.owned as u32).filter(|&node| near_band[node as usize] != NONE).collect();
+        let Stencil { graph, near_band, near_nodes, block, .. } = &*a.stencil;
+        let nodes = &near_nodes[..near_nodes.partition_point(|&node| (node as usize) < graph.owned)];
         let halo = graph.halo.select(|node| Some(near_band[node as usize]).filter(|&number| number != NONE));
         let factorise = [factorise::<1>, factorise::<2>, factorise::<3>][block - 1];
         Some(Self {
             solve: factorise(world, a.entries(near_band), &halo, nodes.len())?,
             values: vec![0.0; nodes.len() * block],
             stencil: Rc::downgrade(&a.stencil),
-            entries: (entries(a, &nodes).collect(), a.couplings.flat().to_vec()),
-            nodes,
+            entries: (entries(a, nodes).collect(), a.couplings.clone()),
         })
     }
 
@@ -57,8 +54,9 @@ impl BandFactors {
     pub fn are_of(&self, world: &World, a: &StencilMatrix) -> bool {
         let (at_nodes, couplings) = &self.entries;
         let is_same = self.stencil.as_ptr() == Rc::as_ptr(&a.stencil)
-            && couplings == a.couplings.flat()
-            && entries(a, &self.nodes).eq(at_nodes.iter().copied());
+            && *couplings == a.couplings
+            && entries(a, &a.stencil.near_nodes[..self.values.len() / a.stencil.block])
+                .eq(at_nodes.iter().copied());
         !world.any(!is_same)
     }
 
@@ -66,17 +64,18 @@ impl BandFactors {
     pub fn solve(&mut self, world: &World, stencil: &Stencil, r: &[f64]) {
         for (g, r) in r.chunks(r.len() / stencil.block).enumerate() {
             let values = self.values.chunks_exact_mut(stencil.block);
-            values.zip(&self.nodes).for_each(|(values, &node)| values[g] = r[node as usize]);
+            values.zip(&stencil.near_nodes).for_each(|(values, &node)| values[g] = r[node as usize]);
         }
         (self.solve)(world, &mut self.values);
     }
 
     /// Writes that solution to the band of `z`.
     pub fn write(&self, stencil: &Stencil, z: &mut [f64]) {
-        for (g, z) in z.chunks_mut(z.len() / stencil.block).enumerate() {
-            for &row in stencil.owned_band_rows() {
-                z[row as usize] = self.values[stencil.near_band[row as usize] as usize * stencil.block + g];
-            }
+        let (block, rows) = (stencil.block, stencil.owned_band_rows());
+        for (g, z) in z.chunks_mut(z.len() / block).enumerate() {
+            rows.iter().for_each(|&row| {
+                z[row as usize] = self.values[stencil.near_band[row as usize] as usize * block + g]
+            });
         }
     }
 }

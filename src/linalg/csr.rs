@@ -6,13 +6,15 @@ use multiversion::multiversion;
 use super::block::{Block, Node};
 use crate::wide::prefetch;
 
+const AHEAD: isize = 2048;
+
 /// The arrays of a sparse matrix, open to change.
 #[derive(Clone, Debug)]
-pub struct Rows<const B: usize> {
+pub struct Rows<const B: usize, T = f64> {
     pub start: Vec<u32>,
     pub columns: Vec<u32>,
     /// B² for each column.
-    pub values: Vec<f64>,
+    pub values: Vec<T>,
 }
 
 impl<const B: usize> Default for Rows<B> {
@@ -57,10 +59,18 @@ impl<const B: usize> Rows<B> {
 }
 
 /// A sparse matrix whose row starts ascend to the number of entries, and whose columns are below `width`.
-#[derive(Clone, Debug, Default)]
-pub struct Csr<const B: usize> {
-    rows: Rows<B>,
+#[derive(Clone, Debug)]
+pub struct Csr<const B: usize, T = f64> {
+    rows: Rows<B, T>,
     width: usize,
+    /// How many bytes from a row the entries lie that are fetched as it is read.
+    ahead: isize,
+}
+
+impl<const B: usize> Default for Csr<B> {
+    fn default() -> Self {
+        Self::new(Rows::default(), 0)
+    }
 }
 
 impl<const B: usize> std::ops::Deref for Csr<B> {
@@ -78,32 +88,38 @@ fn is_sound(start: &[u32], columns: &[u32], width: usize) -> bool {
         && (columns.is_empty() || (columns.iter().fold(0, |most, &c| most.max(c)) as usize) < width)
 }
 
-impl<const B: usize> Csr<B> {
-    pub fn new(rows: Rows<B>, width: usize) -> Self {
+impl<const B: usize, T: Copy + Into<f64>> Csr<B, T> {
+    pub fn new(rows: Rows<B, T>, width: usize) -> Self {
         assert!(
             is_sound(&rows.start, &rows.columns, width) && rows.values.len() == rows.columns.len() * B * B
         );
-        Self { rows, width }
+        Self { rows, width, ahead: AHEAD }
+    }
+
+    /// Notes that its rows will be read from the last to the first.
+    pub fn read_backwards(self) -> Self {
+        Self { ahead: -AHEAD, ..self }
     }
 
     /// (A x)ᵢ
     #[inline(always)]
     pub fn row_times(&self, i: usize, x: &[Node<B>]) -> Node<B> {
         // A sum for each entry of a block, because each step of one has to wait for the step before.
-        let mut sums = [[0.0; B]; B];
+        let (Rows { start, columns, values }, mut sums) = (&self.rows, [[0.0; B]; B]);
         assert!(x.len() >= self.width);
-        let blocks = self.values.as_ptr().cast::<Block<B>>();
-        if B == 1 {
-            prefetch(&self.values, self.start[i] as usize + 256);
+        let (blocks, range) =
+            (values.as_ptr().cast::<[[T; B]; B]>(), start[i] as usize..start[i + 1] as usize);
+        let coming = (range.start * B * B).wrapping_add_signed(self.ahead / size_of::<T>() as isize);
+        for line in 0..(B * B * size_of::<T>()).div_ceil(8) {
+            prefetch(values, coming.wrapping_add(line * 64 / size_of::<T>()));
         }
-        for k in self.start[i] as usize..self.start[i + 1] as usize {
+        for k in range {
             // SAFETY: `new` checked that no row start exceeds the number of columns, that each column has
             // a block, and that each is below `width`; the arrays cannot change afterwards.
-            let (a, x) =
-                unsafe { (&*blocks.add(k), x.get_unchecked(*self.columns.get_unchecked(k) as usize)) };
+            let (a, x) = unsafe { (&*blocks.add(k), x.get_unchecked(*columns.get_unchecked(k) as usize)) };
             for r in 0..B {
                 for c in 0..B {
-                    sums[r][c] = a[r][c].mul_add(x[c], sums[r][c]);
+                    sums[r][c] = a[r][c].into().mul_add(x[c], sums[r][c]);
                 }
             }
         }

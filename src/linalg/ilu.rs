@@ -7,19 +7,47 @@ use super::block::{Block, Node, inverse, product, times};
 use super::csr::{Csr, Rows};
 use super::ordering::reverse_cuthill_mckee;
 use crate::element::{LANES, Lanes};
+use crate::wide::one_turn_at_a_time;
 
 /// The level of fill at which nothing is dropped.
 pub const COMPLETE: u8 = u8::MAX - 1;
 
-/// A ≈ (D + L)(I + U), with D block diagonal, and L and U strictly lower and upper triangular in `order`.
-pub struct Ilu<const B: usize> {
+/// Up to this level, what is dropped far outweighs the rounding of single precision, in which the factors are then kept.
+const MOST_FILL_IN_SINGLE: u8 = 2;
+
+pub enum Ilu<const B: usize> {
+    Single(Factors<B, f32>),
+    Double(Factors<B, f64>),
+}
+
+/// A ≈ D (I + L)(I + U), with D block diagonal, and L and U strictly lower and upper triangular in `order`. So those two have
+/// no units. Whatever they are kept in, all arithmetic is in double precision.
+pub struct Factors<const B: usize, T> {
     /// The node of each row of the factors. Their columns are nodes already.
     order: Vec<u32>,
-    lower: Csr<B>,
+    lower: Csr<B, T>,
     /// Its rows run backwards, so that a solve needs the newest unknown last.
-    upper: Csr<B>,
+    upper: Csr<B, T>,
     /// D⁻¹
     pivots: Vec<Block<B>>,
+}
+
+trait Entry: Copy + Default + Into<f64> {
+    fn rounded(value: f64) -> Self;
+}
+
+impl Entry for f32 {
+    #[inline(always)]
+    fn rounded(value: f64) -> Self {
+        value as Self
+    }
+}
+
+impl Entry for f64 {
+    #[inline(always)]
+    fn rounded(value: f64) -> Self {
+        value
+    }
 }
 
 /// A matrix with its rows and columns in another order.
@@ -145,13 +173,15 @@ impl<const B: usize> WorkRow<'_, B> {
     /// Subtracts the block at k, times a row of U. `values` goes on beyond the row, so that each line of a
     /// block can be read with its padding.
     #[inline(always)]
-    fn subtract(&mut self, k: usize, columns: &[u32], values: &[f64]) {
+    fn subtract<T: Entry>(&mut self, k: usize, columns: &[u32], values: &[T]) {
         let multiple = self.get(k);
         for (&j, at) in columns.iter().zip((0..).step_by(B * B)) {
             let (mut u, mut sums) = ([[0.0; 4]; B], [[0.0; 4]; B]);
             let (block, slot) = (&values[at..at + B * B + Self::WIDTH - B], self.slot(j as usize));
             for r in 0..B {
-                u[r][..Self::WIDTH].copy_from_slice(&block[r * B..][..Self::WIDTH]);
+                for c in 0..Self::WIDTH {
+                    u[r][c] = block[r * B + c].into();
+                }
                 sums[r][..Self::WIDTH].copy_from_slice(&slot[r * Self::WIDTH..][..Self::WIDTH]);
             }
             for r in 0..B {
@@ -166,11 +196,14 @@ impl<const B: usize> WorkRow<'_, B> {
     }
 }
 
-/// Computes the values of L and U, and returns D⁻¹.
+/// Computes the values of L and U on their patterns, and D⁻¹.
 #[multiversion(targets("x86_64+avx2+fma"))]
-fn eliminate<const B: usize>(a: &Reordered<B>, lower: &mut Rows<B>, upper: &mut Rows<B>) -> Vec<Block<B>> {
-    lower.values.reserve_exact(lower.columns.len() * B * B);
-    upper.values.resize(upper.columns.len() * B * B + 1, 0.0);
+fn eliminate<const B: usize, T: Entry>(
+    a: &Reordered<B>,
+    [lower, upper]: &[Rows<B>; 2],
+) -> ([Vec<T>; 2], Vec<Block<B>>) {
+    let [mut below, mut above] =
+        [lower, upper].map(|rows| vec![T::default(); rows.columns.len() * B * B + 1]);
     let mut pivots = Vec::with_capacity(a.count());
     // Updates outside the pattern land here too. That spares a test, and they are never read.
     let mut aligned = vec![Lanes::ZERO; (a.count() * B * WorkRow::<B>::WIDTH).div_ceil(LANES)];
@@ -188,9 +221,8 @@ fn eliminate<const B: usize>(a: &Reordered<B>, lower: &mut Rows<B>, upper: &mut 
             row.set(j, value);
         }
         for &k in left {
-            lower.values.extend_from_slice(row.get(k as usize).as_flattened());
             let (from, to) = (upper.start[k as usize] as usize, upper.start[k as usize + 1] as usize);
-            row.subtract(k as usize, &upper.columns[from..to], &upper.values[from * B * B..]);
+            row.subtract(k as usize, &upper.columns[from..to], &above[from * B * B..]);
         }
         let mut pivot = row.get(i);
 
@@ -199,51 +231,65 @@ fn eliminate<const B: usize>(a: &Reordered<B>, lower: &mut Rows<B>, upper: &mut 
             line[k] = values.iter().flat_map(|value| value[k]).map(f64::abs).sum();
         }
         let pivot = inverse(&pivot);
-        for (&j, block) in
-            right.iter().zip(upper.values[upper.start[i] as usize * B * B..].chunks_exact_mut(B * B))
+        for (columns, values, first) in
+            [(left, &mut below, lower.start[i]), (right, &mut above, upper.start[i])]
         {
-            block.copy_from_slice(product(&pivot, &row.get(j as usize)).as_flattened());
+            for (&j, block) in columns.iter().zip(values[first as usize * B * B..].chunks_exact_mut(B * B)) {
+                one_turn_at_a_time();
+                let scaled = product(&pivot, &row.get(j as usize));
+                (0..B * B).for_each(|n| block[n] = T::rounded(scaled[n / B][n % B]));
+            }
         }
         pivots.push(pivot);
     }
-    upper.values.pop();
-    pivots
+    below.pop();
+    above.pop();
+    ([below, above], pivots)
 }
 
 #[multiversion(targets("x86_64+avx2+fma"))]
-fn substitute<const B: usize>(factors: &Ilu<B>, x: &mut [Node<B>]) {
+fn substitute<const B: usize, T: Entry>(factors: &Factors<B, T>, x: &mut [Node<B>]) {
     for (i, (&node, pivot)) in factors.order.iter().zip(&factors.pivots).enumerate() {
-        x[node as usize] = times(pivot, &factors.lower.minus_row(x[node as usize], i, x));
+        x[node as usize] = factors.lower.minus_row(times(pivot, &x[node as usize]), i, x);
     }
     for (i, &node) in factors.order.iter().enumerate().rev() {
         x[node as usize] = factors.upper.minus_row(x[node as usize], i, x);
     }
 }
 
+fn factorise<const B: usize, T: Entry>(a: &Rows<B>, fill: u8) -> Option<Factors<B, T>> {
+    let limit = (8 * a.columns.len()).max((1 << 30) / (8 * B * B + 4)).min(u32::MAX as usize);
+    let order = if fill == 0 { (0..a.count() as u32).collect() } else { reverse_cuthill_mckee(a) };
+    let mut places = vec![0; order.len()];
+    order.iter().zip(0..).for_each(|(&node, place)| places[node as usize] = place);
+    let reordered = Reordered { a, order: &order, places };
+    let is_plain = fill == 0 && (0..a.count()).all(|i| a.row(i).0.is_sorted_by(|a, b| a < b));
+    let patterns = if is_plain { own_pattern(a) } else { pattern(&reordered, fill, limit)? };
+    let (([below, above], pivots), [lower, upper]) = (eliminate(&reordered, &patterns), patterns);
+    let [lower, upper] = [(lower, below), (upper, above)].map(|(Rows { start, mut columns, .. }, values)| {
+        if fill > 0 {
+            columns.iter_mut().for_each(|j| *j = order[*j as usize]);
+        }
+        Csr::new(Rows { start, columns, values }, a.count())
+    });
+    Some(Factors { order, lower, upper: upper.read_backwards(), pivots })
+}
+
 impl<const B: usize> Ilu<B> {
     /// Factorises `a`, unless the factors would take more than about 8 times its memory and 1 GB.
     pub fn new(a: &Rows<B>, fill: u8) -> Option<Self> {
-        let limit = (8 * a.columns.len()).max((1 << 30) / (8 * B * B + 4)).min(u32::MAX as usize);
-        let order = if fill == 0 { (0..a.count() as u32).collect() } else { reverse_cuthill_mckee(a) };
-        let mut places = vec![0; order.len()];
-        order.iter().zip(0..).for_each(|(&node, place)| places[node as usize] = place);
-        let reordered = Reordered { a, order: &order, places };
-        let is_plain = fill == 0 && (0..a.count()).all(|i| a.row(i).0.is_sorted_by(|a, b| a < b));
-        let [mut lower, mut upper] =
-            if is_plain { own_pattern(a) } else { pattern(&reordered, fill, limit)? };
-        let pivots = eliminate(&reordered, &mut lower, &mut upper);
-        let [lower, upper] = [lower, upper].map(|mut rows| {
-            if fill > 0 {
-                rows.columns.iter_mut().for_each(|j| *j = order[*j as usize]);
-            }
-            Csr::new(rows, a.count())
-        });
-        Some(Self { order, lower, upper, pivots })
+        match fill {
+            ..=MOST_FILL_IN_SINGLE => factorise(a, fill).map(Self::Single),
+            _ => factorise(a, fill).map(Self::Double),
+        }
     }
 
-    /// Replaces b by the solution of (D + L)(I + U) x = b.
+    /// Replaces b by the solution of D (I + L)(I + U) x = b.
     pub fn solve(&self, b: &mut [f64]) {
-        substitute(self, cast_slice_mut(b));
+        match self {
+            Self::Single(factors) => substitute(factors, cast_slice_mut(b)),
+            Self::Double(factors) => substitute(factors, cast_slice_mut(b)),
+        }
     }
 }
 

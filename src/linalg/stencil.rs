@@ -13,7 +13,7 @@ use std::rc::Rc;
 use bytemuck::cast;
 use multiversion::multiversion;
 
-use super::block::Block;
+use super::block::{Block, Node};
 use super::diagonals::Diagonals;
 use super::gmres::Operator;
 use super::indices::Indices;
@@ -23,9 +23,9 @@ use super::planes::Planes;
 use super::strips::{Neighbours, STRIP, Strips};
 use super::system::{SHIFT, Sparse, System};
 use crate::element::{LANES, Lanes};
-use crate::mesh::{Adjacency, NONE};
+use crate::mesh::{Adjacency, NONE, listed};
 use crate::parallel::{Halo, World};
-use crate::wide::wide;
+use crate::wide::{one_turn_at_a_time, prefetch_ahead, wide};
 
 /// The nodes, as a [`System`] has them, and the pairs that the matrix couples.
 pub struct Graph {
@@ -43,6 +43,7 @@ pub struct Stencil {
     /// The rows of the pattern that are in the band; the others are empty.
     pub band: Adjacency,
     band_rows: Vec<u32>,
+    /// The columns of `band`, as `near_band` numbers them.
     band_columns: Indices,
     band_diagonals: Vec<u32>,
     /// K on `band`, and K in the other rows.
@@ -51,7 +52,8 @@ pub struct Stencil {
     /// Kᵢᵢ at the owned inner nodes, and 0 elsewhere.
     diagonal: Vec<f64>,
     pub(super) radii: Radii,
-    /// Numbers the band and the nodes next to it; `NONE` elsewhere.
+    /// The band and the nodes next to it; and their numbers among those, with `NONE` elsewhere.
+    pub(super) near_nodes: Vec<u32>,
     pub(super) near_band: Vec<u32>,
     /// The cost of a sweep of relaxation, over that on a box.
     pub(super) effort: f64,
@@ -99,7 +101,8 @@ impl Stencil {
         let strips = radii.chunks(STRIP).map(|radii| Narrow::scaled(radii, scale.recip())).collect();
         let mut totals = [inner.effort() as u64, count as u64];
         world.sum_each(&mut totals);
-        let (mut numbers, length) = (0.., Planes::length(count) as u32);
+        let (near_nodes, mut near_band) = (listed(is_near.iter().map(|&near| near > 0)), vec![NONE; count]);
+        near_nodes.iter().zip(0..).for_each(|(&node, number)| near_band[node as usize] = number);
         let shared = graph.halo.exchanged();
         let readers = inner.readers(count);
         Self {
@@ -107,15 +110,18 @@ impl Stencil {
             readers,
             shared: Strips::holding(count, shared.clone()),
             restless: Strips::holding(count, shared.chain(band_rows.iter().copied())),
-            near_band: is_near
-                .iter()
-                .map(|&near| if near > 0 { numbers.next() } else { None }.unwrap_or(NONE))
-                .collect(),
             has_band: world.any(!band_rows.is_empty()),
-            halo: graph.halo.for_planes(block as u32, length),
+            halo: graph.halo.for_planes(block as u32, Planes::length(count) as u32),
             effort: 0.7 + 0.5 * totals[0] as f64 / totals[1].max(1) as f64,
             radii: Radii { strips, scale },
-            band_columns: band.entries.clone().into(),
+            band_columns: band
+                .entries
+                .iter()
+                .map(|&node| near_band[node as usize])
+                .collect::<Vec<_>>()
+                .into(),
+            near_nodes,
+            near_band,
             graph,
             block,
             band,
@@ -134,6 +140,13 @@ impl Stencil {
 
     pub(super) fn owned_band_rows(&self) -> &[u32] {
         &self.band_rows[..self.band_rows.partition_point(|&row| (row as usize) < self.graph.owned)]
+    }
+
+    /// What some planes, end to end, have at each of the `near_nodes`.
+    #[inline(always)]
+    fn near<const B: usize>(&self, planes: &[f64]) -> Vec<Node<B>> {
+        let planes: [_; B] = from_fn(|g| &planes[g * (planes.len() / B)..][..self.count()]);
+        self.near_nodes.iter().map(|&node| from_fn(|g| planes[g][node as usize])).collect()
     }
 
     /// Subtracts K times the `potentials`, times their `durations`, from the band's rows of `rhs`.
@@ -160,8 +173,8 @@ pub struct StencilMatrix {
     /// By row and column of the block. They are 0 at the ghosts, and absent until they are first wanted.
     pub(super) blocks: Planes,
     pub(super) slopes: Planes,
-    /// K S + C on the band.
-    pub(super) couplings: Planes,
+    /// K S + C on the band: for each slot, a number for each Gauss point.
+    pub(super) couplings: Vec<f64>,
     pub(super) pivots: Pivots,
 }
 
@@ -170,24 +183,20 @@ impl StencilMatrix {
     pub(super) fn new(stencil: Rc<Stencil>) -> Self {
         let (block, count) = (stencil.block, stencil.count());
         let (blocks, slopes) = (Planes::default(), Planes::zeros(block, count));
-        let couplings = Planes::zeros(block, stencil.band.entries.len());
+        let couplings = vec![0.0; block * stencil.band.entries.len()];
         Self { stencil, blocks, slopes, couplings, pivots: Pivots::new(block, count) }
     }
 
     /// Adds K S to the couplings, which hold C. The slopes are positive.
     pub(super) fn complete_band(&mut self) {
-        let Self { stencil, blocks, slopes, couplings, .. } = self;
+        [add_conduction::<1>, add_conduction::<2>, add_conduction::<3>][self.stencil.block - 1](self);
+        let Self { stencil, blocks, couplings, .. } = self;
         for g in 0..stencil.block {
-            let slopes = stencil.band_columns.read(0..stencil.band_values.len(), [slopes.plane(g)]);
-            for ((coupling, value), [slope]) in
-                couplings.plane_mut(g).iter_mut().zip(&stencil.band_values).zip(slopes)
-            {
-                *coupling += value * slope;
-            }
             // An unknown that the terms do not determine, as on a body that appears late in a slab, keeps its value.
-            let (blocks, couplings) = (blocks.plane_mut(g * (stencil.block + 1)), couplings.plane(g));
-            let rows = stencil.owned_band_rows();
-            let size = |(&row, &slot): (&u32, &u32)| (blocks[row as usize] + couplings[slot as usize]).abs();
+            let (blocks, rows) = (blocks.plane_mut(g * (stencil.block + 1)), stencil.owned_band_rows());
+            let size = |(&row, &slot): (&u32, &u32)| {
+                (blocks[row as usize] + couplings[slot as usize * stencil.block + g]).abs()
+            };
             let sizes: Vec<f64> = rows.iter().zip(&stencil.band_diagonals).map(size).collect();
             let largest = sizes.iter().fold(f64::MIN_POSITIVE.sqrt(), |most, size| size.max(most));
             for (&row, size) in rows.iter().zip(sizes) {
@@ -218,8 +227,8 @@ impl StencilMatrix {
         let bound: usize = kept.map(|row| graph.pattern.row(row).len()).sum();
         let (mut row_start, mut columns, mut values) =
             (vec![0], Vec::with_capacity(bound), Vec::<Block<B>>::with_capacity(bound));
-        let [slopes, couplings] =
-            [&self.slopes, &self.couplings].map(|planes| from_fn::<_, B, _>(|g| planes.plane(g)));
+        let (slopes, couplings) =
+            (from_fn::<_, B, _>(|g| self.slopes.plane(g)), self.couplings.as_chunks::<B>().0);
         let diagonal_block = |value: [f64; B]| from_fn(|g| from_fn(|h| if g == h { value[g] } else { 0.0 }));
         for row in (0..numbers.len()).filter(|&row| numbers[row] != NONE) {
             let (first, slots) = (columns.len(), band.starts[row] as usize..band.starts[row + 1] as usize);
@@ -236,7 +245,7 @@ impl StencilMatrix {
                 }
             }
             columns.extend(band.row(row).iter().map(|&column| numbers[column as usize]));
-            values.extend(slots.map(|slot| diagonal_block(couplings.map(|couplings| couplings[slot]))));
+            values.extend(couplings[slots].iter().copied().map(diagonal_block));
             let own = first + columns[first..].iter().filter(|&&column| column < numbers[row]).count();
             for (k, value) in values[own].as_flattened_mut().iter_mut().enumerate() {
                 *value += self.blocks.plane(k)[row];
@@ -251,9 +260,9 @@ impl StencilMatrix {
         let stencil = &*self.stencil;
         let mut diagonal = Planes::zeros(stencil.block, stencil.count());
         for g in 0..stencil.block {
-            let (diagonal, couplings) = (diagonal.plane_mut(g), self.couplings.plane(g));
+            let diagonal = diagonal.plane_mut(g);
             for (&row, &slot) in stencil.band_rows.iter().zip(&stencil.band_diagonals) {
-                diagonal[row as usize] = couplings[slot as usize];
+                diagonal[row as usize] = self.couplings[slot as usize * stencil.block + g];
             }
         }
         stencil.halo.collect(world, diagonal.flat_mut(), 1, |a, b| a + b);
@@ -299,8 +308,7 @@ impl Operator for StencilMatrix {
 wide! {
     fn multiply<const B: usize>(a: &StencilMatrix, x: &[f64], y: &mut [f64]) {
         let (Stencil { inner, band, band_rows, band_columns, .. }, length) = (&*a.stencil, x.len() / B);
-        let (planes, couplings): ([_; B], [_; B]) =
-            (from_fn(|g| &x[g * length..][..length]), from_fn(|g| a.couplings.plane(g)));
+        let planes: [_; B] = from_fn(|g| &x[g * length..][..length]);
         let mut scaled = Vec::with_capacity(length);
         for (g, y) in y.chunks_exact_mut(length).enumerate() {
             scaled.clear();
@@ -310,6 +318,7 @@ wide! {
             for (strip, y) in y[..length - STRIP].as_chunks_mut::<STRIP>().0.iter_mut().enumerate() {
                 let mut sums = product.at(strip);
                 for terms in terms {
+                    [0, LANES].into_iter().for_each(|half| prefetch_ahead(&terms[1][strip], half));
                     let [x, entries]: [[Lanes; STRIP / LANES]; 2] = [cast(terms[0][strip]), cast(terms[1][strip])];
                     for half in 0..STRIP / LANES {
                         sums[half] = entries[half].mul_add(x[half], sums[half]);
@@ -318,16 +327,23 @@ wide! {
                 *y = cast(sums);
             }
         }
+        let (near, couplings) = (a.stencil.near::<B>(x), a.couplings.as_chunks::<B>().0);
         for row in band_rows.iter().map(|&row| row as usize) {
-            let (slots, mut sums) = (band.starts[row] as usize..band.starts[row + 1] as usize, [0.0; B]);
-            let values: [_; B] = from_fn(|g| &couplings[g][slots.clone()]);
-            for (i, x) in (0..slots.len()).zip(band_columns.read(slots.clone(), planes)) {
-                for g in 0..B {
-                    sums[g] = values[g][i].mul_add(x[g], sums[g]);
-                }
-            }
+            let slots = band.starts[row] as usize..band.starts[row + 1] as usize;
+            (0..2 * B).for_each(|line| prefetch_ahead(&a.couplings, slots.start * B + LANES * line));
+            let sums = band_columns.sum(slots, (couplings, &near), |a, x, sums| from_fn(|g| a[g].mul_add(x[g], sums[g])));
             (0..B).for_each(|g| y[g * length + row] += sums[g]);
         }
+    }
+}
+
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn add_conduction<const B: usize>(StencilMatrix { stencil, slopes, couplings, .. }: &mut StencilMatrix) {
+    let (near, values) = (stencil.near::<B>(slopes.flat()), &stencil.band_values);
+    let terms = values.iter().zip(stencil.band_columns.read(0..values.len(), &near));
+    for (couplings, (value, slopes)) in couplings.as_chunks_mut::<B>().0.iter_mut().zip(terms) {
+        one_turn_at_a_time();
+        *couplings = from_fn(|g| value.mul_add(slopes[g], couplings[g]));
     }
 }
 
@@ -339,16 +355,14 @@ fn conduct_on_band<const B: usize>(
     durations: &[f64],
     rhs: &mut Planes,
 ) {
-    let Stencil { band, band_rows, band_columns, band_values, .. } = stencil;
-    let planes: [_; B] = from_fn(|g| potentials.plane(g));
+    let Stencil { band, band_rows, band_columns, band_values, near_band, .. } = stencil;
+    let near = stencil.near::<B>(potentials.flat());
     for row in band_rows.iter().map(|&row| row as usize) {
-        let (slots, mut sums) = (band.starts[row] as usize..band.starts[row + 1] as usize, [0.0; B]);
-        let own: [_; B] = from_fn(|g| planes[g][row]);
-        for (value, others) in band_values[slots.clone()].iter().zip(band_columns.read(slots, planes)) {
-            for g in 0..B {
-                sums[g] = value.mul_add(others[g] - own[g], sums[g]);
-            }
-        }
+        let (slots, own) =
+            (band.starts[row] as usize..band.starts[row + 1] as usize, near[near_band[row] as usize]);
+        let sums = band_columns.sum(slots, (band_values, &near), |value, other, sums| {
+            from_fn(|g| value.mul_add(other[g] - own[g], sums[g]))
+        });
         (0..B).for_each(|g| rhs.plane_mut(g)[row] -= durations[g] * sums[g]);
     }
 }

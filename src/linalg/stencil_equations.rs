@@ -59,8 +59,8 @@ pub struct NodalTerms<'a> {
 pub struct Entries<'a> {
     pub stencil: &'a Stencil,
     pub rhs: &'a mut Planes,
-    /// B and C, if the matrix is wanted.
-    pub matrix: Option<[&'a mut Planes; 2]>,
+    /// B and C, if the matrix is wanted. Each slot of C has a number for each Gauss point.
+    pub matrix: Option<(&'a mut Planes, &'a mut [f64])>,
     /// A term at a node outside the band must be noted here.
     pub altered: &'a mut Strips,
     /// A buffer for [`Stencil::slots`].
@@ -109,7 +109,7 @@ impl StencilEquations {
         self.stale.iter_mut().for_each(|stale| stale.include(&changed));
         if self.detail == Detail::Matrix {
             blocks.reshape(stencil.block.pow(2), stencil.count());
-            couplings.flat_mut().fill(0.0);
+            couplings.fill(0.0);
         }
         let (stale, mut rows, mut filled) =
             (&self.stale[self.detail as usize], stencil.readers.around(&changed), 0);
@@ -141,7 +141,7 @@ impl StencilEquations {
 
     pub fn entries(&mut self) -> Entries<'_> {
         let StencilMatrix { stencil, blocks, couplings, .. } = &mut self.matrix;
-        let matrix = (self.detail == Detail::Matrix).then_some([blocks, couplings]);
+        let matrix = (self.detail == Detail::Matrix).then_some((blocks, &mut couplings[..]));
         Entries { stencil, rhs: &mut self.rhs, matrix, altered: &mut self.altered, slots: Vec::new() }
     }
 

@@ -35,17 +35,10 @@ impl Sink for Entries<'_> {
 
     fn add(&mut self, numbers: &[u32], element: &ElementMatrix) {
         self.rhs.add(numbers, element);
-        let Some([_, couplings]) = &mut self.matrix else { return };
-        let (block, length, couplings) = (self.stencil.block, couplings.stride * LANES, couplings.flat_mut());
+        let Some((_, couplings)) = &mut self.matrix else { return };
         assert!(element.diagonal, "the band's couplings are diagonal in time");
         self.stencil.slots(numbers, element.nodes(), &mut self.slots);
-        for (g, couplings) in couplings.chunks_exact_mut(length).enumerate() {
-            for (lane, slots) in (0..LANES).zip(self.slots.chunks_exact(element.nodes().pow(2))) {
-                for (k, &slot) in slots.iter().enumerate() {
-                    couplings[slot] += element.matrix[k * block + g].0[lane];
-                }
-            }
-        }
+        [couple::<1>, couple::<2>, couple::<3>][self.stencil.block - 1](element, &self.slots, couplings);
     }
 
     fn add_node(
@@ -57,9 +50,18 @@ impl Sink for Entries<'_> {
         let block = self.stencil.block;
         self.rhs.add_node(number, jacobian, residual);
         self.altered.insert(number as usize / STRIP);
-        if let Some([blocks, _]) = &mut self.matrix {
+        if let Some((blocks, _)) = &mut self.matrix {
             (0..block * block)
                 .for_each(|k| blocks.plane_mut(k)[number as usize] += jacobian[k / block][k % block]);
+        }
+    }
+}
+
+fn couple<const B: usize>(element: &ElementMatrix, slots: &[usize], couplings: &mut [f64]) {
+    let (entries, couplings) = (element.matrix.as_chunks::<B>().0, couplings.as_chunks_mut::<B>().0);
+    for (lane, slots) in (0..LANES).zip(slots.chunks_exact(element.nodes().pow(2))) {
+        for (&slot, entry) in slots.iter().zip(entries) {
+            couplings[slot] = std::array::from_fn(|g| couplings[slot][g] + entry[g].0[lane]);
         }
     }
 }

@@ -144,9 +144,7 @@ impl StencilPath {
     pub fn add_known(&self, slab: &Slab, laws: &[Law], known: &mut Planes) -> Result<()> {
         let (mut work, any) = (Work::default(), slab.before.unwrap_or_default());
         for table in self.tables.iter().filter(|table| !table.is_coupled()) {
-            for g in table.gauss_points(slab.time.block()) {
-                table.add(slab, laws, g, any, &mut work, Target::System(known.plane_mut(g), None))?;
-            }
+            table.add((slab, laws), |_| any, &mut work, Target::System(known, None))?;
         }
         Ok(())
     }
@@ -184,17 +182,8 @@ impl StencilPath {
     pub fn add_tables(&self, slab: &Slab, laws: &[Law], entries: Entries) -> Result<()> {
         let (Entries { rhs, mut matrix, .. }, mut work) = (entries, Work::default());
         for table in self.tables.iter().filter(|table| table.is_coupled()) {
-            for g in table.gauss_points(slab.time.block()) {
-                let couplings = matrix.as_mut().map(|[_, couplings]| couplings.plane_mut(g));
-                table.add(
-                    slab,
-                    laws,
-                    g,
-                    slab.iterate.plane(g),
-                    &mut work,
-                    Target::System(rhs.plane_mut(g), couplings),
-                )?;
-            }
+            let target = Target::System(rhs, matrix.as_mut().map(|(_, couplings)| &mut **couplings));
+            table.add((slab, laws), |g| slab.iterate.plane(g), &mut work, target)?;
         }
         Ok(())
     }
@@ -203,9 +192,7 @@ impl StencilPath {
     pub fn book(&self, (plan, laws): (&Plan, &[Law]), slab: &Slab, budget: &mut Budget) -> Result<()> {
         let mut work = Work::default();
         for table in self.tables.iter().filter(|table| table.condition.is_some()) {
-            for g in table.gauss_points(slab.time.block()) {
-                table.add(slab, laws, g, slab.iterate.plane(g), &mut work, Target::Budget(budget))?;
-            }
+            table.add((slab, laws), |g| slab.iterate.plane(g), &mut work, Target::Budget(budget))?;
         }
         self.walls.iter().try_for_each(|wall| wall.book((plan, laws), slab, budget))
     }

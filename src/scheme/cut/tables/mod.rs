@@ -2,19 +2,21 @@
 //! faces, and the conditions on the boundary. They are the general terms of `volumes.rs`, `ghost_faces.rs` and
 //! `boundaries.rs`, except that a cut cell takes u in κ at its centroid.
 
+mod terms;
+
+pub use terms::{Target, Work};
+
 use super::boundaries::{Boundary, penalty};
 use super::slab::Slab;
 use super::space::coordinates;
 use crate::element::{LANES, Lanes, dot};
 use crate::error::Result;
 use crate::linalg::{Indices, Stencil};
-use crate::scheme::assembler::{Account, Sink};
+use crate::scheme::assembler::Sink;
 use crate::scheme::batch::batches;
-use crate::scheme::budget::Budget;
 use crate::scheme::form::ElementMatrix;
 use crate::scheme::law::Law;
 use crate::scheme::sampler::Sites;
-use crate::wide::{one_turn_at_a_time, prefetch, wide};
 
 /// How many batches are sampled at once.
 pub const BATCHES: usize = 16;
@@ -41,13 +43,6 @@ pub struct Table {
     /// For conduction, each batch's matrix over the first entry of κ, above the diagonal. For a temperature, at each point the
     /// normal slopes of the shape functions, and then the penalty over κ.
     factors: Vec<Lanes>,
-}
-
-/// Where a table's terms go, at one Gauss point.
-pub enum Target<'a> {
-    /// The right-hand side, and the couplings of the band if those are wanted.
-    System(&'a mut [f64], Option<&'a mut [f64]>),
-    Budget(&'a mut Budget),
 }
 
 /// The element matrices of a term with one function of time, above their diagonals.
@@ -169,10 +164,6 @@ impl Table {
         self
     }
 
-    pub fn gauss_points(&self, block: usize) -> std::ops::Range<usize> {
-        self.gauss.map_or(0..block, |gauss| gauss..gauss + 1)
-    }
-
     /// Whether the term depends on u.
     pub fn is_coupled(&self) -> bool {
         !self.slots.batches().is_empty()
@@ -189,181 +180,5 @@ impl Table {
             (0..pairs).for_each(|k| slots.extend((0..LANES).map(|lane| by_lane[lane * pairs + k] as u32)));
         }
         self.slots = slots.into();
-    }
-
-    /// Adds the term at a Gauss point, where the unknowns are `u`.
-    pub fn add(
-        &self,
-        slab: &Slab,
-        laws: &[Law],
-        gauss: usize,
-        u: &[f64],
-        work: &mut Work,
-        target: Target,
-    ) -> Result<()> {
-        [add::<3>, add::<4>, add::<5>][self.n - 3](self, slab, laws, gauss, u, work, target)
-    }
-}
-
-/// Buffers for one table after another.
-#[derive(Default)]
-pub struct Work {
-    /// At the nodes, less the first node's value; and at the points.
-    nodal: Vec<Lanes>,
-    u: Vec<Lanes>,
-    /// What the law gives, and κ; each before its derivative.
-    data: Vec<Lanes>,
-    conductivities: Vec<Lanes>,
-}
-
-wide! {
-    fn add<const N: usize>(
-        table: &Table,
-        slab: &Slab,
-        laws: &[Law],
-        gauss: usize,
-        unknowns: &[f64],
-        work: &mut Work,
-        target: Target,
-    ) -> Result<()> {
-        let mut target = target;
-        let (Work { nodal, u, data, conductivities }, gauss) = (work, &slab.time.gauss[gauss]);
-        let (numbers, shapes) = (&table.numbers, table.shapes.as_chunks::<N>().0);
-        let (count, points, law) =
-            (table.count, table.weights.len(), table.condition.map(|condition| &laws[condition]));
-        nodal.resize(numbers.batches().len(), Lanes::ZERO);
-        u.resize(points, Lanes::ZERO);
-        let nodal = nodal.as_chunks_mut::<N>().0;
-        for (i, values) in nodal.as_flattened_mut().iter_mut().enumerate() {
-            one_turn_at_a_time();
-            *values = numbers.gather(i, unknowns);
-        }
-        for (batch, nodal) in nodal.iter_mut().enumerate() {
-            let first = nodal[0];
-            for a in 0..N {
-                nodal[a] = nodal[a] - first;
-            }
-            for p in batch * count..(batch + 1) * count {
-                for a in 0..N {
-                    prefetch(&shapes[p], 8 * N + a);
-                }
-                u[p] = combination(&shapes[p], nodal) + first;
-            }
-        }
-        let (t, sites) = (
-            slab.times[gauss.level],
-            Sites { places: &table.places, weights: &table.weights, u, normals: &table.normals },
-        );
-        law.map_or(Ok(()), |law| law.sampler.sample_where(t, sites, data))?;
-        let material = &slab.materials[table.material];
-        if law.is_none_or(|law| law.is_temperature) {
-            material.conductivity.sample_where(t, sites, conductivities)?;
-        }
-
-        let (duration, wants_matrix) = (gauss.weight * slab.step, matches!(target, Target::System(_, Some(_))));
-        let mut jacobian = [[Lanes::ZERO; N]; N];
-        for (batch, nodal) in nodal.iter().enumerate() {
-            let mut residual = [Lanes::ZERO; N];
-            if wants_matrix {
-                jacobian = [[Lanes::ZERO; N]; N];
-            }
-            for p in batch * count..(batch + 1) * count {
-                let (weight, shapes) = (table.weights[p] * duration, &shapes[p]);
-                match law {
-                    None => {
-                        let [conductivity, slope] =
-                            [conductivities[p] * duration, conductivities[material.axes * points + p] * duration];
-                        let (mut flows, mut entries) =
-                            ([Lanes::ZERO; N], table.factors[batch * N * (N - 1) / 2..].iter());
-                        for a in 0..N {
-                            for (b, &entry) in (a + 1..N).zip(&mut entries) {
-                                let flow = entry * (nodal[b] - nodal[a]);
-                                (flows[a], flows[b]) = (flows[a] + flow, flows[b] - flow);
-                                if wants_matrix {
-                                    let entry = entry * conductivity;
-                                    (jacobian[a][b], jacobian[b][a]) = (entry, entry);
-                                    (jacobian[a][a], jacobian[b][b]) =
-                                        (jacobian[a][a] - entry, jacobian[b][b] - entry);
-                                }
-                            }
-                            residual[a] = flows[a] * conductivity;
-                        }
-                        if wants_matrix {
-                            add_outer(&mut jacobian, slope, &flows, shapes);
-                        }
-                    }
-                    Some(law) if law.is_temperature => {
-                        let [conductivity, change] =
-                            [conductivities[p] * weight, conductivities[points + p] * weight];
-                        let (slopes, penalty) = table.factors[p * (N + 1)..]
-                            .split_first_chunk::<N>()
-                            .expect("a point has its slopes");
-                        let excess = u[p] - data[p];
-                        let outflow = penalty[0] * excess - combination(slopes, nodal);
-                        let mut trial = [Lanes::ZERO; N];
-                        for a in 0..N {
-                            residual[a] += conductivity * (outflow * shapes[a] - excess * slopes[a]);
-                            trial[a] = (conductivity * penalty[0] + change * outflow) * shapes[a]
-                                - conductivity * slopes[a];
-                        }
-                        if wants_matrix {
-                            add_outer(&mut jacobian, Lanes::ONE, shapes, &trial);
-                            add_outer(&mut jacobian, -change.mul_add(excess, conductivity), slopes, shapes);
-                        }
-                    }
-                    Some(_) => {
-                        let outflow = -weight * data[p];
-                        for a in 0..N {
-                            residual[a] = outflow.mul_add(shapes[a], residual[a]);
-                        }
-                        if wants_matrix {
-                            add_outer(&mut jacobian, -weight * data[points + p], shapes, shapes);
-                        }
-                    }
-                }
-            }
-            match &mut target {
-                Target::Budget(budget) => {
-                    let heats = residual.iter().fold(Lanes::ZERO, |heats, &residual| heats - residual);
-                    budget.book(table.condition.map_or(Account::Source, Account::Condition), &heats.0);
-                }
-                Target::System(rhs, couplings) => {
-                    for a in 0..N {
-                        numbers.add(batch * N + a, &-residual[a], rhs);
-                    }
-                    if let Some(couplings) = couplings.as_deref_mut() {
-                        for (k, entry) in jacobian.as_flattened().iter().enumerate() {
-                            table.slots.add(batch * N * N + k, entry, couplings);
-                        }
-                    }
-                }
-            }
-        }
-        Ok(())
-    }
-}
-
-/// Σ `factors`ₐ `nodal`ₐ, where the first of `nodal` is 0.
-#[inline(always)]
-fn combination<const N: usize>(factors: &[Lanes; N], nodal: &[Lanes; N]) -> Lanes {
-    let mut sum = factors[1] * nodal[1];
-    for a in 2..N {
-        sum = factors[a].mul_add(nodal[a], sum);
-    }
-    sum
-}
-
-#[inline(always)]
-fn add_outer<const N: usize>(
-    sums: &mut [[Lanes; N]; N],
-    factor: Lanes,
-    test: &[Lanes; N],
-    trial: &[Lanes; N],
-) {
-    for a in 0..N {
-        let scaled = factor * test[a];
-        for b in 0..N {
-            sums[a][b] = scaled.mul_add(trial[b], sums[a][b]);
-        }
     }
 }

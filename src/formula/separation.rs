@@ -47,11 +47,10 @@ pub(super) fn separate(expr: &Expr) -> Result<Sum, Expr> {
 }
 
 impl Expr {
-    /// Its a and its c, if it is one product. The a has the positive constants, so that multiples of a formula share their c.
-    pub fn factors(&self) -> Option<[Expr; 2]> {
-        let [Product { weight, property }] =
-            collected(separate(self).ok()?.into_iter().map(bared).collect())?.try_into().ok()?;
-        Some([weight, property])
+    /// The a and the c of each of its products. An a has the positive constants, so that multiples of a formula share their c.
+    pub fn products(&self) -> Option<Vec<[Expr; 2]>> {
+        let sum = collected(separate(self).ok()?.into_iter().map(bared).collect())?;
+        Some(sum.into_iter().map(|Product { weight, property }| [weight, property]).collect())
     }
 }
 
@@ -164,7 +163,10 @@ mod tests {
                 [(-0.3, 7.0), (0.6, 500.0)]
                     .map(|(x, u)| factor.substitute(Var::U, &Expr::constant(u)).at([x, 0.2, 0.0], 0.0) as f32)
             };
-            let found = material(text).factors().map(|factors| factors.map(values));
+            let found = material(text)
+                .products()
+                .and_then(|sum| sum.try_into().ok())
+                .map(|[factors]: [_; 1]| factors.map(values));
             assert_eq!(found, expected.map(|texts| texts.map(material).map(values)), "{text}");
         }
     }

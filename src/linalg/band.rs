@@ -5,7 +5,8 @@ use std::rc::{Rc, Weak};
 use super::csr::Rows;
 use super::matrix::Matrix;
 use super::schwarz::Schwarz;
-use super::stencil::{Stencil, StencilMatrix};
+use super::stencil::Stencil;
+use super::stencil_matrix::StencilMatrix;
 use super::system::Sparse;
 use super::transport::ghost_names;
 use crate::mesh::NONE;
@@ -31,7 +32,7 @@ fn factorise<const B: usize>(world: &World, share: Sparse, halo: &Halo, owned: u
 
 /// The numbers that, with its couplings, settle the entries of `a` at the `nodes`.
 fn entries<'a>(a: &'a StencilMatrix, nodes: &'a [u32]) -> impl Iterator<Item = f64> + 'a {
-    let planes = [&a.blocks, &a.slopes].into_iter().flat_map(|planes| planes.iter());
+    let planes = [&a.blocks].into_iter().chain(&a.slopes).flat_map(|planes| planes.iter());
     planes.flat_map(|plane| nodes.iter().map(|&node| plane[node as usize]))
 }
 

@@ -9,7 +9,7 @@
 use rustc_hash::FxHashMap;
 
 use super::narrow::Narrow;
-use super::strips::{Neighbours, STRIP};
+use super::strips::STRIP;
 use crate::element::{LANES, Lanes};
 use crate::mesh::Adjacency;
 use crate::wide::one_turn_at_a_time;
@@ -142,15 +142,14 @@ impl Diagonals {
         entries.filter(move |&(column, value)| value != 0.0 && column as usize != row)
     }
 
-    /// For each strip, those whose rows may read it. There are `count` rows.
-    pub fn readers(&self, count: usize) -> Neighbours {
-        let pairs = self.strips.iter().enumerate().flat_map(|(strip, taps)| {
+    /// Pairs of a strip and one whose rows may read it. There are `count` rows.
+    pub fn readers(&self, count: usize) -> impl Iterator<Item = [usize; 2]> {
+        self.strips.iter().enumerate().flat_map(move |(strip, taps)| {
             let lanes = (0..STRIP).step_by(if taps.are_listed { 1 } else { STRIP - 1 });
             let columns =
                 lanes.flat_map(move |lane| (0..taps.count).map(move |k| self.column(taps, k, lane)));
             columns.map(move |column| [(column as usize).min(count - 1) / STRIP, strip])
-        });
-        Neighbours::new(count, pairs)
+        })
     }
 
     #[inline(always)]
@@ -271,7 +270,7 @@ fn by_diagonal(rows: &[Vec<(u32, f64)>; STRIP], most: usize) -> Option<Vec<(u32,
 
 #[cfg(test)]
 mod tests {
-    use super::super::Strips;
+    use super::super::strips::{Neighbours, Strips};
     use super::*;
 
     #[test]
@@ -300,7 +299,10 @@ mod tests {
             matrix.narrow(2.0);
             kinds = [kinds[0] + matrix.firsts.len(), kinds[1] + matrix.lists.len()];
             let x: Vec<f64> = (0..count.next_multiple_of(STRIP) + STRIP).map(|_| random.f64()).collect();
-            let (y, readers) = (x.iter().map(|&x| x as f32).collect::<Vec<_>>(), matrix.readers(count));
+            let (y, readers) = (
+                x.iter().map(|&x| x as f32).collect::<Vec<_>>(),
+                Neighbours::new(count, matrix.readers(count)),
+            );
             for row in 0..count {
                 let own = values[pattern.starts[row] as usize..].iter().copied();
                 let entries: Vec<(u32, f64)> = pattern.row(row).iter().copied().zip(own).collect();

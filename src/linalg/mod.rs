@@ -24,6 +24,7 @@ mod schwarz;
 mod solver;
 mod stencil;
 mod stencil_equations;
+mod stencil_matrix;
 mod strips;
 mod system;
 #[cfg(test)]

@@ -5,6 +5,8 @@
 //! from dG(1) on, so the weights of the acceleration are blocks too: polynomials in that P d. A strip whose nodes
 //! are all heavier takes those of a smaller P d, and converges sooner.
 //!
+//! With several terms, S is the mean of their slopes, and d y − K y becomes Σₘ (dᵐ − Kᵐ) Sᵐ S⁻¹ y. That has the same bound.
+//!
 //! A strip is swept while its residual matters, or a neighbour's does. Where that never happens, y stays exactly 0.
 
 use std::array::from_fn;
@@ -13,8 +15,10 @@ use std::ops::Range;
 use bytemuck::{cast_slice, cast_slice_mut};
 
 use super::block::{Block, inverse, product};
+use super::diagonals::Diagonals;
 use super::narrow::Narrow;
-use super::stencil::{Stencil, StencilMatrix};
+use super::stencil::Stencil;
+use super::stencil_matrix::StencilMatrix;
 use super::strips::{STRIP, Strips};
 use super::vector::sum_of_sizes;
 use crate::element::{LANES, MAX_BLOCK};
@@ -54,8 +58,10 @@ pub struct Relaxation {
     /// As planes in units of `unit`: P r, and the last two iterates, which are 0 where no sweep has been.
     vectors: [Vec<Narrow>; 3],
     unit: f64,
-    /// (d − K) y on the shared strips.
+    /// (d − K) y on the shared strips, or with several terms on all.
     pulls: Vec<Narrow>,
+    /// For each of several terms: its slopes over their mean, and the last iterate times that.
+    scaled: Vec<[Vec<Narrow>; 2]>,
 }
 
 /// A right-hand side in planes, with the sum of its sizes on each strip; and unless there is no band, the solution
@@ -117,6 +123,7 @@ impl Relaxation {
         for iterate in &mut self.vectors[1..] {
             stencil.halo.update::<f32>(world, cast_slice_mut(iterate), 1);
         }
+        scale(self, stencil.block, &active);
 
         let (squares, mut weights) = (self.lightest.map(|it| product(&it, &it)), [IDENTITY; GRADES]);
         for step in 0..4 + (3.0 * reduction.ln() / self.rate.ln()) as usize {
@@ -147,13 +154,16 @@ impl Relaxation {
 
     /// Makes y 0.
     fn clear(&mut self, a: &StencilMatrix) {
-        let (length, stride) = (a.slopes.flat().len() / STRIP, a.slopes.stride * LANES / STRIP);
-        for vector in self.vectors.iter_mut().chain([&mut self.pulls]).filter(|vector| vector.len() != length)
-        {
+        let (length, stride) = (a.mean_slopes().flat().len() / STRIP, a.mean_slopes().stride * LANES / STRIP);
+        let terms = a.stencil.terms.len();
+        self.scaled.resize_with(if terms > 1 { terms } else { 0 }, Default::default);
+        let vectors = self.vectors.iter_mut().chain([&mut self.pulls]).chain(self.scaled.as_flattened_mut());
+        for vector in vectors.filter(|vector| vector.len() != length) {
             (*vector, self.begun) = (bytemuck::zeroed_vec(length), Strips::default());
         }
         for span in self.begun.spans() {
-            for plane in self.vectors[1..].iter_mut().flat_map(|iterate| iterate.chunks_mut(stride)) {
+            let iterates = self.vectors[1..].iter_mut().chain(self.scaled.iter_mut().map(|[_, y]| y));
+            for plane in iterates.flat_map(|iterate| iterate.chunks_mut(stride)) {
                 plane[span.start / STRIP..span.end / STRIP].fill(Narrow::ZERO);
             }
         }
@@ -170,8 +180,8 @@ impl Relaxation {
         let moves: Vec<f64> = moves.collect();
         let rows = if band.is_empty() { &[] } else { a.stencil.owned_band_rows() };
         let on_band = band
-            .chunks(a.slopes.stride * LANES)
-            .zip(a.slopes.iter())
+            .chunks(a.mean_slopes().stride * LANES)
+            .zip(a.mean_slopes().iter())
             .flat_map(|(x, slopes)| rows.iter().map(|&row| (x[row as usize] * slopes[row as usize]).abs()));
         let own = sum_of_sizes(&moves);
         self.unit = world.max(on_band.fold(own + f64::MIN_POSITIVE, |size, y| size + y));
@@ -185,6 +195,7 @@ impl Relaxation {
     /// Makes some `strips` ready to sweep. At the start, their first step from 0 is taken too.
     fn begin(&mut self, a: &StencilMatrix, given: Given, strips: &Strips, is_start: bool) {
         [begin::<1>, begin::<2>, begin::<3>][a.stencil.block - 1](self, a, given, strips, is_start);
+        find_ratios(a, strips, &mut self.scaled);
         let traces = self.lightest.map(|it| (it[0][0] + it[1][1] + it[2][2]) as f32);
         for strip in strips.iter() {
             self.grades[strip] = traces[1..].iter().map(|&it| u8::from(it >= a.pivots.traces[strip])).sum();
@@ -224,14 +235,20 @@ impl Relaxation {
         weights: &[Weight; GRADES],
         measures: bool,
     ) {
-        let Stencil { block, halo, .. } = &*a.stencil;
+        let Stencil { block, halo, terms, shared, .. } = &*a.stencil;
         let weights = weights.map(|it| it.map(|row| row.map(|weight| weight as f32)));
         let advance = [advance::<1>, advance::<2>, advance::<3>][block - 1];
-        [share::<1>, share::<2>, share::<3>][block - 1](&a.stencil, &self.vectors[1], &mut self.pulls);
+        let (pull, pulled) =
+            ([pull::<1>, pull::<2>, pull::<3>][block - 1], if terms.len() > 1 { active } else { shared });
+        for (m, term) in terms.iter().enumerate() {
+            let y = self.scaled.get(m).map_or(&self.vectors[1], |[_, y]| y);
+            pull(&term.inner, y, pulled, m > 0, &mut self.pulls);
+        }
         halo.collect::<f32>(world, cast_slice_mut(&mut self.pulls), 1, |a, b| a + b);
-        advance(self, a, &weights, active, measures);
+        advance(self, a, &weights, [active, pulled], measures);
         self.vectors.swap(1, 2);
         halo.update::<f32>(world, cast_slice_mut(&mut self.vectors[1]), 1);
+        scale(self, *block, active);
     }
 }
 
@@ -274,7 +291,7 @@ fn planes<const B: usize>(y: &[Narrow]) -> [&[f32]; B] {
 wide! {
     /// Makes the first vector on some `strips` P r, plus S times the values on the band; and the iterates too, at the start.
     fn begin<const B: usize>(this: &mut Relaxation, a: &StencilMatrix, given: Given, strips: &Strips, is_start: bool) {
-        let (stride, per_unit, radii) = (a.slopes.stride * LANES / STRIP, this.unit.recip(), &a.stencil.radii);
+        let (stride, per_unit, radii) = (a.mean_slopes().stride * LANES / STRIP, this.unit.recip(), &a.stencil.radii);
         let ([start, now, old], per_scale) = (&mut this.vectors, radii.scale.recip());
         let (given, band) = (given.r.as_chunks::<STRIP>().0, given.band.as_chunks::<STRIP>().0);
         for strip in strips.iter() {
@@ -288,7 +305,7 @@ wide! {
             for g in 0..B {
                 let (at, mut sum) = (g * stride + strip, Narrow::ZERO);
                 if let Some(x) = band.get(at) {
-                    let slopes = &a.slopes.flat().as_chunks::<STRIP>().0[at];
+                    let slopes = &a.mean_slopes().flat().as_chunks::<STRIP>().0[at];
                     sum = Narrow::from_fn(|lane| (x[lane] * slopes[lane] * per_unit) as f32);
                 }
                 for h in 0..B {
@@ -306,9 +323,9 @@ wide! {
 wide! {
     /// x = S⁻¹ y at some `nodes`, for y and its unit.
     fn widen(a: &StencilMatrix, y: (&[f32], f64), nodes: Range<usize>, x: &mut [f64]) {
-        for first in (0..x.len()).step_by(a.slopes.stride * LANES) {
+        for first in (0..x.len()).step_by(a.mean_slopes().stride * LANES) {
             let own = first + nodes.start..first + nodes.end;
-            let terms = y.0[own.clone()].iter().zip(&a.slopes.flat()[own.clone()]);
+            let terms = y.0[own.clone()].iter().zip(&a.mean_slopes().flat()[own.clone()]);
             for (x, (&narrow, &slope)) in x[own].iter_mut().zip(terms) {
                 *x = f64::from(narrow) * y.1 / if slope > f64::MIN_POSITIVE { slope } else { f64::MIN_POSITIVE };
             }
@@ -317,21 +334,53 @@ wide! {
 }
 
 wide! {
-    /// Makes `pulls` this rank's share of (d − K) y on the shared strips.
-    fn share<const B: usize>(stencil: &Stencil, y: &[Narrow], pulls: &mut [Narrow]) {
-        let product = stencil.inner.single::<B>(planes(y));
-        for strip in stencil.shared.iter() {
-            let own = product.at(strip);
-            for g in 0..B {
-                pulls[g * (y.len() / B) + strip] = own[g];
+    /// Makes the first of each pair of `scaled` its term's slopes over their mean, on some `strips`.
+    fn find_ratios(a: &StencilMatrix, strips: &Strips, scaled: &mut [[Vec<Narrow>; 2]]) {
+        let (stride, means) = (a.mean_slopes().stride * LANES / STRIP, a.mean_slopes().flat().as_chunks::<STRIP>().0);
+        for ((_, slopes), [ratios, _]) in a.terms().zip(scaled) {
+            for first in (0..means.len()).step_by(stride) {
+                for at in strips.iter().map(|strip| first + strip) {
+                    let (slopes, means) = (&slopes.flat().as_chunks::<STRIP>().0[at], &means[at]);
+                    ratios[at] = Narrow::from_fn(|lane| if means[lane] > 0.0 { slopes[lane] / means[lane] } else { 0.0 } as f32);
+                }
             }
         }
     }
 }
 
 wide! {
-    /// Replaces the `active` strips of the older iterate by the next.
-    fn advance<const B: usize>(this: &mut Relaxation, a: &StencilMatrix, weights: &Weights, active: &Strips, measures: bool) {
+    /// Scales the last iterate for each of several terms, on some `strips` of its planes.
+    fn scale(this: &mut Relaxation, planes: usize, strips: &Strips) {
+        let now = &this.vectors[1];
+        for [ratios, scaled] in &mut this.scaled {
+            for first in (0..now.len()).step_by(now.len() / planes) {
+                for at in strips.iter().map(|strip| first + strip) {
+                    one_turn_at_a_time();
+                    scaled[at] = ratios[at] * now[at];
+                }
+            }
+        }
+    }
+}
+
+wide! {
+    /// Makes `pulls` this rank's share of (d − K) y on some `strips`, or `adds` that.
+    fn pull<const B: usize>(k: &Diagonals, y: &[Narrow], strips: &Strips, adds: bool, pulls: &mut [Narrow]) {
+        let product = k.single::<B>(planes(y));
+        for strip in strips.iter() {
+            let own = product.at(strip);
+            for g in 0..B {
+                let sum = &mut pulls[g * (y.len() / B) + strip];
+                *sum = if adds { *sum + own[g] } else { own[g] };
+            }
+        }
+    }
+}
+
+wide! {
+    /// Replaces some `strips` of the older iterate by the next: the active ones, and among them those that have their pulls.
+    fn advance<const B: usize>(this: &mut Relaxation, a: &StencilMatrix, weights: &Weights, strips: [&Strips; 2], measures: bool) {
+        let [active, pulled] = strips;
         let Relaxation { vectors: [start, now, old], grades, moves, pulls, .. } = this;
         let (stride, count, stencil) = (old.len() / B, moves.len(), &*a.stencil);
         let mut planes_of_old = old.chunks_exact_mut(stride);
@@ -343,14 +392,14 @@ wide! {
             grades: &grades[..count],
             weights,
         };
-        for strip in stencil.shared.iter() {
+        for strip in pulled.iter() {
             let moved = sweep.step(strip, from_fn(|g| pulls[g * stride + strip]), true);
             if measures {
                 // A ghost takes its owner's value.
                 moves[strip] = stencil.radii.strips[strip].if_positive(moved).total();
             }
         }
-        let (product, others) = (stencil.inner.single::<B>(planes(now)), active.without(&stencil.shared));
+        let (product, others) = (stencil.terms[0].inner.single::<B>(planes(now)), active.without(pulled));
         if measures {
             for strip in others.iter() {
                 moves[strip] = sweep.step(strip, product.at(strip), true).total();

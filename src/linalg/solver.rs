@@ -9,8 +9,8 @@ use super::gmres::{DOUBLE_PRECISION, Gmres, Operator, Patience, Preconditioner, 
 use super::own_rows::OwnRows;
 use super::planes::{Planes, Update};
 use super::relaxation::{Given, Purpose, Relaxation};
-use super::stencil::StencilMatrix;
 use super::stencil_equations::{Detail, StencilEquations, measure};
+use super::stencil_matrix::StencilMatrix;
 use super::strips::Strips;
 use super::system::System;
 use crate::case;

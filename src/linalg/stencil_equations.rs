@@ -1,7 +1,7 @@
 //! Newton's system with a [`StencilMatrix`], which follows the iterate by working anew only where that has moved:
 //!
 //! ```text
-//! b = known terms − N(u) − τ K Θ(u) − the band's terms
+//! b = known terms − N(u) − τ Σₘ Kᵐ Θᵐ(u) − the band's terms
 //! ```
 //!
 //! N and Θ are nodal, and the scheme supplies them with their derivatives.
@@ -9,8 +9,10 @@
 use std::ops::Range;
 use std::rc::Rc;
 
+use super::diagonals::Diagonals;
 use super::planes::Planes;
-use super::stencil::{Stencil, StencilMatrix};
+use super::stencil::Stencil;
+use super::stencil_matrix::{StencilMatrix, average_slopes};
 use super::strips::{CHUNK, STRIP, Strips};
 use super::system::System;
 use crate::element::{LANES, Lanes};
@@ -25,8 +27,8 @@ pub struct StencilEquations {
     pub(super) rhs: Planes,
     /// The sum of the sizes of the right-hand side on each strip, once it is summed.
     pub(super) sizes: Vec<f64>,
-    /// Θ.
-    potentials: Planes,
+    /// Θ of each term.
+    potentials: Vec<Planes>,
     /// Where the next update must work out the nodal terms even if the iterate stays.
     altered: Strips,
     /// For each level of detail, where that is still as it was for an earlier iterate.
@@ -47,12 +49,12 @@ pub enum Detail {
     Matrix,
 }
 
-/// What the nodal terms are written to: N and Θ; and if they are wanted, their derivatives B and S. S includes τ.
+/// What the nodal terms are written to: N and each Θ; and if they are wanted, their derivatives B and S. S includes τ.
 pub struct NodalTerms<'a> {
     pub residuals: &'a mut Planes,
-    pub potentials: &'a mut Planes,
+    pub potentials: &'a mut [Planes],
     pub blocks: Option<&'a mut Planes>,
-    pub slopes: Option<&'a mut Planes>,
+    pub slopes: Option<&'a mut [Planes]>,
 }
 
 /// What the band's terms are added to.
@@ -71,19 +73,16 @@ impl StencilEquations {
     /// The `earlier` ones if they have this stencil, and otherwise ones with no terms yet.
     pub fn reusing(stencil: &Rc<Stencil>, earlier: Option<Self>) -> Self {
         let (block, count) = (stencil.block, stencil.count());
-        earlier.filter(|it| Rc::ptr_eq(&it.matrix.stencil, stencil)).unwrap_or_else(|| {
-            let [rhs, potentials] = [(); 2].map(|()| Planes::zeros(block, count));
-            Self {
-                matrix: StencilMatrix::new(stencil.clone()),
-                rhs,
-                sizes: vec![0.0; count.div_ceil(STRIP)],
-                potentials,
-                altered: Strips::all(count),
-                stale: [(); 3].map(|()| Strips::none(count)),
-                detail: Detail::Residual,
-                passing: Planes::zeros(block * block, CHUNK),
-                is_summed: false,
-            }
+        earlier.filter(|it| Rc::ptr_eq(&it.matrix.stencil, stencil)).unwrap_or_else(|| Self {
+            matrix: StencilMatrix::new(stencil.clone()),
+            rhs: Planes::zeros(block, count),
+            sizes: vec![0.0; count.div_ceil(STRIP)],
+            potentials: stencil.terms.iter().map(|_| Planes::zeros(block, count)).collect(),
+            altered: Strips::all(count),
+            stale: [(); 3].map(|()| Strips::none(count)),
+            detail: Detail::Residual,
+            passing: Planes::zeros(block * block, CHUNK),
+            is_summed: false,
         })
     }
 
@@ -128,10 +127,21 @@ impl StencilEquations {
                     &span,
                     NodalTerms { residuals, potentials, blocks: Some(blocks), slopes: Some(slopes) },
                 )?;
-                pivots.update(&stencil.radii, [blocks, slopes], &span);
+                average_slopes(&stencil.terms, slopes, &span);
+                pivots.update(&stencil.radii, [blocks, &slopes[slopes.len() - 1]], &span);
             }
             for span in rows.spans_in(word..word + 1) {
-                conduct(stencil, &span, [known, &self.potentials], durations, &mut self.rhs, &mut self.sizes);
+                for (term, potentials) in stencil.terms.iter().zip(&self.potentials).skip(1) {
+                    add_flows(&term.inner, &span, potentials, durations, &mut self.rhs);
+                }
+                conduct(
+                    &stencil.terms[0].inner,
+                    &span,
+                    [known, &self.potentials[0]],
+                    durations,
+                    &mut self.rhs,
+                    &mut self.sizes,
+                );
             }
         }
         self.stale[..=self.detail as usize].fill(Strips::none(stencil.count()));
@@ -149,7 +159,9 @@ impl StencilEquations {
         if self.detail == Detail::Matrix {
             self.matrix.complete_band();
             let StencilMatrix { stencil, blocks, slopes, pivots, .. } = &mut self.matrix;
-            self.altered.spans().for_each(|span| pivots.update(&stencil.radii, [blocks, slopes], &span));
+            self.altered
+                .spans()
+                .for_each(|span| pivots.update(&stencil.radii, [blocks, &slopes[slopes.len() - 1]], &span));
         }
     }
 
@@ -172,11 +184,25 @@ impl StencilEquations {
 }
 
 wide! {
-    /// Makes `rhs` on a span, where it holds N, all but the band's terms; and measures it. `terms` are the known ones, and Θ.
-    fn conduct(stencil: &Stencil, span: &Range<usize>, terms: [&Planes; 2], durations: &[f64], rhs: &mut Planes, sizes: &mut [f64]) {
+    /// Adds τ K Θ to `sums` on a span.
+    fn add_flows(k: &Diagonals, span: &Range<usize>, potentials: &Planes, durations: &[f64], sums: &mut Planes) {
+        for (g, &duration) in durations.iter().enumerate() {
+            let product = k.double(potentials.plane(g));
+            for (strip, sums) in (span.start / STRIP..).zip(sums.at_mut(g, span).as_chunks_mut::<2>().0) {
+                let flows = product.at(strip);
+                *sums = [flows[0].mul_add(duration, sums[0]), flows[1].mul_add(duration, sums[1])];
+            }
+        }
+    }
+}
+
+wide! {
+    /// Makes `rhs` on a span all but the band's terms, and measures it. It holds N and the flows of the other terms. `terms` are the
+    /// known ones, and Θ.
+    fn conduct(k: &Diagonals, span: &Range<usize>, terms: [&Planes; 2], durations: &[f64], rhs: &mut Planes, sizes: &mut [f64]) {
         let ([known, potentials], strips, mut sums) = (terms, span.start / STRIP..span.end / STRIP, [Lanes::ZERO; CHUNK / STRIP]);
         for (g, &duration) in durations.iter().enumerate() {
-            let (product, rhs) = (stencil.inner.double(potentials.plane(g)), rhs.at_mut(g, span).as_chunks_mut::<2>().0);
+            let (product, rhs) = (k.double(potentials.plane(g)), rhs.at_mut(g, span).as_chunks_mut::<2>().0);
             for (strip, ((rhs, sum), known)) in strips.clone().zip(rhs.iter_mut().zip(&mut sums).zip(known.at(g, span).as_chunks::<2>().0)) {
                 let flows = product.at(strip);
                 for half in 0..STRIP / LANES {

@@ -206,6 +206,46 @@ fn a_conductivity_of_u_times_one_of_the_place_or_the_axis_converges() {
     }
 }
 
+/// Each has its own potential, which may fall where another makes up for it.
+#[test]
+fn a_conductivity_of_several_products_converges() {
+    let case = "define = { w = 'sin(2*x + y)*cos(t) + x*y', wave = 'cos(2*x + y)*cos(t)' }
+        problem = { exact = 'w', conductivity = ['a(u)', 'b(u)'] }\ntime = { end = 0.3, degree = 1 }
+        surfaces.held = { where = 'nx > 0', temperature = 'w' }
+        surfaces.all.flux = 'a(w)*(2*wave + y)*nx + b(w)*(wave + x)*ny'";
+    for (ranks, [a, b], drift) in [
+        (1, ["1 + v^2", "3 + v"], 0.0),
+        (2, ["4 + (1 + x)*v", "exp(y)*(1 + v^2) + x^2"], 0.0),
+        (1, ["2", "1 + v^2"], 0.3),
+    ] {
+        let study =
+            Study::in_cube(2, &case.replace("{ w =", &format!("{{ 'a(v)' = '{a}', 'b(v)' = '{b}', w =")));
+        let domain = format!("domain.level_set=ball(x - {drift}*t, y, 0.83)");
+        let solve = |count| study.solve(ranks, &format!("{domain}; {}", resolution(2, count, count / 4)));
+        assert_converges(b, &[32, 64].map(solve));
+    }
+}
+
+#[test]
+fn a_conductivity_of_several_products_must_be_positive_but_only_where_it_holds() {
+    let case = "mesh.cells = [8, 8]\nproblem.initial = '50 + 40*x'\nwalls.all.flux = 0\ntime = { end = 1e-3, steps = 2 }";
+    let study = Study::in_cube(2, case);
+    for (conductivity, status, cause) in [
+        ("['1 + u', '70 - u']", 1, "where the temperature is"),
+        ("1 + (1 + x)*(60 - u)/50", 1, "where the temperature is"),
+        ("if(x > 0, 1 + u, sqrt(u - 30))", 1, "where the temperature is"),
+        ("['if(x > 0, 0, 1 + u)', 'u']", 2, "must be positive"),
+    ] {
+        let outcome = study.attempt(2, &format!("--force; problem.conductivity={conductivity}"));
+        outcome.expect(status, &["problem.conductivity", cause]);
+    }
+    for conductivity in ["if(x > 0, sqrt(u - 30), 70 - u)", "3 + (1 + x)*(60 - u)/50"] {
+        assert!(
+            study.solve_warned(2, &format!("problem.conductivity={conductivity}")).number("balance") < 1e-8
+        );
+    }
+}
+
 #[test]
 fn leaving_the_range_of_a_table_gives_one_warning() {
     let study = Study::of_text(&format!("{BLOCK}\ntables.f.points = [[0, 1], [50, 1]]"));

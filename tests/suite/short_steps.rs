@@ -11,6 +11,7 @@ time = { end = 0.03, steps = 3 }
 solver.tolerance = 1e-11";
 
 const NONLINEAR: &str = "problem.conductivity=1 + u^2/4; problem.capacity=2 + sin(u)";
+const SUM: &str = "problem.conductivity=['1 + u^2/4', 'if(x > 0.1, 5 - u, 0.2)']";
 const CUT: &str =
     "domain.level_set=ball(x, y, 1.2); surfaces.all={transfer='2 + u', ambient=0}; walls.xmin.temperature=1";
 
@@ -23,6 +24,9 @@ fn relaxation_finds_what_the_assembled_matrix_gives_on_any_ranks() {
         (&Study::in_cube(2, HEATED), format!("mesh.cells=[40, 30]; time.degree=0; {CUT}")),
         (&Study::in_cube(3, HEATED), format!("mesh.cells=[20, 8, 8]; time.degree=1; {NONLINEAR}; {CUT}")),
         (&plate, "mesh.refine=1; time.degree=1; time.end=1e-3".into()),
+        (&Study::in_cube(2, HEATED), format!("mesh.cells=[40, 30]; time.degree=1; {SUM}")),
+        (&Study::in_cube(2, HEATED), format!("mesh.cells=[40, 30]; time.degree=2; {SUM}; {CUT}")),
+        (&plate, format!("mesh.refine=1; time.degree=1; time.end=1e-3; {SUM}")),
     ] {
         let assembled = study.solve_warned(1, &format!("{settings}; solver.preconditioner=block-jacobi"));
         for ranks in [1, 3] {
@@ -41,6 +45,16 @@ fn a_box_takes_two_iterations_for_eight_digits_on_any_ranks() {
             &format!("mesh.cells=[60, 60]; time.degree={degree}; solver.tolerance=1e-8"),
         );
         assert!(run.number("iterations.max") <= 2.0 && run.number("balance") < 1e-12, "{}", run.summary);
+    }
+}
+
+/// Relaxation alone makes each step of Newton's method, and so counts as one iteration.
+#[test]
+fn a_conductivity_of_several_products_is_relaxed_on_any_ranks() {
+    for ranks in [1, 3] {
+        let settings = format!("mesh.cells=[60, 60]; time.degree=1; solver.tolerance=1e-8; {SUM}");
+        let run = Study::in_cube(2, HEATED).solve_warned(ranks, &settings);
+        assert!(run.number("iterations.max") <= 5.0 && run.number("balance") < 1e-8, "{}", run.summary);
     }
 }
 

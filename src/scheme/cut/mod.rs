@@ -7,6 +7,7 @@ mod block;
 mod boundaries;
 mod carry;
 mod conditions;
+mod conduction;
 mod couplings;
 mod curves;
 mod equations;

@@ -1,13 +1,13 @@
-//! The potential Θ by which [the stencil path](super::stencil) conducts, at the nodes.
+//! A potential Θ by which [the stencil path](super::stencil) conducts, at the nodes.
 
 use std::ops::Range;
 use std::rc::Rc;
 
 use bytemuck::cast_slice;
 
+use super::conduction::{Potential, Product};
 use super::curves::write_potentials;
 use super::nodes::Nodes;
-use super::plan::{Plan, Potential};
 use super::slab::Slab;
 use crate::element::Lanes;
 use crate::error::Result;
@@ -19,21 +19,28 @@ use crate::wide::{one_turn_at_a_time, prefetch_ahead, wide};
 pub struct Potentials(Vec<Rc<[Nodes]>>);
 
 impl Potentials {
-    /// They are those of whole cells; and those of the band too, if the ghost penalty `penalises_potential`. *Collective.*
+    /// They are those of whole cells; and those of the band too, if the ghost penalty `penalises_potential`. If the product is one of
+    /// several, they are only those that its `matrix` couples, since k need not exist elsewhere. *Collective.*
     pub fn new(
         world: &World,
-        plan: &Plan,
+        (product, matrix): (&Product, Option<&[f64]>),
         Slab { spaces, space, .. }: &Slab,
         penalises_potential: bool,
     ) -> Self {
         let with_potential =
-            |material: u16| plan.potentials[material as usize].as_ref().map_or(0, |_| material + 1);
+            |material: u16| product.potentials[material as usize].as_ref().map_or(0, |_| material + 1);
         let mut materials: Vec<u16> =
             space.plain.iter().map(|plain| plain.map_or(0, with_potential)).collect();
         for (part, index) in space.fringe().filter(|(part, _)| penalises_potential || !part.in_band) {
             for &dof in space.numbers(index, spaces.mesh.dim + 1) {
                 materials[dof as usize] = with_potential(part.material);
             }
+        }
+        for (dof, matrix) in
+            matrix.into_iter().flat_map(|matrix| (0..space.pattern.len()).map(move |dof| (dof, matrix)))
+        {
+            let row = &matrix[space.pattern.starts[dof] as usize..space.pattern.starts[dof + 1] as usize];
+            materials[dof] *= u16::from(row.iter().any(|&value| value != 0.0));
         }
         space.dofs.halo.combine(world, &mut materials, 1, u16::max);
         let point = |dof: usize| (spaces.unknowns.space.points[space.dofs.nodes[dof] as usize], 1.0);
@@ -49,7 +56,7 @@ impl Potentials {
     /// Writes Θ at the slab's iterate on a span; and Θ′ times the `durations`, if there are `slopes`. `data` is a buffer.
     pub fn write(
         &self,
-        (plan, slab, durations): (&Plan, &Slab, &[f64]),
+        (product, slab, durations): (&Product, &Slab, &[f64]),
         span: &Range<usize>,
         (potentials, mut slopes): (&mut Planes, Option<&mut Planes>),
         data: &mut Vec<Lanes>,
@@ -58,7 +65,7 @@ impl Potentials {
         if let Some(nodes) = chunk.iter().find(|nodes| nodes.fill(span)) {
             let write =
                 [write_potentials::<1>, write_potentials::<2>, write_potentials::<3>][durations.len() - 1];
-            if let Some(Potential { curve: Some(curve), .. }) = &plan.potentials[nodes.material]
+            if let Some(Potential { curve: Some(curve), .. }) = &product.potentials[nodes.material]
                 && write(curve, durations, (slab.iterate, span), potentials, slopes.as_deref_mut())
             {
                 return Ok(());
@@ -70,7 +77,7 @@ impl Potentials {
             }
         }
         for nodes in chunk {
-            let (Some(span), Some(potential)) = (&nodes.within(span), &plan.potentials[nodes.material])
+            let (Some(span), Some(potential)) = (&nodes.within(span), &product.potentials[nodes.material])
             else {
                 continue;
             };

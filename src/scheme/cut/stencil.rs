@@ -4,6 +4,7 @@
 //! Θ = ∫k du is Kirchhoff's, and K is the matrix of κ = a. For a κ without u, Θ = u. If nothing moves, K also takes
 //! the band's linear terms, and perhaps a ghost penalty on Θ; the rest of the band is tabulated. Θ will not do for the cut
 //! cells: a surface's law reads u, and Θ and u cannot both be linear there, which multiplies the error on a coarse mesh.
+//! A κ that is [a sum of such products](super::conduction) has a K and a Θ for each, and no tables for the band's conduction.
 //! The general terms make K, and add what is left.
 
 use std::cell::RefCell;
@@ -11,9 +12,10 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use super::boundaries::Boundary;
+use super::conduction::{Potential, Product};
 use super::lumped::Lumped;
 use super::patches::Kind;
-use super::plan::{Plan, Potential, Role};
+use super::plan::{Plan, Role};
 use super::potentials::Potentials;
 use super::slab::Slab;
 use super::sources::Powers;
@@ -45,7 +47,8 @@ pub struct Surroundings<'a> {
 /// What it has worked out for one geometry.
 pub struct StencilPath {
     stencil: Rc<Stencil>,
-    potentials: Potentials,
+    /// Of each product.
+    potentials: Vec<Potentials>,
     tables: Vec<Table>,
     walls: Vec<LumpedWall>,
     /// Of each material's source, if nothing moves.
@@ -67,16 +70,40 @@ impl StencilPath {
         around: Surroundings,
     ) -> Result<Self> {
         let (Surroundings { boundaries, laws, is_at_rest, .. }, space) = (around, slab.space);
-        let (mut matrix, mut tables) = (Assembler::new(space.pattern.clone(), 1), Vec::new());
+        let (is_alone, mut tables, mut outcome) = (plan.products.len() == 1, Vec::new(), Ok(()));
 
         let patches = |boundary: &Boundary| &*space.level(boundary.gauss + 1).patches[boundary.patches];
         // Nitsche's method needs the ghost penalty to hold the slope of u itself.
         let is_held = |it: &Boundary| laws[it.condition].is_held() && patches(it).kind == Kind::Surface;
-        let penalises_potential = matches!(plan.potentials[..], [Some(Potential { is_tame: true, .. })])
-            && is_at_rest
-            && !world.any(boundaries.iter().any(is_held));
-        let outcome =
-            assemble_conduction::<D>(plan, slab, (around, penalises_potential), &mut matrix, &mut tables);
+        let penalises_potential =
+            matches!(plan.products[0].potentials[..], [Some(Potential { is_tame: true, .. })])
+                && is_alone
+                && is_at_rest
+                && !world.any(boundaries.iter().any(is_held));
+        let takes = Takes {
+            band: is_at_rest && is_alone,
+            interfaces: is_at_rest && plan.has_plain_interfaces,
+            penalises_potential,
+        };
+        let (mut matrices, mut potentials) = (Vec::new(), Vec::new());
+        for product in &plan.products {
+            let mut matrix = Assembler::new(space.pattern.clone(), 1);
+            outcome = outcome.and(assemble_conduction::<D>(
+                product,
+                slab,
+                (around, takes),
+                &mut matrix,
+                &mut tables,
+            ));
+            let matrix = matrix.into_values();
+            potentials.push(Potentials::new(
+                world,
+                (product, (!is_alone).then_some(&matrix)),
+                slab,
+                penalises_potential,
+            ));
+            matrices.push(matrix);
+        }
         let is_general = |boundary: &Boundary| {
             let (patches, is_held) = (patches(boundary), laws[boundary.condition].is_held());
             let is_still = is_at_rest || matches!(patches.kind, Kind::Wall(_));
@@ -95,14 +122,13 @@ impl StencilPath {
         {
             patches.parts.items.into_iter().flatten().for_each(&mut include);
         }
-        let potentials = Potentials::new(world, plan, slab, penalises_potential);
-        let (pattern, mut values) = (space.pattern.clone(), matrix.into_values());
-        let walls = LumpedWall::all(world, (plan, laws), slab, &mut values);
+        let (pattern, walls) =
+            (space.pattern.clone(), LumpedWall::all(world, (plan, laws), slab, &mut matrices));
 
         let lattice = space.lattice(slab.spaces, around.grid);
         let graph =
             Graph { owned: space.dofs.owned, halo: space.dofs.halo.clone(), dim: D, lattice, pattern };
-        let stencil = Stencil::new(world, graph, slab.time.block(), &values, in_band);
+        let stencil = Stencil::new(world, graph, slab.time.block(), &matrices, in_band);
         // At rest, the first Gauss point stands for all.
         let is_wanted = |b: &&Boundary| {
             matches!(plan.laws[b.condition], Role::Residual | Role::Jacobian) && (b.gauss == 0 || !is_at_rest)
@@ -134,8 +160,8 @@ impl StencilPath {
             walls,
             powers: vec![Powers::new(); if is_at_rest { slab.materials.len() } else { 0 }],
             heat: RefCell::default(),
-            leaves_band: !is_at_rest,
-            leaves_interfaces: !(is_at_rest && plan.has_plain_interfaces),
+            leaves_band: !takes.band,
+            leaves_interfaces: !takes.interfaces,
             boundaries: left.collect(),
         })
     }
@@ -173,7 +199,11 @@ impl StencilPath {
                     &mut samples,
                 )?;
             }
-            self.potentials.write((plan, slab, &durations), span, (terms.potentials, terms.slopes), &mut data)
+            for (m, (product, potentials)) in plan.products.iter().zip(&self.potentials).enumerate() {
+                let planes = (&mut terms.potentials[m], terms.slopes.as_mut().map(|slopes| &mut slopes[m]));
+                potentials.write((product, slab, &durations), span, planes, &mut data)?;
+            }
+            Ok(())
         })?;
         Ok(equations)
     }
@@ -198,31 +228,39 @@ impl StencilPath {
     }
 }
 
-/// Assembles K, and tabulates the band of the materials that have a potential. If the ghost penalty
-/// `penalises_potential`, it is a part of K.
+/// What K and the tables take beside the whole cells.
+#[derive(Clone, Copy)]
+struct Takes {
+    band: bool,
+    interfaces: bool,
+    /// Whether the ghost penalty acts on Θ, and so is a part of K.
+    penalises_potential: bool,
+}
+
+/// Assembles the K of a `product`. If that `takes` the band, this is tabulated for the materials that have a potential.
 fn assemble_conduction<const D: usize>(
-    plan: &Plan,
+    product: &Product,
     slab: &Slab,
-    (Surroundings { contacts, gamma, grid, is_at_rest, .. }, penalises_potential): (Surroundings, bool),
+    (Surroundings { contacts, gamma, grid, .. }, takes): (Surroundings, Takes),
     matrix: &mut Assembler,
     tables: &mut Vec<Table>,
 ) -> Result<()> {
     let (space, time) = (slab.space, &TimeBasis::new(0));
-    let slab = &Slab { materials: &plan.conductors, time, step: 1.0, before: None, ..*slab };
+    let slab = &Slab { materials: &product.conductors, time, step: 1.0, before: None, ..*slab };
     for (i, (material, links)) in slab.materials.iter().zip(&space.ghost_faces).enumerate() {
         let (inner, band) = space.inner_and_band(i);
         match material.conductivity.constants() {
             Some(constants) => stiffness::add::<D>(slab, grid, &constants[..material.axes], inner, matrix),
             None => volumes::add_on::<D>(slab, material, inner, volumes::Terms::All, matrix)?,
         }
-        if is_at_rest && plan.potentials[i].is_none() {
+        if takes.band && product.potentials[i].is_none() {
             volumes::add_on::<D>(slab, material, band, volumes::Terms::All, matrix)?;
             ghost_faces::add_on::<D>(slab, material, links, gamma, matrix)?;
-        } else if is_at_rest {
+        } else if takes.band {
             let [mut cells, mut faces] = [Recording::default(), Recording::default()];
             volumes::add_on::<D>(slab, material, band, volumes::Terms::All, &mut cells)?;
             tables.extend(Table::of_conduction(slab, i, band, &cells)?);
-            if penalises_potential {
+            if takes.penalises_potential {
                 ghost_faces::add_on::<D>(slab, material, links, gamma, matrix)?;
             } else {
                 ghost_faces::add_on::<D>(slab, material, links, gamma, &mut faces)?;
@@ -231,9 +269,5 @@ fn assemble_conduction<const D: usize>(
             }
         }
     }
-    if is_at_rest && plan.has_plain_interfaces {
-        interfaces::add::<D>(slab, contacts, matrix)
-    } else {
-        Ok(())
-    }
+    if takes.interfaces { interfaces::add::<D>(slab, contacts, matrix) } else { Ok(()) }
 }

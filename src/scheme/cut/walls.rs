@@ -11,6 +11,7 @@ use std::ops::Range;
 use bytemuck::{cast_slice, cast_slice_mut};
 
 use super::boundaries::penalty;
+use super::conduction::Product;
 use super::plan::{Plan, Role};
 use super::slab::Slab;
 use crate::element::{LANES, Lanes, Point, minus, norm};
@@ -27,6 +28,8 @@ use crate::scheme::sampler::Sites;
 /// The owned nodes at which one condition holds, ascending. Its law is the same at all of them.
 pub struct LumpedWall {
     condition: usize,
+    /// For a temperature, which of the conductivity's products conducts to it.
+    product: usize,
     dofs: Vec<u32>,
     /// As in [`Sites`].
     places: Vec<Lanes>,
@@ -42,20 +45,21 @@ pub struct Samples {
 }
 
 impl LumpedWall {
-    /// All that the `plan` holds at the nodes. Takes the edges that they cancel out of this rank's share of K, which has the
-    /// `conduction`. *Collective.*
+    /// All that the `plan` holds at the nodes. Takes the edges that they cancel out of this rank's share of each K, which
+    /// are the `matrices`. *Collective.*
     pub fn all(
         world: &World,
         (plan, laws): (&Plan, &[Law]),
         slab: &Slab,
-        conduction: &mut [f64],
+        matrices: &mut [Vec<f64>],
     ) -> Vec<Self> {
         let lumped = || (0..laws.len()).filter(|&condition| plan.laws[condition] == Role::Nodes);
         let held: Vec<usize> = lumped().filter(|&condition| laws[condition].is_temperature).collect();
         let holders = if held.is_empty() { Vec::new() } else { holders(world, slab, &held) };
-        let wall = |condition: usize| {
+        let count = matrices.len();
+        let wall = |(condition, product): (usize, usize)| {
             let mut weights = match laws[condition].is_temperature {
-                true => conductances(slab, (&holders, condition as u32), conduction),
+                true => conductances(slab, (&holders, condition as u32), &mut matrices[product]),
                 false => areas(slab, condition),
             };
             let dofs = &slab.space.dofs;
@@ -64,6 +68,7 @@ impl LumpedWall {
             let axis = |c| batches(&dofs).map(move |batch| Lanes(batch.items.map(|dof| place(slab, dof)[c])));
             Self {
                 condition,
+                product,
                 places: (0..3).flat_map(axis).collect(),
                 weights: batches(&dofs)
                     .map(|batch| Lanes(batch.items.map(|dof| weights[dof as usize])))
@@ -71,7 +76,8 @@ impl LumpedWall {
                 dofs,
             }
         };
-        lumped().map(wall).collect()
+        let products = |condition: usize| 0..if laws[condition].is_temperature { count } else { 1 };
+        lumped().flat_map(|condition| products(condition).map(move |m| (condition, m))).map(wall).collect()
     }
 
     /// Adds the term on a span to `residuals`, and its derivative to the `blocks` if there are any.
@@ -120,7 +126,12 @@ impl LumpedWall {
             law.sampler.sample_among(t, sites, some.clone(), data)?;
             if law.is_temperature {
                 for (u, out) in [&data[..], u].into_iter().zip(&mut *potentials) {
-                    sample_potential((plan, slab), t, (Sites { u, ..sites }, &some), out)?;
+                    sample_potential(
+                        (&plan.products[self.product], slab),
+                        t,
+                        (Sites { u, ..sites }, &some),
+                        out,
+                    )?;
                 }
                 let [(_, outer), (slopes, inner)] = potentials.each_ref().map(|it| it.split_at(some.len()));
                 data.clear();
@@ -140,12 +151,12 @@ impl LumpedWall {
 
 /// Makes `out` the block's Θ′ and Θ at `some` of the `sites`.
 fn sample_potential(
-    (plan, slab): (&Plan, &Slab),
+    (product, slab): (&Product, &Slab),
     t: f64,
     (sites, some): (Sites, &Range<usize>),
     out: &mut Vec<Lanes>,
 ) -> Result<()> {
-    let Some(potential) = &plan.potentials[0] else {
+    let Some(potential) = &product.potentials[0] else {
         out.clear();
         out.extend(repeat_n(Lanes::ONE, some.len()).chain(sites.u.iter().copied()));
         return Ok(());

@@ -69,6 +69,7 @@ fn the_stencil_path_gives_the_equations_of_the_general_terms() {
         (3, 4, STRIP, "time.degree=0"),
         (2, 9, STRIP, "time.degree=1; problem.conductivity=['3*(1 + u/50)', '7*(1 + u/50)']"),
         (3, 4, STRIP, "time.degree=0; problem.conductivity=if(y > 0.5, 3, 0.4)*(1 + u/50)"),
+        (2, 9, STRIP, "time.degree=1; problem.conductivity=['3 + u/50', '7 - x + y*u/90']"),
     ] {
         let fixture = Fixture::new(dim, cells, &format!("{common}; {more}"));
         let scheme = prepare(&fixture);
@@ -138,24 +139,60 @@ fn on_whole_cells_conduction_is_that_of_the_kirchhoff_potential() {
 }
 
 #[test]
-fn a_conductivity_has_a_potential_only_if_all_axes_share_one_factor_in_u() {
-    for (conductivity, has_one) in [
-        ("['x*(2 + u)', '2*(2 + u)']", true),
-        ("[1, '2 + u']", false),
-        ("['1 + u', '2 + u']", false),
-        ("2 + x*u", false),
-        ("(1 + t)*(2 + u)", false),
-        ("(x - 2)*(u - 900)", false),
-        ("exp(u - 800 - x)", true),
-        ("exp(u - (800 + x))", false),
+fn on_whole_cells_each_product_of_a_conductivity_conducts_by_its_own_potential() {
+    let fixture = |conductivity: &str| {
+        let common = "method.formulation=cut; time.degree=0; define={k='2 + cos(u/9)', l='u/400 - 1'}";
+        Fixture::new(2, 20, &format!("{common}; problem.conductivity={conductivity}"))
+    };
+    let linear = |weight: &str, potential: &[f64]| {
+        let fixture = fixture(weight);
+        assemble(&fixture, &prepare(&fixture), potential, potential).rhs
+    };
+    // A weight may be 0, so each is given with 1 more.
+    for (conductivity, weights) in [
+        ("['3*k', '2 + l']", ["[4, 1]", "[1, 2]", "[1, 3]"]),
+        (
+            "if(x > 0.42, k, 2 + l)",
+            ["1 + if(x > 0.42, 1, 0)", "1 + if(x > 0.42, 0, 1)", "1 + if(x > 0.42, 0, 2)"],
+        ),
+        ("['k + x*l', '1 + y*k']", ["[2, '1 + y']", "['1 + x', 1]", "[1, 2]"]),
+    ] {
+        let varying = fixture(conductivity);
+        let scheme = prepare(&varying);
+        let [u, ..] = draw(&varying, &scheme);
+        let potentials: [fn(&f64) -> f64; 3] =
+            [|u| 2.0 * u + 9.0 * (u / 9.0).sin(), |u| u * u / 800.0 - u, |&u| u];
+        let mut expected = vec![0.0; u.len()];
+        for (weight, potential) in weights.into_iter().zip(potentials) {
+            let potential: Vec<f64> = u.iter().map(potential).collect();
+            let flows = linear(weight, &potential).into_iter().zip(linear("1", &potential));
+            expected.iter_mut().zip(flows).for_each(|(sum, (more, one))| *sum += more - one);
+        }
+        let (system, band) = by_stencil(&varying, &scheme, &u, &u);
+        assert_eq!(band, 0);
+        assert_same(&system.rhs, &expected, 1e-11);
+    }
+}
+
+#[test]
+fn a_conductivity_has_potentials_only_if_it_is_a_sum_of_few_products_with_no_negative_weight() {
+    for (conductivity, products) in [
+        ("['x*(2 + u)', '2*(2 + u)']", Some(1)),
+        ("[1, '2 + u']", Some(2)),
+        ("['1 + u', '2 + u']", Some(2)),
+        ("2 + x*u", Some(2)),
+        ("['if(y > 0.3, 1 + u, 2)', 'x*(1 + u) + u^2']", Some(3)),
+        ("1 + x*u + y*u^2 + x^2*u^3 + y^2*u^4 + x^3*u^5 + y^3*u^6", None),
+        ("sqrt(x + u)", None),
+        ("(1 + t)*(2 + u)", None),
+        ("(x - 2)*(u - 900)", None),
+        ("exp(u - 800 - x)", Some(1)),
+        ("exp(u - (800 + x))", None),
     ] {
         let fixture =
             Fixture::new(2, 3, &format!("method.formulation=cut; problem.conductivity={conductivity}"));
-        assert_eq!(
-            CutFem::new(&fixture.case, fixture.background.size).plan.is_some(),
-            has_one,
-            "{conductivity}"
-        );
+        let plan = CutFem::new(&fixture.case, fixture.background.size).plan;
+        assert_eq!(plan.map(|plan| plan.products.len()), products, "{conductivity}");
     }
 }
 
@@ -191,6 +228,8 @@ fn the_ghost_penalty_is_that_of_the_potential_if_the_conductivity_is_tame_and_no
 
 const VARYING: &str =
     "time.degree=1; problem.conductivity=2 + sin(u/90); materials.core.conductivity=9 - u/100";
+/// Four products, one of which changes its sign.
+const SUM: &str = "problem.conductivity=['2 + sin(u/90)', 'if(x > 0.4, u/90, 3) + y*sin(u/9)']";
 
 #[test]
 fn the_jacobian_of_the_stencil_path_agrees_with_finite_differences() {
@@ -200,6 +239,8 @@ fn the_jacobian_of_the_stencil_path_agrees_with_finite_differences() {
         (2, 16, &cut),
         (3, 6, &cut),
         (2, 16, &product),
+        (2, 16, &format!("{cut}; {SUM}")),
+        (3, 6, &held_block(3, "['2 + sin(u/90)', 3, 'u/50']")),
         (2, 16, &cooled_block(2)),
         (3, 6, &cooled_block(3)),
         (2, 16, &held_block(2, "[2, 5]")),
@@ -221,6 +262,8 @@ fn equations_that_follow_an_iterate_have_the_bits_of_fresh_ones() {
         (2, 70, format!("{whole}; {halves}; {VARYING}")),
         (2, 70, format!("{AT_REST}; {VARYING}")),
         (2, 70, format!("{AT_REST}; {VARYING}; {moving}")),
+        (2, 70, format!("{whole}; time.degree=1; {SUM}")),
+        (2, 70, format!("{AT_REST}; {VARYING}; {SUM}")),
         (3, 17, cooled_block(3)),
         (3, 17, held_block(3, "2 + sin(u/90)")),
     ] {
@@ -289,7 +332,8 @@ fn curves_give_the_bits_and_the_errors_of_sampling() {
         let line = |slope: f64| Curve::of(&(Expr::constant(slope) * Expr::variable(Var::U)));
         across_curves(settings, |scheme| {
             scheme.materials[0].curve = heat.and_then(line);
-            scheme.plan.as_mut().unwrap().potentials[0].as_mut().unwrap().curve = potential.and_then(line);
+            scheme.plan.as_mut().unwrap().products[0].potentials[0].as_mut().unwrap().curve =
+                potential.and_then(line);
         })
     };
     let melting = "problem={conductivity='k(u)', density=2, specific_heat='3 + u/90', latent_heat=90, solidus=400, liquidus=440};
@@ -318,9 +362,14 @@ fn curves_give_the_bits_and_the_errors_of_sampling() {
 
 #[test]
 fn a_local_source_is_solved_for_nearby_and_to_the_tolerance() {
-    let source = "problem.source=exp(-1e4*((x - 0.3)^2 + (y - 0.6)^2))";
-    let fixture =
-        Fixture::new(2, 200, &format!("method.formulation=cut; walls.all.flux=0; time.degree=1; {source}"));
+    assert_solved_nearby("1");
+    assert_solved_nearby("['1 + u', 'if(x > 0.31, 0.2, 3 + u)']");
+}
+
+fn assert_solved_nearby(conductivity: &str) {
+    let problem =
+        format!("problem.source=exp(-1e4*((x - 0.3)^2 + (y - 0.6)^2)); problem.conductivity={conductivity}");
+    let fixture = Fixture::new(2, 200, &format!("method.formulation=cut; time.degree=1; {problem}"));
     let (scheme, clock) = (prepare(&fixture), fixture.clock.then(0.5 + 1e-4, 1e-4));
     let before = vec![0.0; scheme.space.dofs.nodes.len()];
     let (mut update, request) = (
@@ -339,12 +388,14 @@ fn a_local_source_is_solved_for_nearby_and_to_the_tolerance() {
 
 #[test]
 fn a_step_is_solved_to_the_same_bits_whatever_was_solved_before() {
-    assert_solved_alike(1e-3, true);
-    assert_solved_alike(1.0, false);
+    for more in ["", SUM] {
+        assert_solved_alike(more, 1e-3, true);
+        assert_solved_alike(more, 1.0, false);
+    }
 }
 
-fn assert_solved_alike(step: f64, is_short: bool) {
-    let fixture = Fixture::new(2, 24, &format!("{AT_REST}; {VARYING}"));
+fn assert_solved_alike(more: &str, step: f64, is_short: bool) {
+    let fixture = Fixture::new(2, 24, &format!("{AT_REST}; {VARYING}; {more}"));
     let (scheme, request) = (prepare(&fixture), Request { tolerance: 1e-10, ..Request::default() });
     let [before, u, _] = draw(&fixture, &scheme);
     let slab = |step: f64| equations(&fixture, &scheme, fixture.clock.then(0.5 + step, step), &before, &[&u]);

@@ -9,6 +9,7 @@ use super::tile::{Tile, bounding_box};
 use crate::case::Wall;
 use crate::element::{Point, diameter, volume};
 use crate::error::Result;
+use crate::formula::Var;
 use crate::parallel::World;
 
 /// The fixed mesh that covers the domain at all times. No rank holds all of it.
@@ -32,6 +33,16 @@ pub struct Size {
     /// The side of a typical box of d! cells.
     pub width: f64,
     pub volume: f64,
+}
+
+impl Size {
+    /// What a coordinate may be in the mesh, and any other variable anywhere.
+    pub fn range(&self, var: Var) -> [f64; 2] {
+        match var {
+            Var::X | Var::Y | Var::Z => self.bounds.map(|corner| corner[var as usize]),
+            _ => [f64::MIN, f64::MAX],
+        }
+    }
 }
 
 #[derive(Debug)]

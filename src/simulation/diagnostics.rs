@@ -300,7 +300,7 @@ impl<'a> SlabDiagnostics<'a> {
         users.zip(extremes).filter(|(_, [least, most])| -least <= *most).find_map(
             |(formulas, &[least, most])| {
                 let range_of = |var: Var| match var {
-                    Var::X | Var::Y | Var::Z => self.size.bounds.map(|corner| corner[var as usize]),
+                    Var::X | Var::Y | Var::Z => self.size.range(var),
                     Var::T => [clock.time; 2],
                     Var::U => [-least, most],
                     _ => [-1.0, 1.0],

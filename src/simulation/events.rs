@@ -97,16 +97,16 @@ impl Events {
         })
     }
 
-    /// A source or a flux that is too rough in space for the usual rules, at one of `times` or at its peak.
-    pub fn rough_load(&self, times: &[f64]) -> Option<&Formula> {
-        let is_rough = |datum: &Datum| {
+    /// The sources and the fluxes that are too rough in space for the usual rules, at one of `times` or at their peaks.
+    pub fn rough_loads(&self, times: Vec<f64>) -> impl Iterator<Item = &Formula> {
+        let is_rough = move |datum: &Datum| {
             let peaks =
                 datum.timeline.iter().flat_map(|timeline| &timeline.signals).map(|signal| signal.peak);
             times.iter().copied().chain(peaks).any(|t| datum.is_rough(t))
         };
         self.data
             .iter()
-            .find(|(datum, role)| *role == Role::Load && is_rough(datum))
+            .filter(move |(datum, role)| *role == Role::Load && is_rough(datum))
             .map(|(datum, _)| &datum.formula)
     }
 }

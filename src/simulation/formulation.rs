@@ -98,7 +98,7 @@ fn doubt(preflight: &Preflight) -> Option<&'static str> {
     if preflight.shock().is_some() {
         return Some("the temperature jumps at the boundary at the start");
     }
-    if preflight.rough_load().is_some() {
+    if preflight.rough_loads().next().is_some() {
         return Some("a source or a flux switches or peaks within a cell");
     }
     let schedule = Schedule::new(preflight, None).ok();

@@ -43,7 +43,7 @@ impl<'a> Limits<'a> {
             before.or(slab.initial_range).unwrap_or(if case.time.steady { EMPTY } else { measured(slab) });
         let bounds = |formula: &Formula| {
             formula.expr.bounds(|var| match var {
-                Var::X | Var::Y | Var::Z => self.size.bounds.map(|corner| corner[var as usize]),
+                Var::X | Var::Y | Var::Z => self.size.range(var),
                 Var::T => times,
                 Var::U if slab.min.is_some() => hull(start, measured(slab)),
                 Var::U => UNLIMITED,

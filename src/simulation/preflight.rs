@@ -336,9 +336,9 @@ impl<'a> Preflight<'a> {
         self.events.get_or_init(|| Events::new(self.case, self.size))
     }
 
-    /// A source or a flux that switches or peaks within a cell.
-    pub fn rough_load(&self) -> Option<&Formula> {
-        self.events().rough_load(&self.samples.iter().map(|sample| sample.time).collect::<Vec<_>>())
+    /// The sources and the fluxes that switch or peak within a cell.
+    pub fn rough_loads(&self) -> impl Iterator<Item = &Formula> {
+        self.events().rough_loads(self.samples.iter().map(|sample| sample.time).collect())
     }
 
     /// The least κ/C of `[problem]`, at its initial temperature.

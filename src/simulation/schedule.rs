@@ -83,7 +83,7 @@ impl Schedule {
                     rounded(t)
                 )
             }));
-            warnings.extend(preflight.rough_load().filter(|formula| !is_met(formula)).map(|formula| {
+            warnings.extend(preflight.rough_loads().find(|formula| !is_met(formula)).map(|formula| {
                 let remedy = if formula.expr.depends_on(Var::U) {
                     "a finer mesh"
                 } else {

@@ -247,6 +247,58 @@ fn a_conductivity_of_several_products_must_be_positive_but_only_where_it_holds()
 }
 
 #[test]
+fn a_reaction_of_the_place_and_u_converges() {
+    let case = "define.w = 'sin(2*x + y)*cos(t) + x*y'\nproblem.exact = 'w'\ntime = { end = 0.3, degree = 1 }
+        method.formulation = 'cut'\nsurfaces.all.temperature = 'w'";
+    let study = Study::in_cube(2, case);
+    for (ranks, reaction, drift) in
+        [(1, "9*exp(x)", 0.0), (2, "(2 + y + t)*u^2 + 5", 0.0), (1, "(1 + x^2)*(3 + u)", 0.3)]
+    {
+        let settings = format!("problem.reaction={reaction}; domain.level_set=ball(x - {drift}*t, y, 0.83)");
+        let solve = |count| study.solve(ranks, &format!("{settings}; {}", resolution(2, count, count / 4)));
+        assert_converges(reaction, &[32, 64].map(solve));
+    }
+}
+
+/// Conduction is quick, so that the box has one temperature. Its capacity is 4, and the spot's weight is 2.
+#[test]
+fn a_narrow_source_that_depends_on_u_delivers_its_heat_on_any_ranks() {
+    let case = "mesh.cells = [8, 8]\nwalls.all.flux = 0\nproblem.conductivity = 1e6\ntime = { end = 1, steps = 8, degree = 1 }
+        define.'spot(s)' = '2*exp(-pi*((x - 0.13)^2 + y^2)/s^2)/s^2'";
+    let study = Study::in_cube(2, case);
+    for (ranks, problem, expected) in [
+        (1, "problem.source=spot(1e-3)*(1 + u)", 0.5f64.exp() - 1.0),
+        (3, "problem.source=spot(1e-3)*(1 + u)", 0.5f64.exp() - 1.0),
+        (2, "problem.source=spot(1e-3); problem.reaction=0.5", 1.0 - (-0.5f64).exp()),
+        (2, "problem.source=1; problem.reaction=spot(1e-3)", 2.0 - 2.0 * (-0.5f64).exp()),
+    ] {
+        let run = study.solve_warned(ranks, problem);
+        assert_close(run.number("heat"), 4.0 * expected, 1e-3);
+        assert!(run.number("balance") < 1e-7);
+    }
+}
+
+/// By itself the source would pass for smooth, and get another quadrature than the reaction that it balances.
+#[test]
+fn a_narrow_reaction_cancels_with_its_source() {
+    let case =
+        "mesh.cells = [8, 8]\nwalls.all.flux = 0\ntime = { end = 1, steps = 2 }\nmethod.formulation = 'cut'
+        define.w = '50*exp(-((x - 0.13)^2 + y^2)/0.05^2)'\nproblem = { initial = 310, conductivity = 1e-9 }
+        output.probes = [[0.13, 0]]";
+    let far = "1e7*exp(-20*(x + 1))";
+    let study = Study::in_cube(2, case);
+    let run = study.solve_warned(2, &format!("problem.reaction=w; problem.source=310*w + {far}"));
+    assert_close(run.number("probes.0"), 310.0, 1e-3);
+}
+
+#[test]
+fn a_narrow_flux_that_depends_on_u_is_warned_of_beside_a_narrow_source() {
+    let case = "mesh.cells = [8, 8]\ntime = { end = 1, steps = 2 }\ndefine.line = 'exp(-(x/0.01)^2)'
+        problem.source = 'line'\nwalls.all.flux = 'line*(1 - u)'";
+    Study::in_cube(2, case).attempt(1, "").expect(0, &["walls.all.flux switches or peaks within a cell"]);
+}
+
+#[test]
 fn leaving_the_range_of_a_table_gives_one_warning() {
     let study = Study::of_text(&format!("{BLOCK}\ntables.f.points = [[0, 1], [50, 1]]"));
     for (ranks, settings) in [

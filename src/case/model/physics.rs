@@ -50,6 +50,12 @@ impl Material {
         !self.velocity.iter().all(Formula::is_zero)
     }
 
+    /// r u − f, under the source's name unless that is 0.
+    pub fn sink(&self) -> Formula {
+        let blamed = if self.source.is_zero() { &self.reaction } else { &self.source };
+        blamed.with(self.reaction.expr.clone() * Expr::variable(Var::U) - self.source.expr.clone())
+    }
+
     /// ∂ₜH + ∇·(H b) at a fixed u: the heat that a change of the material itself brings to unit volume.
     pub fn gain(&self, axisymmetric: bool) -> Expr {
         let enthalpy = &self.enthalpy.expr;

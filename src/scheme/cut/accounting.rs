@@ -84,13 +84,34 @@ fn add_carried<const D: usize>(slab: &Slab, budget: &mut Budget) -> Result<()> {
                 }
             }
         }
-        if slab.materials.iter().any(|material| material.gain.is_some() || material.reacted.is_some()) {
+        if slab.materials.iter().any(|material| material.reacted.is_some()) {
+            let u = slab.iterate.combination(&gauss.value);
+            let mut add = |material: usize, sites: Sites| {
+                let Some(reacted) = &slab.materials[material].reacted else { return Ok(()) };
+                reacted.sample_where(t, sites, &mut data)?;
+                let heats = sites
+                    .weights
+                    .iter()
+                    .zip(&data)
+                    .fold(Lanes::ZERO, |sum, (&weight, &heat)| sum + weight * heat);
+                budget.turnover += duration * heats.sum(LANES);
+                Ok(())
+            };
+            match slab.is_lumped() {
+                true => slab.space.integrate_lumped(gauss.level, &u, add)?,
+                false => slab.space.integrate(
+                    slab.spaces,
+                    gauss.level,
+                    &slab.rules.mass,
+                    &u,
+                    false,
+                    &mut |points| add(points.material, points.sites()),
+                )?,
+            }
+        }
+        if slab.materials.iter().any(|material| material.gain.is_some()) {
             let u = slab.iterate.combination(&gauss.value);
             slab.space.integrate(slab.spaces, gauss.level, &slab.rules.mass, &u, false, &mut |points| {
-                if let Some(reacted) = &slab.materials[points.material].reacted {
-                    reacted.sample_where(t, points.sites(), &mut data)?;
-                    budget.turnover += duration * points.sum(&data);
-                }
                 let Some(gain) = &slab.materials[points.material].gain else { return Ok(()) };
                 gain.sample_where(t, points.sites(), &mut data)?;
                 budget.book(Account::Material, &[duration * points.sum(&data)]);

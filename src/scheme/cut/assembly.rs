@@ -11,7 +11,8 @@ use super::loads::Load;
 use super::materials::Properties;
 use super::plan::Plan;
 use super::power::{Setting, Target};
-use super::slab::Slab;
+use super::reactions::Reaction;
+use super::slab::{LumpedSink, Slab};
 use super::space::{CutSpace, Rules};
 use super::stencil::StencilPath;
 use super::volumes::Terms;
@@ -40,6 +41,9 @@ pub struct CutFem {
     pub solids: Solids,
     pub rules: Rules,
     pub(super) materials: Vec<Properties>,
+    /// With their terms in the present slab.
+    reactions: Vec<Reaction>,
+    sinks: Vec<LumpedSink>,
     pub(super) initials: Vec<Initial>,
     /// The level sets, as they were typed.
     level_sets: Vec<Sampler>,
@@ -75,11 +79,9 @@ enum Rest {
 }
 
 /// The beams, and the sources and the fluxes that may need to be taken apart.
-fn loads(case: &Case, size: Size) -> Vec<(Load, Rest)> {
-    let load = |target, formula| {
-        Load::new(target, formula, size, case.time.end).filter(|_| case.problem.exact.is_none())
-    };
-    let sources = case.materials().enumerate().filter_map(|(i, material)| {
+fn loads(case: &Case, materials: &[Material], size: Size) -> Vec<(Load, Rest)> {
+    let load = |target, formula| Load::new(target, formula, case, size);
+    let sources = materials.iter().enumerate().filter_map(|(i, material)| {
         let rest = Material { source: material.source.with(Expr::constant(0.0)), ..material.clone() };
         let load = load(Target::Material(i), &material.source)?;
         Some((load, Rest::Material(i, Properties::new(&rest, size, case.axisymmetric).into())))
@@ -105,7 +107,8 @@ fn loads(case: &Case, size: Size) -> Vec<(Load, Rest)> {
 
 impl CutFem {
     pub fn new(case: &Case, size: Size) -> Self {
-        let (solids, plan) = (Solids::new(case, size), Plan::new(case, size));
+        let (reactions, materials) = Reaction::all(case, size);
+        let (solids, plan) = (Solids::new(case, size), Plan::new(case, &materials, size));
         let level_set = case.level_set.as_ref().map(|formula| formula.with(case.typed_level_set.clone()));
         let initial = |Material { initial, .. }: &Material| Initial {
             sampler: Sampler::of(size, [initial]),
@@ -124,8 +127,10 @@ impl CutFem {
             gamma: GHOST_PENALTY * case.method.gamma,
             rules: Rules::new(case, &solids, plan.as_ref().and(Block::of(case))),
             solids,
-            materials: case
-                .materials()
+            reactions,
+            sinks: Vec::new(),
+            materials: materials
+                .iter()
                 .map(|material| Properties::new(material, size, case.axisymmetric))
                 .collect(),
             level_sets: level_set
@@ -142,7 +147,7 @@ impl CutFem {
                 .collect(),
             contacts: case.contacts.iter().filter_map(conductance).collect(),
             deposit: case.deposit.as_ref().map(|deposit| Sampler::of(size, [deposit])),
-            loads: loads(case, size),
+            loads: loads(case, &materials, size),
             is_automatic: matches!(case.time.steps, Steps::Automatic),
             conditions_move: case
                 .surfaces
@@ -187,14 +192,19 @@ impl CutFem {
     pub fn forget(&mut self) {
         (self.cutter, self.last_cut, self.space, self.boundaries, self.assigned, self.path) =
             Default::default();
+        self.forget_loads();
+    }
+
+    fn forget_loads(&mut self) {
         self.loads.iter_mut().for_each(|(load, _)| load.forget());
+        self.reactions.iter_mut().for_each(Reaction::forget);
     }
 
     /// Makes `field` the domain's free boundary in the slabs that are marked from now on.
     pub fn follow(&mut self, field: Rc<Interpolant>) {
         self.solids.follow(field);
         self.last_cut = None;
-        self.loads.iter_mut().for_each(|(load, _)| load.forget());
+        self.forget_loads();
     }
 
     /// Cuts the cells and numbers the unknowns of the slab that ends at `clock`. *Collective.*
@@ -222,7 +232,20 @@ impl CutFem {
             self.held = self.held_parts();
             self.space.needs = self.space.find_needs(world, spaces, &self.held);
         }
-        let mut outcome = self.check_level_sets(spaces, clock).and(self.assigned.clone().unwrap_or(Ok(())));
+        let outcome = self.check_level_sets(spaces, clock).and(self.assigned.clone().unwrap_or(Ok(())));
+        outcome.and(self.prepare_loads(world, spaces, clock))
+    }
+
+    /// The parts of a material's source are taken apart all or none, since they may be meant to cancel. *Collective*; an error
+    /// is this rank's alone.
+    fn prepare_loads(&mut self, world: &World, spaces: &FunctionSpaces, clock: Clock) -> Result<()> {
+        let (moves, mut outcome, mut are_apart) =
+            (!self.is_at_rest(), Ok(()), vec![false; self.materials.len()]);
+        for load in
+            self.loads.iter().map(|(load, _)| load).chain(self.reactions.iter().flat_map(|it| &it.load))
+        {
+            load.material().into_iter().for_each(|i| are_apart[i] |= load.is_needed(clock, &self.time));
+        }
         let Self { space, rules, boundaries, time, is_automatic, .. } = self;
         let setting = Setting {
             world,
@@ -237,7 +260,8 @@ impl CutFem {
         };
         for (load, rest) in &mut self.loads {
             let was_apart = load.heats.is_some();
-            outcome = outcome.and(load.prepare(setting));
+            let is_wanted = load.material().map_or_else(|| load.is_needed(clock, time), |i| are_apart[i]);
+            outcome = outcome.and(load.prepare(setting, is_wanted));
             match rest {
                 _ if load.heats.is_some() == was_apart => {}
                 Rest::Material(i, rest) => std::mem::swap(&mut self.materials[*i], rest),
@@ -245,7 +269,16 @@ impl CutFem {
                 Rest::Nothing => {}
             }
         }
-        outcome
+        for Reaction { material, load, .. } in &mut self.reactions {
+            outcome =
+                outcome.and(load.as_mut().map_or(Ok(()), |load| load.prepare(setting, are_apart[*material])));
+        }
+        let (times, iterate) = (clock.levels(&self.time), Planes::default());
+        let slab = self.slab(spaces, &times, clock.step, &[], &iterate);
+        let (sinks, outcomes): (_, Vec<_>) =
+            self.reactions.iter().map(|it| it.integrate(world, &slab)).unzip();
+        self.sinks = sinks;
+        outcomes.into_iter().fold(outcome, Result::and)
     }
 
     /// Fails if a level set is undefined on a cut cell, where that would pass for a boundary.
@@ -278,8 +311,9 @@ impl CutFem {
         before: &'a [f64],
         iterate: &'a Planes,
     ) -> Slab<'a> {
-        let Self { space, rules, materials, time, .. } = self;
+        let Self { space, rules, materials, sinks, time, .. } = self;
         Slab {
+            sinks,
             spaces,
             space,
             rules,

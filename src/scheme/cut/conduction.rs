@@ -73,14 +73,10 @@ fn separate(conductivity: &[Formula], size: Size) -> Option<Vec<Factors>> {
         [k] if !k.varies_in_space() => return Some(vec![(vec![Expr::constant(1.0)], k.expr.clone())]),
         _ => {}
     }
-    let range = |var: Var| {
-        let axis = [Var::X, Var::Y, Var::Z].iter().position(|&axis| axis == var);
-        axis.map_or([f64::MIN, f64::MAX], |c| size.bounds.map(|corner| corner[c]))
-    };
     let mut sum = Vec::<Factors>::new();
     for (axis, k) in conductivity.iter().enumerate() {
         for [weight, property] in k.expr.products()? {
-            let [least, most] = weight.bounds(range);
+            let [least, most] = weight.bounds(|var| size.range(var));
             // The factors of an exponential may overflow where their product does not.
             (least >= 0.0 && (1e-30..1e30).contains(&most)).then_some(())?;
             let known = sum.iter().position(|(_, other)| *other == property);

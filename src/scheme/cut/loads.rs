@@ -4,11 +4,11 @@
 use super::beams::BeamHeating;
 use super::heats::{Heats, at_owners, listed};
 use super::power::{Power, Setting, Target};
-use crate::case::{Beam, Formula};
-use crate::element::Rule;
+use crate::case::{Beam, Case, Formula};
+use crate::element::{Rule, TimeBasis};
 use crate::error::Result;
 use crate::formula::Var;
-use crate::mesh::Size;
+use crate::mesh::{Clock, Size};
 use crate::scheme::assembler::{Account, Sink};
 use crate::scheme::datum::Datum;
 
@@ -35,9 +35,11 @@ struct FormulaHeating {
 }
 
 impl Load {
-    /// `None` if `formula` is constant, or must be taken anew at every iterate.
-    pub fn new(target: Target, formula: &Formula, size: Size, end: f64) -> Option<Self> {
-        (formula.expr.as_constant().is_none() && !formula.expr.depends_on(Var::U)).then(|| {
+    /// `None` if `formula` is constant, or must be taken anew at every iterate; or if an exact solution vouches for it.
+    pub fn new(target: Target, formula: &Formula, case: &Case, size: Size) -> Option<Self> {
+        let (is_known, end) =
+            (formula.expr.as_constant().is_none() && !formula.expr.depends_on(Var::U), case.time.end);
+        (is_known && case.problem.exact.is_none()).then(|| {
             let (datum, power) = (Datum::new(formula, size, end), Power::new(target, formula, size, end));
             Self { heating: Heating::Formula(FormulaHeating { datum, power }.into()), heats: None }
         })
@@ -54,10 +56,24 @@ impl Load {
         }
     }
 
-    /// *Collective*; an error is this rank's alone.
-    pub fn prepare(&mut self, setting: Setting) -> Result<()> {
+    /// The material whose source it is a part of.
+    pub fn material(&self) -> Option<usize> {
+        let Heating::Formula(formula) = &self.heating else { return None };
+        if let Target::Material(material) = formula.power.target { Some(material) } else { None }
+    }
+
+    /// Whether the usual rules would miss it in a slab.
+    pub fn is_needed(&self, clock: Clock, time: &TimeBasis) -> bool {
+        let Heating::Formula(formula) = &self.heating else { return true };
+        formula.is_quick(clock, time)
+            || clock.levels(time)[1..=time.block()].iter().any(|&t| formula.datum.is_rough(t))
+    }
+
+    /// Finds its heats if they are `wanted`. *Collective*; an error is this rank's alone.
+    pub fn prepare(&mut self, setting: Setting, wanted: bool) -> Result<()> {
         let outcome;
         (self.heats, outcome) = match &self.heating {
+            _ if !wanted => (None, Ok(())),
             Heating::Formula(formula) => formula.heats(setting),
             Heating::Beam(beam) => match beam.heats(setting) {
                 Ok(heats) => (Some(heats), Ok(())),
@@ -82,14 +98,13 @@ impl Load {
 }
 
 impl FormulaHeating {
-    /// `None` if the usual rules will do.
+    fn is_quick(&self, clock: Clock, time: &TimeBasis) -> bool {
+        !self.datum.is_integrated(time, [clock.previous_time, clock.time], ACCURACY_IN_TIME)
+    }
+
     fn heats(&self, setting: Setting) -> (Option<Heats>, Result<()>) {
         let Setting { clock, time, .. } = setting;
-        let times = [clock.previous_time, clock.time];
-        let is_quick = !self.datum.is_integrated(time, times, ACCURACY_IN_TIME);
-        if !is_quick && !clock.levels(time)[1..=time.block()].iter().any(|&t| self.datum.is_rough(t)) {
-            return (None, Ok(()));
-        }
+        let (times, is_quick) = ([clock.previous_time, clock.time], self.is_quick(clock, time));
         let mut ends = vec![times[0], times[1]];
         for signal in self.datum.signals(times).filter(|_| is_quick) {
             ends.extend(signal.pieces(times).iter().map(|piece| piece.times[0]));

@@ -1,6 +1,6 @@
 //! At degree 1 the heat is held at the nodes, with the masses mᵢ = ∫ψᵢ. That keeps temperatures within
 //! their bounds, and evaluates the enthalpy once for each node. A source that is the same at all places
-//! is lumped alike.
+//! is lumped alike, and so are the [reactions](super::reactions).
 
 use std::ops::Range;
 
@@ -9,13 +9,13 @@ use bytemuck::cast_slice;
 use super::curves::{Factors, write_heats};
 use super::materials::Properties;
 use super::nodes::Nodes;
-use super::slab::Slab;
-use crate::element::{Lanes, MAX_BLOCK};
+use super::slab::{LumpedSink, Slab};
+use crate::element::{LANES, Lanes, MAX_BLOCK};
 use crate::error::Result;
 use crate::formula::{Curve, Var};
 use crate::linalg::{Planes, Strips};
 use crate::scheme::assembler::Sink;
-use crate::scheme::sampler::Sampler;
+use crate::scheme::sampler::{Sampler, all_within};
 use crate::wide::{one_turn_at_a_time, prefetch_ahead, wide};
 
 /// m F(u) at a level, tested with `test`. `sampler` gives F and F′, and u is the combination `trial`.
@@ -26,6 +26,8 @@ struct Term<'a> {
     trial: [f64; MAX_BLOCK],
     /// Whether F is that of the term before.
     repeats: bool,
+    /// What takes the place of the masses.
+    weights: Option<&'a [Lanes]>,
 }
 
 /// The lumped terms of a slab, with buffers for one span after another.
@@ -33,7 +35,7 @@ pub struct Lumped<'a> {
     slab: &'a Slab<'a>,
     /// Of each material.
     terms: Vec<Vec<Term<'a>>>,
-    /// The same again, where H is a curve that all levels share, and there is no other term.
+    /// Those of H again, which come first, where that is a curve that all levels share.
     curves: Vec<Option<(&'a Curve, Vec<Factors>)>>,
     /// Of the latest two terms: u; and F and F′.
     u: [Vec<Lanes>; 2],
@@ -41,8 +43,8 @@ pub struct Lumped<'a> {
 }
 
 /// Those that depend on the iterate.
-fn terms<'a>(slab: &Slab, material: &'a Properties, only_sources: bool) -> Vec<Term<'a>> {
-    let (time, mut terms) = (slab.time, Vec::<Term>::new());
+fn terms<'a>(slab: &Slab<'a>, index: usize, only_sources: bool) -> Vec<Term<'a>> {
+    let (material, time, mut terms) = (&slab.materials[index], slab.time, Vec::<Term>::new());
     // Where neither the masses nor H change in time, the levels share their values of H.
     let is_shared = slab.space.parts.levels() == 1 && !material.enthalpy.depends_on(Var::T);
     for level in (0..=time.block()).filter(|_| slab.before.is_some() && !only_sources) {
@@ -53,7 +55,14 @@ fn terms<'a>(slab: &Slab, material: &'a Properties, only_sources: bool) -> Vec<T
                 Some(term) => term.test = [0, 1, 2].map(|a| term.test[a] + test[a]),
                 None => {
                     let repeats = is_shared && !terms.is_empty();
-                    terms.push(Term { sampler: &material.enthalpy, level, test, trial: stage.theta, repeats })
+                    terms.push(Term {
+                        sampler: &material.enthalpy,
+                        level,
+                        test,
+                        trial: stage.theta,
+                        repeats,
+                        weights: None,
+                    })
                 }
             }
         }
@@ -61,7 +70,13 @@ fn terms<'a>(slab: &Slab, material: &'a Properties, only_sources: bool) -> Vec<T
     if let Some(sampler) = material.sink.as_ref().filter(|_| material.sink_is_uniform) {
         terms.extend(time.gauss.iter().map(|gauss| {
             let test = gauss.value.map(|test| test * gauss.weight * slab.step);
-            Term { sampler, level: gauss.level, test, trial: gauss.value, repeats: false }
+            Term { sampler, level: gauss.level, test, trial: gauss.value, repeats: false, weights: None }
+        }));
+    }
+    for LumpedSink { law, weights, .. } in slab.sinks.iter().filter(|it| it.material == index) {
+        terms.extend(time.gauss.iter().zip(weights.lanes.chunks(weights.stride)).map(|(gauss, weights)| {
+            let (level, value) = (gauss.level, gauss.value);
+            Term { sampler: law, level, test: value, trial: value, repeats: false, weights: Some(weights) }
         }));
     }
     terms
@@ -96,8 +111,8 @@ pub fn stored(slab: &Slab) -> Result<Planes> {
     let mut stored = Planes::zeros(slab.time.block(), slab.space.dofs.nodes.len());
     let Some(before) = slab.before else { return Ok(stored) };
     let (test, trial, mut values) = (slab.time.start, [1.0, 0.0, 0.0], Planes::default());
-    let term = |sampler| vec![Term { sampler, level: 0, test, trial, repeats: false }];
-    let mut lumped = Lumped::of(slab, 1, |material| term(&material.enthalpy));
+    let term = |sampler| vec![Term { sampler, level: 0, test, trial, repeats: false, weights: None }];
+    let mut lumped = Lumped::of(slab, 1, |index| term(&slab.materials[index].enthalpy));
     for span in Strips::all(before.len()).spans() {
         values.stand_for(before, &span);
         lumped.write(&span, &values, &mut stored, None)?;
@@ -108,16 +123,17 @@ pub fn stored(slab: &Slab) -> Result<Planes> {
 impl<'a> Lumped<'a> {
     /// Those that depend on the iterate, or `only_sources`.
     pub fn new(slab: &'a Slab, only_sources: bool) -> Self {
-        Self::of(slab, slab.time.block(), |material| terms(slab, material, only_sources))
+        Self::of(slab, slab.time.block(), |index| terms(slab, index, only_sources))
     }
 
     /// The `terms` of each material, whose trial functions combine so many `planes`.
-    fn of(slab: &'a Slab, planes: usize, terms: impl Fn(&'a Properties) -> Vec<Term<'a>>) -> Self {
-        let terms: Vec<_> = slab.materials.iter().map(terms).collect();
+    fn of(slab: &'a Slab, planes: usize, terms: impl Fn(usize) -> Vec<Term<'a>>) -> Self {
+        let terms: Vec<_> = (0..slab.materials.len()).map(terms).collect();
         let curve = |(material, terms): (&'a Properties, &Vec<Term>)| {
-            let is_plain = terms.len() == planes
-                && terms.iter().all(|term| term.level == 0 && std::ptr::eq(term.sampler, &material.enthalpy));
-            let factors = terms.iter().map(|term| [term.test, term.trial]).collect();
+            let heats =
+                &terms[..terms.partition_point(|term| std::ptr::eq(term.sampler, &material.enthalpy))];
+            let is_plain = heats.len() == planes && heats.iter().all(|term| term.level == 0);
+            let factors = heats.iter().map(|term| [term.test, term.trial]).collect();
             material.curve.as_ref().filter(|_| is_plain).zip(Some(factors))
         };
         let curves = slab.materials.iter().zip(&terms).map(curve).collect();
@@ -135,6 +151,7 @@ impl<'a> Lumped<'a> {
     ) -> Result<()> {
         let Self { slab, terms, curves, u, data } = self;
         let chunk = |level: usize| Nodes::around(&slab.space.level(level).nodes, span);
+        let mut done = 0;
         if let Some(nodes) = chunk(0).iter().find(|nodes| nodes.fill(span))
             && let Some((curve, factors)) = &curves[nodes.material]
         {
@@ -144,20 +161,32 @@ impl<'a> Lumped<'a> {
             };
             if write((curve, nodes.weights(span)), factors, (values, span), residuals, blocks.as_deref_mut())
             {
+                done = factors.len();
+            }
+            if done == terms[nodes.material].len() {
                 return Ok(());
             }
         }
-        let mut is_first = chunk(0).first().is_some_and(|nodes| {
-            nodes.within(span).as_ref() == Some(span) && !terms[nodes.material].is_empty()
-        });
-        for planes in
-            [Some(&mut *residuals), blocks.as_deref_mut()].into_iter().flatten().filter(|_| !is_first)
+        let fills =
+            |nodes: &Nodes| nodes.within(span).as_ref() == Some(span) && !terms[nodes.material].is_empty();
+        let mut is_first = done == 0 && chunk(0).first().is_some_and(fills);
+        for planes in [Some(&mut *residuals), blocks.as_deref_mut()]
+            .into_iter()
+            .flatten()
+            .filter(|_| done == 0 && !is_first)
         {
             (0..planes.count()).for_each(|k| planes.at_mut(k, span).fill(Lanes::ZERO));
         }
         for (index, nodes) in chunk(0).iter().enumerate() {
             let Some(span) = &nodes.within(span) else { continue };
-            for pair in terms[nodes.material].chunks(2) {
+            let batches = span.start / LANES..span.end / LANES;
+            let vanishes = |term: &Term| {
+                term.weights.is_some_and(|all| all_within(cast_slice(&all[batches.clone()]), [0.0; 2]))
+            };
+            for pair in terms[nodes.material].get(done..).unwrap_or_default().chunks(2) {
+                if !is_first && pair.iter().all(vanishes) {
+                    continue;
+                }
                 let (mut products, mut sources) = ([(&pair[0], &[][..]); 2], [0, 1]);
                 for (i, term) in pair.iter().enumerate() {
                     let nodes = &chunk(term.level)[index];
@@ -166,9 +195,16 @@ impl<'a> Lumped<'a> {
                     if i == 1 && term.repeats && cast_slice::<_, u64>(&u[0]) == cast_slice::<_, u64>(&u[1]) {
                         sources[1] = 0;
                     } else {
-                        nodes.sample(term.sampler, slab.times[term.level], (span, &u[i]), &mut data[i])?;
+                        nodes.sample(
+                            term.sampler,
+                            slab.times[term.level],
+                            (span, &u[i]),
+                            term.weights,
+                            &mut data[i],
+                        )?;
                     }
-                    products[i] = (term, nodes.weights(span));
+                    products[i] =
+                        (term, term.weights.map_or(nodes.weights(span), |all| &all[batches.clone()]));
                 }
                 let products = [0, 1].map(|i| Product {
                     term: products[i].0,

@@ -36,14 +36,13 @@ pub fn with_slopes(size: Size, formulas: &[(Formula, Sign)]) -> Sampler {
 
 impl Properties {
     pub fn new(material: &Material, size: Size, axisymmetric: bool) -> Self {
-        let Material { conductivity, enthalpy, velocity, reaction, source, .. } = material;
+        let Material { conductivity, enthalpy, velocity, reaction, .. } = material;
         let is_linear = !enthalpy.expr.derivative(Var::U).depends_on(Var::U);
         let curve = Curve::of(&enthalpy.expr);
         let enthalpy =
             &curve.as_ref().filter(|_| !is_linear).map_or(enthalpy.clone(), |it| enthalpy.with(it.expr()));
         let capacity = enthalpy.with(enthalpy.expr.derivative(Var::U));
-        let blamed = if source.is_zero() { reaction } else { source };
-        let sink = blamed.with(reaction.expr.clone() * Expr::variable(Var::U) - source.expr.clone());
+        let sink = material.sink();
         let greatest =
             conductivity[1..].iter().fold(conductivity[0].expr.clone(), |most, k| most.max(k.expr.clone()));
         let speed = velocity.iter().fold(Expr::constant(0.0), |sum, b| sum + b.expr.clone().powi(2)).sqrt();

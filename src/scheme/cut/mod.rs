@@ -33,6 +33,7 @@ mod patches;
 mod plan;
 mod potentials;
 mod power;
+mod reactions;
 mod readout;
 mod redistribution;
 mod share;

@@ -93,15 +93,18 @@ impl Nodes {
         Sites { places: &self.places, weights: &self.weights, u, normals: &[] }
     }
 
-    /// Makes `out` the values on a part of their span, where the temperatures are `u`.
+    /// Makes `out` the values on a part of their span, where the temperatures are `u`. Some `weights` of all unknowns may stand for
+    /// their own.
     #[inline]
     pub fn sample(
         &self,
         sampler: &Sampler,
         t: f64,
         (span, u): (&Range<usize>, &[Lanes]),
+        weights: Option<&[Lanes]>,
         out: &mut Vec<Lanes>,
     ) -> Result<()> {
-        sampler.sample_among(t, self.sites(u), self.batches(span), out)
+        let weights = weights.map_or(&self.weights[..], |all| &all[self.span.start / LANES..]);
+        sampler.sample_among(t, Sites { weights, ..self.sites(u) }, self.batches(span), out)
     }
 }

@@ -28,7 +28,8 @@ pub enum Role {
 }
 
 impl Plan {
-    pub fn new(case: &Case, size: Size) -> Option<Self> {
+    /// The case has these `materials`, once their reactions are lumped.
+    pub fn new(case: &Case, materials: &[Material], size: Size) -> Option<Self> {
         let depends_on = |formula: &Formula, var: Var| formula.expr.depends_on(var);
         let is_unsuited = |material @ Material { conductivity, source, reaction, .. }: &Material| {
             let is_local = source.varies_in_space() || reaction.varies_in_space();
@@ -36,7 +37,7 @@ impl Plan {
                 || is_local && (depends_on(source, Var::U) || !reaction.is_zero())
                 || conductivity.iter().any(|k| depends_on(k, Var::T))
         };
-        if case.materials().any(is_unsuited) || case.method.degree > 1 || case.time.steady {
+        if materials.iter().any(is_unsuited) || case.method.degree > 1 || case.time.steady {
             return None;
         }
         let products = Product::all(case, size)?;
@@ -51,10 +52,10 @@ impl Plan {
         };
         let mut conductances = case.contacts.iter().flat_map(|contact| &contact.conductance);
         Some(Self {
-            has_plain_interfaces: (case.materials().count() == 1
+            has_plain_interfaces: (materials.len() == 1
                 || matches!(&products[..], [only] if is_linear(only)))
                 && !conductances.any(|conductance| depends_on(conductance, Var::T)),
-            sources: case.materials().map(|it| Separable::of(it, size, case.axisymmetric)).collect(),
+            sources: materials.iter().map(|it| Separable::of(it, size, case.axisymmetric)).collect(),
             laws: case.conditions().map(role).collect(),
             products,
         })

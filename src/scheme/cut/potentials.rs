@@ -87,7 +87,8 @@ impl Potentials {
             for (g, gauss) in slab.time.gauss.iter().enumerate() {
                 let (t, at) = (slab.times[gauss.level], (span, slab.iterate.at(g, span)));
                 if g == 0 || bits(g) != bits(g - 1) {
-                    potential.sample(&slab.materials[nodes.material], |it| nodes.sample(it, t, at, data))?;
+                    potential
+                        .sample(&slab.materials[nodes.material], |it| nodes.sample(it, t, at, None, data))?;
                 }
                 let (conductivities, values) = data.split_at(data.len() / 2);
                 put(values, 1.0, weights, potentials.at_mut(g, span));

@@ -1,11 +1,23 @@
 //! One slab on this rank at one iterate, as assembly reads it.
 
+use std::rc::Rc;
+
 use super::materials::Properties;
 use super::space::{CutSpace, Rules};
 use super::values::PartValues;
 use crate::element::TimeBasis;
 use crate::linalg::Planes;
+use crate::scheme::sampler::Sampler;
 use crate::scheme::spaces::FunctionSpaces;
+
+/// A material's term c(uᵢ) wᵢ in one slab.
+pub struct LumpedSink {
+    pub material: usize,
+    /// c and c′.
+    pub law: Rc<Sampler>,
+    /// With each function of time; 0 but at the owned unknowns.
+    pub weights: Planes,
+}
 
 #[derive(Clone, Copy)]
 pub struct Slab<'a> {
@@ -13,6 +25,7 @@ pub struct Slab<'a> {
     pub space: &'a CutSpace,
     pub rules: &'a Rules,
     pub materials: &'a [Properties],
+    pub sinks: &'a [LumpedSink],
     pub time: &'a TimeBasis,
     /// The times of the slab's levels, and τ.
     pub times: &'a [f64],

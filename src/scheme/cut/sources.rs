@@ -69,17 +69,25 @@ pub fn add<const D: usize>(
     sink: &mut dyn Sink,
 ) -> Result<()> {
     for (index, material) in slab.materials.iter().enumerate().filter(|(_, it)| !it.sink_is_uniform) {
-        let known = separable[index].as_ref().zip(powers.get(index)).and_then(|(source, powers)| {
-            powers.get_or_init(|| source.powers::<D>(slab, index)).as_ref().zip(source.durations(slab))
-        });
-        // Where a factor fails, the whole says what is wrong.
-        let Some((powers, durations)) = known else {
-            integrate::<D>(slab, (index, material), sink)?;
-            continue;
-        };
-        for (dof, [power, ..]) in powers {
-            sink.add_node(*dof, &Default::default(), &durations.map(|duration| -duration * power));
-        }
+        add_one::<D>(slab, (index, material), separable[index].as_ref().zip(powers.get(index)), sink)?;
+    }
+    Ok(())
+}
+
+/// The source of a `material`, which has the `index`.
+pub fn add_one<const D: usize>(
+    slab: &Slab,
+    (index, material): (usize, &Properties),
+    separable: Option<(&Separable, &Powers)>,
+    sink: &mut dyn Sink,
+) -> Result<()> {
+    let known = separable.and_then(|(source, powers)| {
+        powers.get_or_init(|| source.powers::<D>(slab, index)).as_ref().zip(source.durations(slab))
+    });
+    // Where a factor fails, the whole says what is wrong.
+    let Some((powers, durations)) = known else { return integrate::<D>(slab, (index, material), sink) };
+    for (dof, [power, ..]) in powers {
+        sink.add_node(*dof, &Default::default(), &durations.map(|duration| -duration * power));
     }
     Ok(())
 }

@@ -63,6 +63,12 @@ fn the_stencil_path_gives_the_equations_of_the_general_terms() {
         (2, 24, AT_REST, "time.degree=1; domain={level_set='x + 0.1*y - 0.7 - 0.1*t', deposit=450}"),
         (2, 24, AT_REST, "time.degree=2; problem.source=(1 + t^2)*exp(-2*x); materials.core.source=y"),
         (2, 24, AT_REST, "time.degree=1; problem.source=t*x; domain.level_set=x + 0.1*y - 0.7 - 0.1*t"),
+        (
+            2,
+            24,
+            AT_REST,
+            "time.degree=1; problem.reaction=2; materials.core.source=if(y > 0.5, x*t*sqrt(u), 1)",
+        ),
         (3, 9, AT_REST, "time.degree=1"),
         (3, 9, AT_REST, "time.degree=0; problem.conductivity=[2, 5, 3]; mesh.upper=[1, 0.9, 1.4]"),
         (2, 9, STRIP, "time.degree=1"),
@@ -226,6 +232,27 @@ fn the_ghost_penalty_is_that_of_the_potential_if_the_conductivity_is_tame_and_no
     }
 }
 
+#[test]
+fn a_source_of_the_place_and_u_takes_u_at_each_node() {
+    let moving = "domain={level_set='x + 0.1*y - 0.7 - 0.1*t', deposit=450}";
+    let weights = ["1", "t", "x*t", "if(y > 0.43, 1 + x, 0)"];
+    for (more, weight) in ["", moving].into_iter().flat_map(|more| weights.map(|weight| (more, weight))) {
+        let fixture =
+            |problem: &str| Fixture::new(2, 24, &format!("{AT_REST}; time.degree=1; {more}; {problem}"));
+        let reacting = fixture(&format!("problem.reaction=x; problem.source=({weight})*sin(u) + 7*y"));
+        let [before, u, _] = draw(&reacting, &prepare(&reacting));
+        let rhs = |fixture: &Fixture| by_stencil(fixture, &prepare(fixture), &before, &u).0.rhs;
+        let none = rhs(&fixture("problem.source=0"));
+        let gained =
+            |fixture: &Fixture| -> Vec<f64> { rhs(fixture).iter().zip(&none).map(|(a, b)| a - b).collect() };
+        let [first, second, third] =
+            [weight, "x", "7*y"].map(|it| gained(&fixture(&format!("problem.source={it}"))));
+        let expected: Vec<f64> =
+            (0..u.len()).map(|i| first[i] * u[i].sin() - second[i] * u[i] + third[i]).collect();
+        assert_same(&gained(&reacting), &expected, 1e-5);
+    }
+}
+
 const VARYING: &str =
     "time.degree=1; problem.conductivity=2 + sin(u/90); materials.core.conductivity=9 - u/100";
 /// Four products, one of which changes its sign.
@@ -239,6 +266,7 @@ fn the_jacobian_of_the_stencil_path_agrees_with_finite_differences() {
         (2, 16, &cut),
         (3, 6, &cut),
         (2, 16, &product),
+        (2, 16, &format!("{cut}; problem.reaction=900*x*t; problem.source=if(x > 0.3, 1e3*sin(u/9), y)")),
         (2, 16, &format!("{cut}; {SUM}")),
         (3, 6, &held_block(3, "['2 + sin(u/90)', 3, 'u/50']")),
         (2, 16, &cooled_block(2)),
@@ -263,6 +291,11 @@ fn equations_that_follow_an_iterate_have_the_bits_of_fresh_ones() {
         (2, 70, format!("{AT_REST}; {VARYING}")),
         (2, 70, format!("{AT_REST}; {VARYING}; {moving}")),
         (2, 70, format!("{whole}; time.degree=1; {SUM}")),
+        (
+            2,
+            70,
+            format!("{whole}; time.degree=1; problem.capacity=1; problem.source=if(y > 0.8, x*sin(u), 0)"),
+        ),
         (2, 70, format!("{AT_REST}; {VARYING}; {SUM}")),
         (3, 17, cooled_block(3)),
         (3, 17, held_block(3, "2 + sin(u/90)")),
@@ -342,6 +375,7 @@ fn curves_give_the_bits_and_the_errors_of_sampling() {
         .map(|degree| format!("{melting}; time.degree={degree}"))
         .into_iter()
         .chain(["time.degree=1; problem={conductivity='1 + u/70', capacity=3}".into()])
+        .chain([format!("{melting}; time.degree=1; problem.source=if(y > 0.8, x*sin(u), 0)")])
     {
         let [found, sampled] =
             [across_curves(&settings, |_| ()), with_curves(&settings, [None; 2])].map(Result::unwrap);

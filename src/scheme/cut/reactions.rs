@@ -1,0 +1,126 @@
+//! At degree 1, a reaction or a source that depends on both the place and u, as a sum of products a(x, t) c(u). Each a is
+//! integrated once a slab, as any load is, and c is taken at the nodes: the term is c(uᵢ) ∫dt ∫ a ψᵢ.
+
+use std::rc::Rc;
+
+use super::loads::Load;
+use super::materials::{Properties, with_slopes};
+use super::power::Target;
+use super::slab::{LumpedSink, Slab};
+use super::sources::{self, Powers, Separable};
+use crate::case::{Case, Formula, Material};
+use crate::error::Result;
+use crate::formula::{Expr, Var};
+use crate::linalg::Planes;
+use crate::mesh::Size;
+use crate::parallel::World;
+use crate::scheme::sampler::{Sampler, Sign};
+
+/// Each takes a pass over the nodes.
+const MOST_PRODUCTS: usize = 8;
+
+/// One product, of the heat that a material loses.
+pub struct Reaction {
+    pub material: usize,
+    /// c and c′.
+    law: Rc<Sampler>,
+    /// a: for the slabs in which it is taken apart, and for the others.
+    pub load: Option<Load>,
+    weight: Weight,
+}
+
+enum Weight {
+    Uniform(Sampler),
+    /// The material with a for its source.
+    Local(Box<(Properties, Option<Separable>, Powers)>),
+}
+
+/// A `material` with only the source that does not depend on u, and the a and the c of the rest. `None` if there is no need
+/// to separate them, or no way.
+fn separate(material: &Material, size: Size, end: f64) -> Option<(Material, Vec<[Formula; 2]>)> {
+    let sink = material.sink();
+    (sink.varies_in_space() && sink.expr.depends_on(Var::U)).then_some(())?;
+    let (products, rest): (Vec<_>, Vec<_>) =
+        sink.expr.products()?.into_iter().partition(|[_, c]| c.depends_on(Var::U));
+    let range = |var: Var| if var == Var::T { [0.0, end] } else { size.range(var) };
+    // The factors of an exponential may overflow where their product does not.
+    let is_sound = |[a, _]: &[Expr; 2]| {
+        let [least, most] = a.bounds(range);
+        (1e-30..1e30).contains(&most.max(-least))
+    };
+    (products.len() <= MOST_PRODUCTS && products.iter().all(is_sound)).then_some(())?;
+    let source = material.source.with(rest.into_iter().fold(Expr::constant(0.0), |sum, [a, c]| sum - a * c));
+    let reaction = material.reaction.with(Expr::constant(0.0));
+    let products = products.into_iter().map(|factors| factors.map(|expr| sink.with(expr))).collect();
+    Some((Material { source, reaction, ..material.clone() }, products))
+}
+
+impl Reaction {
+    /// Those of a case, and its materials without them.
+    pub fn all(case: &Case, size: Size) -> (Vec<Self>, Vec<Material>) {
+        let (mut reactions, mut materials) = (Vec::new(), Vec::new());
+        for (index, material) in case.materials().enumerate() {
+            let separated = (case.method.degree == 1).then(|| separate(material, size, case.time.end));
+            let (rest, products) = separated.flatten().unwrap_or_else(|| (material.clone(), Vec::new()));
+            reactions.extend(products.into_iter().map(|[a, c]| {
+                let shape = Material { source: a.clone(), ..rest.clone() };
+                let local = || {
+                    let separable = Separable::of(&shape, size, case.axisymmetric);
+                    (Properties::new(&shape, size, case.axisymmetric), separable, Powers::new())
+                };
+                Self {
+                    material: index,
+                    law: with_slopes(size, &[(c, Sign::Any)]).into(),
+                    load: Load::new(Target::Material(index), &a, case, size),
+                    weight: match a.varies_in_space() {
+                        true => Weight::Local(local().into()),
+                        false => Weight::Uniform(Sampler::of(size, [&a])),
+                    },
+                }
+            }));
+            materials.push(rest);
+        }
+        (reactions, materials)
+    }
+
+    /// Drops what belongs to the present spaces.
+    pub fn forget(&mut self) {
+        self.load.iter_mut().for_each(Load::forget);
+        if let Weight::Local(local) = &mut self.weight {
+            local.2.take();
+        }
+    }
+
+    /// Its term in a `slab`, for which its load is prepared. *Collective*; an error is this rank's alone.
+    pub fn integrate(&self, world: &World, slab: &Slab) -> (LumpedSink, Result<()>) {
+        let dofs = &slab.space.dofs;
+        let (mut weights, mut outcome) = (Planes::zeros(slab.time.block(), dofs.nodes.len()), Ok(()));
+        match (self.load.as_ref().filter(|load| load.heats.is_some()), &self.weight) {
+            (Some(load), _) => load.add(&mut weights),
+            (None, Weight::Uniform(a)) => outcome = self.share_by_mass(slab, a, &mut weights),
+            (None, Weight::Local(local)) => {
+                let (shape, separable, powers) = &**local;
+                let known = separable.as_ref().zip(Some(powers)).filter(|_| slab.space.parts.levels() == 1);
+                let add = [sources::add_one::<2>, sources::add_one::<3>][slab.spaces.mesh.dim - 2];
+                outcome = add(slab, (self.material, shape), known, &mut weights);
+                for g in 0..weights.count() {
+                    dofs.halo.collect(world, weights.plane_mut(g), 1, |sum, share| sum + share);
+                    weights.plane_mut(g)[dofs.owned..].fill(0.0);
+                }
+            }
+        }
+        (LumpedSink { material: self.material, law: self.law.clone(), weights }, outcome)
+    }
+
+    fn share_by_mass(&self, slab: &Slab, a: &Sampler, weights: &mut Planes) -> Result<()> {
+        for (g, gauss) in slab.time.gauss.iter().enumerate() {
+            let (mut value, masses) = ([0.0], &slab.space.level(gauss.level).masses);
+            a.sample_points(slab.times[gauss.level], &[[0.0; 3]], &mut value)?;
+            let (weights, factor) = (weights.plane_mut(g), value[0] * gauss.weight * slab.step);
+            slab.space
+                .unknowns(self.material)
+                .for_each(|dof| weights[dof as usize] = factor * masses[dof as usize]);
+        }
+        Ok(())
+    }
+}

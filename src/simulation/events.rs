@@ -24,6 +24,8 @@ pub enum Role {
     Temperature,
     /// A source or a flux, of which the integral counts.
     Load,
+    /// Its integral counts too, but always goes with u.
+    Reaction,
     Other,
 }
 
@@ -43,6 +45,8 @@ impl Events {
                 Role::Temperature
             } else if is_among(formula, Box::new(case.loads())) {
                 Role::Load
+            } else if is_among(formula, Box::new(case.materials().map(|material| &material.reaction))) {
+                Role::Reaction
             } else {
                 Role::Other
             };
@@ -97,8 +101,8 @@ impl Events {
         })
     }
 
-    /// The sources and the fluxes that are too rough in space for the usual rules, at one of `times` or at their peaks.
-    pub fn rough_loads(&self, times: Vec<f64>) -> impl Iterator<Item = &Formula> {
+    /// The sources, reactions and fluxes that are too rough in space for the usual rules, at one of `times` or at their peaks.
+    pub fn rough_loads(&self, times: Vec<f64>) -> impl Iterator<Item = (&Formula, Role)> {
         let is_rough = move |datum: &Datum| {
             let peaks =
                 datum.timeline.iter().flat_map(|timeline| &timeline.signals).map(|signal| signal.peak);
@@ -106,7 +110,7 @@ impl Events {
         };
         self.data
             .iter()
-            .filter(move |(datum, role)| *role == Role::Load && is_rough(datum))
-            .map(|(datum, _)| &datum.formula)
+            .filter(move |(datum, role)| matches!(role, Role::Load | Role::Reaction) && is_rough(datum))
+            .map(|(datum, role)| (&datum.formula, *role))
     }
 }

@@ -99,7 +99,7 @@ fn doubt(preflight: &Preflight) -> Option<&'static str> {
         return Some("the temperature jumps at the boundary at the start");
     }
     if preflight.rough_loads().next().is_some() {
-        return Some("a source or a flux switches or peaks within a cell");
+        return Some("a source, a reaction or a flux switches or peaks within a cell");
     }
     let schedule = Schedule::new(preflight, None).ok();
     if schedule.is_some_and(|schedule| schedule.missed(preflight).any(|(_, role, _)| role == Role::Load)) {

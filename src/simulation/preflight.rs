@@ -3,7 +3,7 @@
 use std::cell::OnceCell;
 use std::sync::Arc;
 
-use super::events::Events;
+use super::events::{Events, Role};
 use crate::case::{Beam, Case, Condition, Formula, Formulation, Material, MeshSource};
 use crate::data::Beads;
 use crate::element::{Point, minus, norm};
@@ -336,8 +336,8 @@ impl<'a> Preflight<'a> {
         self.events.get_or_init(|| Events::new(self.case, self.size))
     }
 
-    /// The sources and the fluxes that switch or peak within a cell.
-    pub fn rough_loads(&self) -> impl Iterator<Item = &Formula> {
+    /// The sources, reactions and fluxes that switch or peak within a cell.
+    pub fn rough_loads(&self) -> impl Iterator<Item = (&Formula, Role)> {
         self.events().rough_loads(self.samples.iter().map(|sample| sample.time).collect())
     }
 

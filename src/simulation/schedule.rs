@@ -8,6 +8,7 @@ use crate::case::{Formula, Formulation};
 use crate::error::{Error, Result, rounded};
 use crate::formula::Var;
 use crate::mesh::Clock;
+use crate::scheme::cut::Reaction;
 use crate::storage::Pace;
 
 /// Times that differ by less than this share of a step are the same.
@@ -72,23 +73,23 @@ impl Schedule {
         warnings.extend(self.too_fast(preflight).filter(|_| case.method.formulation == Formulation::Cut));
         if case.problem.exact.is_none() {
             // The cut formulation gives a load its heat on any step.
-            let is_met = |formula: &Formula| {
-                case.method.formulation == Formulation::Cut && !formula.expr.depends_on(Var::U)
+            let is_cut = case.method.formulation == Formulation::Cut;
+            let is_met = |formula: &Formula, role: Role| {
+                is_cut
+                    && (role == Role::Load && !formula.expr.depends_on(Var::U)
+                        || Reaction::takes(formula, case, preflight.size))
             };
             let mut missed = self.missed(preflight);
-            warnings.extend(missed.find(|(formula, role, _)| *role != Role::Load || !is_met(formula)).map(|(formula, _, t)| {
+            warnings.extend(missed.find(|(formula, role, _)| *role != Role::Load || !is_met(formula, *role)).map(|(formula, _, t)| {
                 format!(
                     "{} changes too quickly for the step near t = {}. Remove time.steps and time.step, so that the steps follow it",
                     formula.key,
                     rounded(t)
                 )
             }));
-            warnings.extend(preflight.rough_loads().find(|formula| !is_met(formula)).map(|formula| {
-                let remedy = if formula.expr.depends_on(Var::U) {
-                    "a finer mesh"
-                } else {
-                    "method.formulation = \"cut\""
-                };
+            let rough = preflight.rough_loads().find(|&(formula, role)| !is_met(formula, role));
+            warnings.extend(rough.map(|(formula, _)| {
+                let remedy = if is_cut { "a finer mesh" } else { "method.formulation = \"cut\"" };
                 format!(
                     "{} switches or peaks within a cell, so its power may be wrong. Use {remedy}",
                     formula.key

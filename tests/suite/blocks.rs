@@ -67,6 +67,8 @@ fn heat_passes_between_the_held_walls_of_a_block() {
             750.0 * 36.0 / 8.0,
             warm,
         ),
+        (3, "['1 + u/100', '2 + u/9', 3]", along_x, ["xmin", "xmax"], 150.0 * 24.0 / 12.0, warm),
+        (2, "['2 + u/9', '1 + u/100', 3]", along_y, ["ymin", "ymax"], 150.0 * 36.0 / 8.0, warm),
         (2, "1 + u/100", &format!("{along_x}; {flat}"), ["xmin", "xmax"], 150.0 * 3.0 / 8.0, warm),
     ] {
         let run = study.solve(ranks, &format!("{common}; {walls}; problem.conductivity={conductivity}"));
@@ -95,6 +97,24 @@ fn a_block_takes_in_the_heat_of_a_half_space_through_a_held_wall() {
         assert_close(last(&run, "probe_2"), on_wall, 3e-3);
         assert!(run.number("balance") < 1e-7);
     }
+}
+
+/// On simplices, two of the corners would differ from the other six.
+#[test]
+fn a_cube_that_cools_has_one_temperature_at_all_its_corners() {
+    let case = "mesh.cells = [10, 10, 10]\nproblem.initial = 1\nwalls.all = { transfer = 1, ambient = 0 }\ntime.end = 0.5
+        method.formulation = 'cut'
+        output.probes = [[0, 0, 0], [1, 1, 1], [1, -1, 1]]";
+    let run = Study::in_cube(3, case).solve(2, "");
+    // The cube of a slab's series, whose λ tan λ = 1.
+    let slab = |x: f64| -> f64 {
+        let term =
+            |l: f64| 4.0 * l.sin() / (2.0 * l + (2.0 * l).sin()) * (-0.5 * l * l).exp() * (l * x).cos();
+        [0.860_333_6, 3.425_618_5].map(term).iter().sum()
+    };
+    assert_close(last(&run, "probe_1"), slab(0.0).powi(3), 5e-3);
+    assert_close(last(&run, "probe_2"), slab(1.0).powi(3), 5e-3);
+    assert_close(last(&run, "probe_3"), last(&run, "probe_2"), 1e-7);
 }
 
 /// Only eight nodes are off the walls.

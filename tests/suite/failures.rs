@@ -129,6 +129,10 @@ fn a_nan_stops_every_rank_with_its_formula_and_place() {
         let info = study.sandbox.phiheat(1, &["info", "run"]).expect(0, &[]).stdout;
         assert!(info.contains("failed") && info.contains("1 sound"), "{info}");
     }
+    for more in ["problem.source=x", "method.degree=2", "problem.source=x; method.degree=2"] {
+        let settings = format!("--force; method.formulation=cut; problem.reaction={undefined}; {more}");
+        study.attempt(2, &settings).expect(1, &["problem.reaction", undefined, "NaN at x = ("]);
+    }
 }
 
 #[test]

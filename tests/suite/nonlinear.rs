@@ -272,9 +272,17 @@ fn a_narrow_source_that_depends_on_u_delivers_its_heat_on_any_ranks() {
         (2, "problem.source=spot(1e-3); problem.reaction=0.5", 1.0 - (-0.5f64).exp()),
         (2, "problem.source=1; problem.reaction=spot(1e-3)", 2.0 - 2.0 * (-0.5f64).exp()),
     ] {
-        let run = study.solve_warned(ranks, problem);
+        let run = study.solve(ranks, problem);
         assert_close(run.number("heat"), 4.0 * expected, 1e-3);
         assert!(run.number("balance") < 1e-7);
+    }
+    for (settings, key, remedy) in [
+        ("problem.reaction=spot(1e-3); method.formulation=phi-fem", "problem.reaction", "method.formulation"),
+        ("problem.reaction=spot(1e-3); method.degree=2", "problem.reaction", "a finer mesh"),
+        ("problem.source=spot(1e-3)*(1 + u); method.degree=2", "problem.source", "a finer mesh"),
+    ] {
+        let warned = warnings(&study.solve_warned(1, settings));
+        assert!(warned.contains(&format!("{key} switches or peaks")) && warned.contains(remedy), "{warned}");
     }
 }
 

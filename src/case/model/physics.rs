@@ -50,10 +50,25 @@ impl Material {
         !self.velocity.iter().all(Formula::is_zero)
     }
 
-    /// r u − f, under the source's name unless that is 0.
+    /// r u and −f, each under its own name.
+    pub fn losses(&self) -> [Formula; 2] {
+        let Self { reaction, source, .. } = self;
+        [reaction.with(reaction.expr.clone() * Expr::variable(Var::U)), source.with(-source.expr.clone())]
+    }
+
+    /// r u − f, under the name of what may go wrong in it.
     pub fn sink(&self) -> Formula {
-        let blamed = if self.source.is_zero() { &self.reaction } else { &self.source };
-        blamed.with(self.reaction.expr.clone() * Expr::variable(Var::U) - self.source.expr.clone())
+        let Self { reaction: r, source: f, .. } = self;
+        let expr = r.expr.clone() * Expr::variable(Var::U) - f.expr.clone();
+        match [r, f].map(|formula| formula.expr.as_constant().is_none()) {
+            [true, true] => Formula {
+                key: format!("{}*u - {}", r.key, f.key),
+                text: format!("({})*u - ({})", r.text, f.text),
+                expr,
+            },
+            [false, _] if !f.is_zero() => f.with(expr),
+            _ => r.with(expr),
+        }
     }
 
     /// ∂ₜH + ∇·(H b) at a fixed u: the heat that a change of the material itself brings to unit volume.

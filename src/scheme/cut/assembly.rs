@@ -125,7 +125,7 @@ impl CutFem {
             time: TimeBasis::new(case.time.degree),
             steady: case.time.steady,
             gamma: GHOST_PENALTY * case.method.gamma,
-            rules: Rules::new(case, &solids, plan.as_ref().and(Block::of(case))),
+            rules: Rules::new(case, &solids, plan.as_ref().and(Block::of(case, size))),
             solids,
             reactions,
             sinks: Vec::new(),

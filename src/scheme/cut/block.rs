@@ -1,4 +1,4 @@
-//! A *block*: a box mesh that one material fills, and that beams heat. It is solved by finite volumes on its lattice.
+//! A *block*: a box mesh that one material fills. It is solved by finite volumes on its lattice.
 //!
 //! All of a box's simplices lean one way. Inside and on its faces that makes no difference, but it gives the nodes of an
 //! edge a third more or less than their share, and a half model has its hot spot just there. So a block shares each
@@ -14,7 +14,7 @@ use super::heats::Heats;
 use super::spots::{REACH, Spot};
 use crate::case::{Beam, Case, Condition, MeshSource, Track};
 use crate::formula::Var;
-use crate::mesh::Grid;
+use crate::mesh::{Grid, Size};
 use crate::parallel::Key;
 use crate::scheme::law::Law;
 
@@ -31,17 +31,22 @@ struct Profile {
 }
 
 impl Block {
-    /// For a case that suits the stencil path. All terms that its cells would integrate must be absent.
-    pub fn of(case: &Case) -> Option<Self> {
+    /// For a case that suits the stencil path. All terms that its cells would integrate must be absent. So must those of its
+    /// walls' triangles, which do not match the even shares, unless beams make those worth it.
+    pub fn of(case: &Case, size: Size) -> Option<Self> {
         let (MeshSource::Box { lower, upper, cells }, material) = (&case.mesh, &case.problem) else {
             return None;
         };
         let mut formulas = material.conductivity.iter().chain([&material.source, &material.reaction]);
         let is_plain = case.level_set.is_none() && case.named_materials.is_empty() && !case.axisymmetric;
-        let is_heated = !case.beams.is_empty() && case.beams.iter().all(|beam| is_product(beam, case.dim));
-        (is_plain && is_heated && !formulas.any(|formula| formula.varies_in_space())).then(|| Self {
-            grid: Grid::new(case.dim, *lower, *upper, *cells, &[]),
-            insulates: case.conditions().map(Condition::insulates).collect(),
+        let are_products = case.beams.iter().all(|beam| is_product(beam, case.dim));
+        let block =
+            (is_plain && are_products && !formulas.any(|formula| formula.varies_in_space())).then(|| Self {
+                grid: Grid::new(case.dim, *lower, *upper, *cells, &[]),
+                insulates: case.conditions().map(Condition::insulates).collect(),
+            });
+        block.filter(|block| {
+            !case.beams.is_empty() || case.conditions().all(|it| block.lumps(&Law::new(size, it)))
         })
     }
 
@@ -62,6 +67,7 @@ impl Block {
     /// Whether a wall's `law` is held at the nodes. A temperature cancels the edges to its wall, and must leave each node one.
     pub fn lumps(&self, law: &Law) -> bool {
         law.is_uniform()
+            && law.melts_at.is_none()
             && !(law.is_temperature && self.grid.boxes()[..self.grid.dim].iter().any(|&boxes| boxes < 3))
     }
 

@@ -55,4 +55,5 @@ mod walls;
 
 pub use assembly::CutFem;
 pub use front::Motions;
+pub use reactions::Reaction;
 pub use space::CutSpace;

@@ -42,7 +42,7 @@ impl Plan {
         }
         let products = Product::all(case, size)?;
         let is_linear = |product: &Product| product.potentials.iter().all(Option::is_none);
-        let block = Block::of(case);
+        let block = Block::of(case, size);
         let role = |condition: &Condition| match condition.inflow() {
             Some(law) if law.melts_at.is_some() => Role::Jacobian,
             _ if condition.insulates() => Role::Nothing,

@@ -37,21 +37,26 @@ enum Weight {
 
 /// A `material` with only the source that does not depend on u, and the a and the c of the rest. `None` if there is no need
 /// to separate them, or no way.
-fn separate(material: &Material, size: Size, end: f64) -> Option<(Material, Vec<[Formula; 2]>)> {
+fn separate(material: &Material, case: &Case, size: Size) -> Option<(Material, Vec<[Formula; 2]>)> {
     let sink = material.sink();
-    (sink.varies_in_space() && sink.expr.depends_on(Var::U)).then_some(())?;
-    let (products, rest): (Vec<_>, Vec<_>) =
-        sink.expr.products()?.into_iter().partition(|[_, c]| c.depends_on(Var::U));
-    let range = |var: Var| if var == Var::T { [0.0, end] } else { size.range(var) };
+    (case.method.degree == 1 && sink.varies_in_space() && sink.expr.depends_on(Var::U)).then_some(())?;
+    let (mut products, mut source) = (Vec::new(), Expr::constant(0.0));
+    for loss in material.losses() {
+        for [a, c] in loss.expr.products()? {
+            match c.depends_on(Var::U) {
+                true => products.push([a, c].map(|expr| loss.with(expr))),
+                false => source = source - a * c,
+            }
+        }
+    }
+    let range = |var: Var| if var == Var::T { [0.0, case.time.end] } else { size.range(var) };
     // The factors of an exponential may overflow where their product does not.
-    let is_sound = |[a, _]: &[Expr; 2]| {
-        let [least, most] = a.bounds(range);
+    let is_sound = |[a, _]: &[Formula; 2]| {
+        let [least, most] = a.expr.bounds(range);
         (1e-30..1e30).contains(&most.max(-least))
     };
     (products.len() <= MOST_PRODUCTS && products.iter().all(is_sound)).then_some(())?;
-    let source = material.source.with(rest.into_iter().fold(Expr::constant(0.0), |sum, [a, c]| sum - a * c));
-    let reaction = material.reaction.with(Expr::constant(0.0));
-    let products = products.into_iter().map(|factors| factors.map(|expr| sink.with(expr))).collect();
+    let (source, reaction) = (material.source.with(source), material.reaction.with(Expr::constant(0.0)));
     Some((Material { source, reaction, ..material.clone() }, products))
 }
 
@@ -60,8 +65,8 @@ impl Reaction {
     pub fn all(case: &Case, size: Size) -> (Vec<Self>, Vec<Material>) {
         let (mut reactions, mut materials) = (Vec::new(), Vec::new());
         for (index, material) in case.materials().enumerate() {
-            let separated = (case.method.degree == 1).then(|| separate(material, size, case.time.end));
-            let (rest, products) = separated.flatten().unwrap_or_else(|| (material.clone(), Vec::new()));
+            let (rest, products) =
+                separate(material, case, size).unwrap_or_else(|| (material.clone(), Vec::new()));
             reactions.extend(products.into_iter().map(|[a, c]| {
                 let shape = Material { source: a.clone(), ..rest.clone() };
                 let local = || {
@@ -81,6 +86,14 @@ impl Reaction {
             materials.push(rest);
         }
         (reactions, materials)
+    }
+
+    /// Whether a `formula` of the case is a source or a reaction that is lumped so.
+    pub fn takes(formula: &Formula, case: &Case, size: Size) -> bool {
+        let has_it =
+            |it: &&Material| [&it.source, &it.reaction].into_iter().any(|own| own.key == formula.key);
+        let mut materials = case.materials().filter(has_it).peekable();
+        materials.peek().is_some() && materials.all(|material| separate(material, case, size).is_some())
     }
 
     /// Drops what belongs to the present spaces.

@@ -58,6 +58,20 @@ pub fn held_block(dim: usize, conductivity: &str) -> String {
 }
 
 #[test]
+fn a_box_without_beams_is_a_block_only_if_it_holds_all_laws_at_the_nodes() {
+    for (cells, settings, is_block) in [
+        (3, "walls.xmin.temperature=t; walls.all={transfer='1 + u', ambient=0}; problem.source=u", true),
+        (2, "walls.xmin.temperature=t", false),
+        (3, "walls.xmin.temperature=y", false),
+        (3, "walls.xmin.flux=y", false),
+        (3, "problem.reaction=x", false),
+    ] {
+        let fixture = Fixture::new(2, cells, &format!("method.formulation=cut; {settings}"));
+        assert_eq!(prepare(&fixture).rules.block.is_some(), is_block, "{settings}");
+    }
+}
+
+#[test]
 fn a_block_s_walls_need_a_band_only_if_their_laws_vary_in_space_or_hold_a_thin_block() {
     for (cells, wall, has_band) in [
         (4, "transfer=2, ambient='t'", false),

@@ -237,8 +237,13 @@ fn a_source_of_the_place_and_u_takes_u_at_each_node() {
     let moving = "domain={level_set='x + 0.1*y - 0.7 - 0.1*t', deposit=450}";
     let weights = ["1", "t", "x*t", "if(y > 0.43, 1 + x, 0)"];
     for (more, weight) in ["", moving].into_iter().flat_map(|more| weights.map(|weight| (more, weight))) {
-        let fixture =
-            |problem: &str| Fixture::new(2, 24, &format!("{AT_REST}; time.degree=1; {more}; {problem}"));
+        let fixture = |problem: &str| {
+            Fixture::new(
+                2,
+                24,
+                &format!("{AT_REST}; time.degree=1; materials.core.reaction=0; {more}; {problem}"),
+            )
+        };
         let reacting = fixture(&format!("problem.reaction=x; problem.source=({weight})*sin(u) + 7*y"));
         let [before, u, _] = draw(&reacting, &prepare(&reacting));
         let rhs = |fixture: &Fixture| by_stencil(fixture, &prepare(fixture), &before, &u).0.rhs;

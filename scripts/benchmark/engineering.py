@@ -44,8 +44,18 @@ def fire_cube(bench: Bench) -> None:
     table(["solver", "cells", "seconds", "error, K"], [[a, b, f"{time:.2f}", f"{error:.2f}"] for a, b, (time, error) in rows])
     print(f"\nError: {bench.at_most('fire cube, error', ours[1], KELVINS)}.")
     print(f"Times sooner than CalculiX: {bench.at_least('fire cube, CalculiX', theirs[0] / ours[0], 30)}.")
-    assembled, _ = our_cube(bench, FIRE_CUBE.set("problem.conductivity=['k(u)', 'k(u)', 'k(u) + 0.5']"))
-    print(f"Assembled in full, with a conductivity that is no product: {assembled / ours[0]:.1f} times as long.")
+    variants: dict[str, tuple[str, ...]] = {
+        "another curve of κ(u) along z": ("problem.conductivity=['k(u)', 'k(u)', 'k(u) + 0.5']",),
+        "a κ that is no sum of products": ("problem.conductivity=k(u + x)",),
+        "a core of another material": ("materials.core={region='x - 0.051', conductivity=0.5}",),
+    }
+    compare(bench, "the fire cube", FIRE_CUBE, variants)
+
+
+def compare(bench: Bench, name: str, job: Job, variants: dict[str, tuple[str, ...]]) -> None:
+    """How long a job takes with some other settings."""
+    plain, *times = (processor(run) for run in bench.timed(job, *(job.set(*settings) for settings in variants.values())))
+    table([f"{name} with", "times as long"], [[more, f"{time / plain:.2f}"] for more, time in zip(variants, times, strict=True)])
 
 
 def track(bench: Bench) -> None:
@@ -66,16 +76,16 @@ def track(bench: Bench) -> None:
     print(f"\nError in %: {bench.at_most('track, error', errors[0], PERCENT)}.")
     print(f"Times the explicit code's time: {bench.at_most('track, explicit', processor(ours) / theirs['seconds'], 5)}.")
     conductivity = "define.k=(1 - liquid)*(8.275 + 0.01472*u) + liquid*(4.889 + 0.014743*u)"
+    beam = "6.6e14*exp(-2*((x - 0.8*t)^2 + y^2)/85e-6^2 - 2*z^2/30e-6^2)"
     variants = {
-        "as it is": (),
         "convection and radiation": ("units.temperature=K", "walls.all={transfer=20, emissivity=0.4, ambient=300}"),
         "the base held at 300 K": ("walls.zmin={temperature=300}",),
         "2.5 times the conductivity along z": (conductivity, "problem.conductivity=['k', 'k', '2.5*k']"),
+        "3 times that along z in the melt alone": (conductivity, "problem.conductivity=['k', 'k', 'k*(1 + 2*liquid)']"),
+        "its beam typed as a source, which the melt absorbs better": ("sources={}", f"problem.source=(0.3 + 0.1*liquid)*{beam}"),
         "a base temperature that varies along x": ("walls.zmin={temperature='300 + 1e4*x'}",),
     }
-    times = [processor(run) for run in bench.timed(*(TRACK.set(*settings) for settings in variants.values()))]
-    rows = [[name, f"{time / times[0]:.2f}"] for name, time in zip(variants, times, strict=True)]
-    table(["the track", "times as long"], rows)
+    compare(bench, "the track", TRACK, variants)
 
 
 def shipped(bench: Bench) -> None:

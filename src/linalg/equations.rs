@@ -9,7 +9,6 @@ use super::vector::sum_of_sizes;
 use crate::parallel::{Halo, World};
 
 /// This rank's share.
-#[expect(clippy::large_enum_variant, reason = "a rank has only one or two at a time")]
 pub enum Equations {
     Assembled(System),
     /// The same without a matrix.

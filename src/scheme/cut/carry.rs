@@ -1,8 +1,9 @@
 //! Between the unknowns of a slab, which belong to its numbering, and a [`Temperature`], which does not.
 
-use super::space::{CutSpace, coordinates};
+use super::space::{CutSpace, Splits, coordinates};
 use crate::element::{Point, minus, norm};
 use crate::error::Result;
+use crate::mesh::NONE;
 use crate::parallel::World;
 use crate::scheme::sampler::Sampler;
 use crate::scheme::spaces::FunctionSpaces;
@@ -64,20 +65,25 @@ impl CutSpace {
         if !world.any(!temperature.pieces.is_empty()) {
             return u;
         }
-        let stored = self.pieces(level).filter_map(|(part, cell, piece)| {
-            let (stored, material) = (
-                temperature.pieces.get(&spaces.mesh.cell_key(cell))?,
-                self.parts.list[part as usize].material,
-            );
-            let distance = |stored: &PieceValues| {
-                norm(minus(stored.centre, self.cut(level).centre(&spaces.mesh, cell, piece)))
-            };
-            let nearest = stored
-                .iter()
-                .filter(|stored| stored.material == material)
-                .min_by(|a, b| distance(a).total_cmp(&distance(b)));
-            Some(((part, cell, piece), &nearest?.values[..]))
-        });
+        // At rest, the same pieces have been stored.
+        let splits = (self.parts.levels() == 1).then(|| self.splits(world, spaces, level));
+        let known = splits.iter().flat_map(|splits| &splits.pieces).map(|(piece, _)| *piece);
+        let stored = known.chain(self.pieces(level).take_while(|_| splits.is_none())).filter_map(
+            |(part, cell, piece)| {
+                let (stored, material) = (
+                    temperature.pieces.get(&spaces.mesh.cell_key(cell))?,
+                    self.parts.list[part as usize].material,
+                );
+                let distance = |stored: &PieceValues| {
+                    norm(minus(stored.centre, self.cut(level).centre(&spaces.mesh, cell, piece)))
+                };
+                let nearest = stored
+                    .iter()
+                    .filter(|stored| stored.material == material)
+                    .min_by(|a, b| distance(a).total_cmp(&distance(b)));
+                Some(((part, cell, piece), &nearest?.values[..]))
+            },
+        );
         self.average(world, spaces, level, stored, &mut u);
         u
     }
@@ -138,8 +144,28 @@ impl CutSpace {
         level: usize,
         u: &[f64],
     ) -> (Vec<f64>, Pieces) {
+        let (Splits { pieces: split, shown }, mut pieces) =
+            (self.splits(world, spaces, level), Pieces::default());
+        pieces.reserve(split.len());
+        for &((part, cell, _), centre) in split {
+            let numbers = self.numbers(part, spaces.unknowns.space.basis.len());
+            pieces.entry(spaces.mesh.cell_key(cell)).or_default().push(PieceValues {
+                material: self.parts.list[part as usize].material,
+                centre,
+                values: numbers.iter().map(|&dof| u[dof as usize]).collect(),
+            });
+        }
+        (shown.iter().map(|&dof| u.get(dof as usize).copied().unwrap_or(f64::NAN)).collect(), pieces)
+    }
+
+    /// The `level` is the last, unless all are alike. *Collective.*
+    fn splits(&self, world: &World, spaces: &FunctionSpaces, level: usize) -> &Splits {
+        self.splits.get_or_init(|| self.find_splits(world, spaces, level))
+    }
+
+    fn find_splits(&self, world: &World, spaces: &FunctionSpaces, level: usize) -> Splits {
         let (mesh, space, cut) = (&spaces.mesh, &spaces.unknowns.space, self.cut(level));
-        let (mut depths, mut pieces) = (vec![f64::NEG_INFINITY; u.len()], Pieces::default());
+        let (mut depths, mut pieces) = (vec![f64::NEG_INFINITY; self.dofs.nodes.len()], Vec::new());
         let is_split = |&node: &u32| self.dofs.copies(node).len() > 1;
         for (part, cell, piece) in
             self.pieces(level).filter(|(_, cell, _)| space.nodes(*cell).iter().any(is_split))
@@ -149,14 +175,13 @@ impl CutSpace {
                 let depth = cut.depth(mesh.dim, cell, piece, space.points[node as usize]);
                 depths[dof as usize] = depths[dof as usize].max(depth);
             }
-            pieces.entry(mesh.cell_key(cell)).or_default().push(PieceValues {
-                material: self.parts.list[part as usize].material,
-                centre: cut.centre(mesh, cell, piece),
-                values: numbers.iter().map(|&dof| u[dof as usize]).collect(),
-            });
+            pieces.push(((part, cell, piece), cut.centre(mesh, cell, piece)));
         }
         self.dofs.halo.combine(world, &mut depths, 1, f64::max);
         let shown = |node: u32| self.dofs.copies(node).max_by(|&a, &b| depths[a].total_cmp(&depths[b]));
-        ((0..space.len() as u32).map(|node| shown(node).map_or(f64::NAN, |dof| u[dof])).collect(), pieces)
+        Splits {
+            pieces,
+            shown: (0..space.len() as u32).map(|node| shown(node).map_or(NONE, |dof| dof as u32)).collect(),
+        }
     }
 }

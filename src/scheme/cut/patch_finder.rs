@@ -31,6 +31,7 @@ impl PatchFinder<'_> {
             .filter(|wall| !self.rules.block.as_ref().is_some_and(|block| block.insulates(wall.wall)))
             .filter(|wall| self.is_still(wall))
             .for_each(|it| self.add_wall(it, (0, 0.0), &mut found));
+        found.values_mut().flatten().for_each(|patches| patches.is_still = true);
         finish(found)
     }
 

@@ -37,6 +37,8 @@ pub struct Patches {
     pub lengths: [Lanes; 2],
     /// Whether one of the parts behind is in the band.
     pub in_band: bool,
+    /// Whether they are of a wall, and all unknowns of those parts are plain. Then they are the same at every level.
+    pub is_still: bool,
     /// Once they are asked for: the unknowns of those parts, by node; and their shape functions, by point and node.
     pub traces: OnceCell<(Vec<[u32; LANES]>, Vec<Lanes>)>,
 }
@@ -72,6 +74,7 @@ impl Patches {
             speeds: zeros(1),
             lengths: [Lanes::ONE; 2],
             in_band: false,
+            is_still: false,
             traces: OnceCell::new(),
         }
     }

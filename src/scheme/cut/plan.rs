@@ -2,6 +2,7 @@
 
 use super::block::Block;
 use super::conduction::Product;
+use super::patches::Patches;
 use super::sources::Separable;
 use crate::case::{Case, Condition, Formula, Material};
 use crate::formula::Var;
@@ -23,11 +24,21 @@ pub enum Role {
     Nothing,
     Residual,
     Jacobian,
+    /// The nodal terms on a wall's still patches, and the Jacobian on the others.
+    Lumped,
     /// The nodal terms of a block.
     Nodes,
 }
 
 impl Plan {
+    /// That of a `condition` on some `patches`.
+    pub fn role(&self, condition: usize, patches: &Patches) -> Role {
+        match self.laws[condition] {
+            Role::Lumped if !patches.is_still => Role::Jacobian,
+            role => role,
+        }
+    }
+
     /// The case has these `materials`, once their reactions are lumped.
     pub fn new(case: &Case, materials: &[Material], size: Size) -> Option<Self> {
         let depends_on = |formula: &Formula, var: Var| formula.expr.depends_on(var);
@@ -43,11 +54,12 @@ impl Plan {
         let products = Product::all(case, size)?;
         let is_linear = |product: &Product| product.potentials.iter().all(Option::is_none);
         let block = Block::of(case, size);
-        let role = |condition: &Condition| match condition.inflow() {
+        let role = |(index, condition): (usize, &Condition)| match condition.inflow() {
             Some(law) if law.melts_at.is_some() => Role::Jacobian,
             _ if condition.insulates() => Role::Nothing,
             _ if block.as_ref().is_some_and(|block| block.lumps(&Law::new(size, condition))) => Role::Nodes,
             Some(law) if !depends_on(&law.total, Var::U) => Role::Residual,
+            Some(_) if index < case.walls.len() && Law::new(size, condition).is_uniform() => Role::Lumped,
             _ => Role::Jacobian,
         };
         let mut conductances = case.contacts.iter().flat_map(|contact| &contact.conductance);
@@ -56,7 +68,7 @@ impl Plan {
                 || matches!(&products[..], [only] if is_linear(only)))
                 && !conductances.any(|conductance| depends_on(conductance, Var::T)),
             sources: materials.iter().map(|it| Separable::of(it, size, case.axisymmetric)).collect(),
-            laws: case.conditions().map(role).collect(),
+            laws: case.conditions().enumerate().map(role).collect(),
             products,
         })
     }

@@ -24,15 +24,12 @@ pub struct Reaction {
     pub material: usize,
     /// c and c′.
     law: Rc<Sampler>,
-    /// a: for the slabs in which it is taken apart, and for the others.
+    /// a, for the slabs in which it is taken apart.
     pub load: Option<Load>,
-    weight: Weight,
-}
-
-enum Weight {
-    Uniform(Sampler),
-    /// The material with a for its source.
-    Local(Box<(Properties, Option<Separable>, Powers)>),
+    /// For the others: the material with a for its source.
+    shape: Properties,
+    separable: Option<Separable>,
+    powers: Powers,
 }
 
 /// A `material` with only the source that does not depend on u, and the a and the c of the rest. `None` if there is no need
@@ -69,18 +66,13 @@ impl Reaction {
                 separate(material, case, size).unwrap_or_else(|| (material.clone(), Vec::new()));
             reactions.extend(products.into_iter().map(|[a, c]| {
                 let shape = Material { source: a.clone(), ..rest.clone() };
-                let local = || {
-                    let separable = Separable::of(&shape, size, case.axisymmetric);
-                    (Properties::new(&shape, size, case.axisymmetric), separable, Powers::new())
-                };
                 Self {
                     material: index,
                     law: with_slopes(size, &[(c, Sign::Any)]).into(),
                     load: Load::new(Target::Material(index), &a, case, size),
-                    weight: match a.varies_in_space() {
-                        true => Weight::Local(local().into()),
-                        false => Weight::Uniform(Sampler::of(size, [&a])),
-                    },
+                    separable: Separable::of(&shape, size, case.axisymmetric),
+                    shape: Properties::new(&shape, size, case.axisymmetric),
+                    powers: Powers::new(),
                 }
             }));
             materials.push(rest);
@@ -99,37 +91,37 @@ impl Reaction {
     /// Drops what belongs to the present spaces.
     pub fn forget(&mut self) {
         self.load.iter_mut().for_each(Load::forget);
-        if let Weight::Local(local) = &mut self.weight {
-            local.2.take();
-        }
+        self.powers.take();
     }
 
     /// Its term in a `slab`, for which its load is prepared. *Collective*; an error is this rank's alone.
     pub fn integrate(&self, world: &World, slab: &Slab) -> (LumpedSink, Result<()>) {
-        let dofs = &slab.space.dofs;
-        let (mut weights, mut outcome) = (Planes::zeros(slab.time.block(), dofs.nodes.len()), Ok(()));
-        match (self.load.as_ref().filter(|load| load.heats.is_some()), &self.weight) {
-            (Some(load), _) => load.add(&mut weights),
-            (None, Weight::Uniform(a)) => outcome = self.share_by_mass(slab, a, &mut weights),
-            (None, Weight::Local(local)) => {
-                let (shape, separable, powers) = &**local;
-                let known = separable.as_ref().zip(Some(powers)).filter(|_| slab.space.parts.levels() == 1);
-                let add = [sources::add_one::<2>, sources::add_one::<3>][slab.spaces.mesh.dim - 2];
-                outcome = add(slab, (self.material, shape), known, &mut weights);
-                for g in 0..weights.count() {
-                    dofs.halo.collect(world, weights.plane_mut(g), 1, |sum, share| sum + share);
-                    weights.plane_mut(g)[dofs.owned..].fill(0.0);
-                }
+        let (dofs, mut weights) =
+            (&slab.space.dofs, Planes::zeros(slab.time.block(), slab.space.dofs.nodes.len()));
+        let mut outcome = Ok(());
+        if let Some(load) = self.load.as_ref().filter(|load| load.heats.is_some()) {
+            load.add(&mut weights);
+        } else if let Some(sink) = self.shape.sink.as_ref().filter(|_| self.shape.sink_is_uniform) {
+            outcome = self.share_by_mass(slab, sink, &mut weights);
+        } else {
+            let known =
+                self.separable.as_ref().zip(Some(&self.powers)).filter(|_| slab.space.parts.levels() == 1);
+            let add = [sources::add_one::<2>, sources::add_one::<3>][slab.spaces.mesh.dim - 2];
+            outcome = add(slab, (self.material, &self.shape), known, &mut weights);
+            for g in 0..weights.count() {
+                dofs.halo.collect(world, weights.plane_mut(g), 1, |sum, share| sum + share);
+                weights.plane_mut(g)[dofs.owned..].fill(0.0);
             }
         }
         (LumpedSink { material: self.material, law: self.law.clone(), weights }, outcome)
     }
 
-    fn share_by_mass(&self, slab: &Slab, a: &Sampler, weights: &mut Planes) -> Result<()> {
+    /// The `sink` gives −a, which is the same at all places, and then its slope.
+    fn share_by_mass(&self, slab: &Slab, sink: &Sampler, weights: &mut Planes) -> Result<()> {
         for (g, gauss) in slab.time.gauss.iter().enumerate() {
-            let (mut value, masses) = ([0.0], &slab.space.level(gauss.level).masses);
-            a.sample_points(slab.times[gauss.level], &[[0.0; 3]], &mut value)?;
-            let (weights, factor) = (weights.plane_mut(g), value[0] * gauss.weight * slab.step);
+            let (mut value, masses) = ([0.0; 2], &slab.space.level(gauss.level).masses);
+            sink.sample_points(slab.times[gauss.level], &[[0.0; 3]], &mut value)?;
+            let (weights, factor) = (weights.plane_mut(g), -value[0] * gauss.weight * slab.step);
             slab.space
                 .unknowns(self.material)
                 .for_each(|dof| weights[dof as usize] = factor * masses[dof as usize]);

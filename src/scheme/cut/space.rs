@@ -61,6 +61,14 @@ impl Rules {
     }
 }
 
+/// The nodes with several unknowns, at one level.
+pub struct Splits {
+    /// The own pieces of their cells: the part, its cell, and the piece; and its centroid.
+    pub pieces: Vec<((u32, u32, usize), Point)>,
+    /// For every node, the unknown whose piece holds it, or `NONE`.
+    pub shown: Vec<u32>,
+}
+
 /// The domain at one level.
 pub struct Level {
     pub patches: Vec<Rc<Patches>>,
@@ -97,6 +105,8 @@ pub struct CutSpace {
     pub(super) limiter: Limiter,
     /// Whether a node of some rank has several unknowns.
     pub has_split_nodes: bool,
+    /// Once a temperature at the slab's end has been carried.
+    pub(super) splits: OnceCell<Splits>,
     /// What [`Self::shares`] has found.
     pub(super) shares: OnceCell<Vec<f64>>,
     /// And [`Self::groups`], for each material.

@@ -110,20 +110,21 @@ impl StencilPath {
             let has_axes = slab.materials[patches.material as usize].axes > 1;
             !is_still || is_held && has_axes && plan.laws[boundary.condition] != Role::Nodes
         };
+        let role = |boundary: &Boundary| plan.role(boundary.condition, patches(boundary));
         let mut in_band = vec![0; space.dofs.nodes.len()];
         let mut include =
             |part: u32| space.numbers(part, D + 1).iter().for_each(|&dof| in_band[dof as usize] = 1);
         space.fringe().filter(|(part, _)| part.in_band).for_each(|(_, index)| include(index));
         space.ghost_faces.iter().flatten().flatten().for_each(|&(part, _)| include(part));
         let all = (0..space.parts.levels()).flat_map(|level| &space.level(level).patches).map(|it| &**it);
-        let coupled = boundaries.iter().filter(|b| is_general(b) || plan.laws[b.condition] == Role::Jacobian);
+        let coupled = boundaries.iter().filter(|b| is_general(b) || role(b) == Role::Jacobian);
         for patches in
             all.filter(|patches| matches!(patches.kind, Kind::Interface(_))).chain(coupled.map(patches))
         {
             patches.parts.items.into_iter().flatten().for_each(&mut include);
         }
         let (pattern, walls) =
-            (space.pattern.clone(), LumpedWall::all(world, (plan, laws), slab, &mut matrices));
+            (space.pattern.clone(), LumpedWall::all::<D>(world, (plan, laws), slab, &mut matrices));
 
         let lattice = space.lattice(slab.spaces, around.grid);
         let graph =
@@ -131,7 +132,7 @@ impl StencilPath {
         let stencil = Stencil::new(world, graph, slab.time.block(), &matrices, in_band);
         // At rest, the first Gauss point stands for all.
         let is_wanted = |b: &&Boundary| {
-            matches!(plan.laws[b.condition], Role::Residual | Role::Jacobian) && (b.gauss == 0 || !is_at_rest)
+            matches!(role(b), Role::Residual | Role::Jacobian) && (b.gauss == 0 || !is_at_rest)
         };
         let mut tabulated: Vec<&Boundary> =
             boundaries.iter().filter(|b| !is_general(b)).filter(is_wanted).collect();
@@ -144,7 +145,7 @@ impl StencilPath {
             tables.push(table);
         }
         for table in &mut tables {
-            if table.condition.is_none_or(|condition| plan.laws[condition] == Role::Jacobian) {
+            if table.condition.is_none_or(|condition| plan.laws[condition] != Role::Residual) {
                 table.couple(&stencil);
             }
         }

@@ -1,7 +1,7 @@
-//! The law of a [block's](super::block) wall, held at the nodes as the heat is: −∫dt Σᵢ aᵢ Q(uᵢ) vᵢ, with the areas aᵢ.
-//! That couples no two nodes, so the wall needs no band.
+//! A wall's law, held at the nodes as the heat is: −∫dt Σᵢ aᵢ Q(uᵢ) vᵢ, with the areas aᵢ = ∫ψᵢ. That couples no two nodes, so
+//! the wall needs no band. A [block](super::block) shares each rectangle evenly instead.
 //!
-//! A temperature g has that form too, with Q = Θ(g) − Θ(u) and conductances for the aᵢ. It is Nitsche's method on the
+//! On a block, a temperature g has that form too, with Q = Θ(g) − Θ(u) and conductances for the aᵢ. It is Nitsche's method on the
 //! lattice: its terms cancel each edge from the wall to an inner node, and that node conducts to g instead. The wall's own
 //! nodes are left with the penalty, and the others get what they would if those were exactly at g.
 
@@ -12,6 +12,7 @@ use bytemuck::{cast_slice, cast_slice_mut};
 
 use super::boundaries::penalty;
 use super::conduction::Product;
+use super::patches::Kind;
 use super::plan::{Plan, Role};
 use super::slab::Slab;
 use crate::element::{LANES, Lanes, Point, minus, norm};
@@ -47,20 +48,23 @@ pub struct Samples {
 impl LumpedWall {
     /// All that the `plan` holds at the nodes. Takes the edges that they cancel out of this rank's share of each K, which
     /// are the `matrices`. *Collective.*
-    pub fn all(
+    pub fn all<const D: usize>(
         world: &World,
         (plan, laws): (&Plan, &[Law]),
         slab: &Slab,
         matrices: &mut [Vec<f64>],
     ) -> Vec<Self> {
-        let lumped = || (0..laws.len()).filter(|&condition| plan.laws[condition] == Role::Nodes);
+        let lumped = || {
+            (0..laws.len()).filter(|&condition| matches!(plan.laws[condition], Role::Nodes | Role::Lumped))
+        };
         let held: Vec<usize> = lumped().filter(|&condition| laws[condition].is_temperature).collect();
         let holders = if held.is_empty() { Vec::new() } else { holders(world, slab, &held) };
         let count = matrices.len();
         let wall = |(condition, product): (usize, usize)| {
             let mut weights = match laws[condition].is_temperature {
                 true => conductances(slab, (&holders, condition as u32), &mut matrices[product]),
-                false => areas(slab, condition),
+                false if plan.laws[condition] == Role::Nodes => rectangles(slab, condition),
+                false => areas::<D>(slab, condition),
             };
             let dofs = &slab.space.dofs;
             dofs.halo.collect(world, &mut weights, 1, |sum, share| sum + share);
@@ -177,8 +181,26 @@ fn for_each_face(Slab { spaces, space, .. }: &Slab, condition: usize, mut visit:
     }
 }
 
-/// This rank's share of each node's area on a `condition`'s walls.
-fn areas(slab: &Slab, condition: usize) -> Vec<f64> {
+/// This rank's share of each node's area on the still patches of a `condition`'s walls.
+fn areas<const D: usize>(slab: &Slab, condition: usize) -> Vec<f64> {
+    let (mut areas, mut values) = (vec![0.0; slab.space.dofs.nodes.len()], slab.values::<D>());
+    let all = slab.space.level(1).patches.iter();
+    for patches in all.filter(|patches| patches.is_still && patches.kind == Kind::Wall(condition as u32)) {
+        let shapes = values.shapes_on(patches.parts.map(|parts| parts[0]), &patches.places);
+        for (shapes, &weight) in shapes.chunks(D + 1).zip(&patches.weights) {
+            for lane in 0..patches.parts.count {
+                // That of the vertex off the wall is 0 but for rounding.
+                let shares =
+                    values.numbers(lane).iter().zip(shapes).filter(|(_, shape)| shape.0[lane] > 1e-6);
+                shares.for_each(|(&dof, shape)| areas[dof as usize] += weight.0[lane] * shape.0[lane]);
+            }
+        }
+    }
+    areas
+}
+
+/// The same on a block.
+fn rectangles(slab: &Slab, condition: usize) -> Vec<f64> {
     let mut areas = vec![0.0; slab.space.dofs.nodes.len()];
     // A triangle's vertices follow two sides of its rectangle, and the other triangle shares the first and the last.
     let shares = if slab.spaces.mesh.dim == 2 { [0.5, 0.5, 0.0] } else { [0.125, 0.25, 0.125] };

@@ -97,6 +97,27 @@ fn the_stencil_path_gives_the_equations_of_the_general_terms() {
     }
 }
 
+/// For a linear law, lumping leaves the sums of the matrix's rows as they are.
+#[test]
+fn a_uniform_law_on_a_wall_is_lumped_off_the_band() {
+    let moving = "domain={level_set='x + 0.1*y - 0.7 - 0.1*t', deposit=450}";
+    for (dim, cells, more) in
+        [(2, 24, "mesh.axisymmetric=true; walls.xmin={flux=0}"), (2, 24, moving), (3, 16, "")]
+    {
+        let [(lumped, narrow), (whole, wide)] = ["", " + x - x"].map(|hidden| {
+            let wall = format!("walls.ymax={{transfer='900 + t', ambient='600{hidden}'}}");
+            let fixture = Fixture::new(dim, cells, &format!("{AT_REST}; time.degree=1; {wall}; {more}"));
+            let scheme = prepare(&fixture);
+            let [before, u, _] = draw(&fixture, &scheme);
+            by_stencil(&fixture, &scheme, &before, &vec![400.0; u.len()])
+        });
+        assert!(narrow < wide, "{more}");
+        assert_same(&lumped.rhs, &whole.rhs, 1e-12);
+        let ones = vec![1.0; whole.rhs.len()];
+        assert_same(&multiply(&lumped, &ones), &multiply(&whole, &ones), 1e-11);
+    }
+}
+
 #[test]
 fn a_box_has_the_conduction_of_any_mesh() {
     for (dim, more) in [(2, "mesh.axisymmetric=true; walls.xmin={flux=0}"), (3, "mesh.upper=[1, 0.9, 1.4]")] {
@@ -271,6 +292,7 @@ fn the_jacobian_of_the_stencil_path_agrees_with_finite_differences() {
         (2, 16, &cut),
         (3, 6, &cut),
         (2, 16, &product),
+        (2, 16, &format!("{cut}; walls.ymax={{transfer='900 + u', ambient=600}}")),
         (2, 16, &format!("{cut}; problem.reaction=900*x*t; problem.source=if(x > 0.3, 1e3*sin(u/9), y)")),
         (2, 16, &format!("{cut}; {SUM}")),
         (3, 6, &held_block(3, "['2 + sin(u/90)', 3, 'u/50']")),

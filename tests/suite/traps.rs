@@ -165,6 +165,15 @@ fn narrow_switched_and_quick_loads_deliver_their_heat() {
     );
 }
 
+/// Most cells are passed over, but a spot's peak says nothing of how much lies elsewhere.
+#[test]
+fn a_narrow_load_on_many_cells_leaves_out_nothing_that_counts() {
+    let spot = "bell(x - 0.13, 1e-7)*bell(y - 0.31, 1e-7)";
+    let sums = ["0.25", "bell(x + 0.5, 0.1)*bell(y + 0.6, 0.1)"]
+        .map(|more| format!("problem.source={spot} + {more}"));
+    assert_delivers(2, 40, &[(&sums[0], 2.0), (&sums[1], 2.0)]);
+}
+
 #[test]
 fn narrow_switched_and_quick_loads_deliver_their_heat_in_three_dimensions() {
     assert_delivers(

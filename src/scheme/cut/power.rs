@@ -1,9 +1,10 @@
 //! What a source or a flux gives to each unknown at one time, by a quadrature that adapts to it.
 
 use super::boundaries::Boundary;
+use super::groups::Group;
 use super::space::{CutSpace, Rules, coordinates};
 use crate::case::Formula;
-use crate::element::{LANES, Lanes, Point, Rule, TimeBasis};
+use crate::element::{LANES, Lanes, Point, Rule, TimeBasis, minus};
 use crate::error::Result;
 use crate::formula::Course;
 use crate::geometry::Subdivision;
@@ -17,6 +18,9 @@ use std::f64::consts::TAU;
 
 /// A part of a cell may be wrong by this share of the whole power.
 const NEGLIGIBLE: f64 = 3e-6;
+
+/// A group of parts is passed over if it has less than this share, which is too little for any of them to count.
+const NOTHING: f64 = 1e-12;
 
 /// What is heated.
 #[derive(Clone, Copy)]
@@ -133,17 +137,22 @@ impl Power {
             rule: &rule,
         };
         // Each pass bounds the power more closely, until that bound says what is negligible.
-        let mut bound = f64::INFINITY;
+        let (groups, mut bound) = (self.groups(setting, &division), f64::INFINITY);
+        let finite = groups.iter().map(|(_, most)| most).filter(|most| most.is_finite());
+        let mut least = 1e-3 * NOTHING * setting.world.sum(finite.sum::<f64>());
+        let parts = |least: f64| {
+            groups.iter().filter(move |(_, most)| !(0.0..=least).contains(most)).flat_map(|(parts, _)| *parts)
+        };
         for _ in 0..if self.datum.formula.varies_in_space() { 16 } else { 0 } {
             let mut sum = 0.0;
-            self.for_each_region(setting, t, &mut |region| {
+            self.for_each_region(setting, t, parts(least), &mut |region| {
                 let mut add = |_: &_, measure: f64, size: f64| {
                     sum += if size.is_finite() { measure * size } else { 0.0 }
                 };
                 region.simplices.iter().for_each(|simplex| division.divide(simplex, &mut add));
             });
             let earlier = std::mem::replace(&mut bound, setting.world.sum(sum));
-            division.negligible = 1e-3 * bound;
+            (division.negligible, least) = (1e-3 * bound, NOTHING * bound);
             if bound >= 0.3 * earlier {
                 break;
             }
@@ -151,8 +160,8 @@ impl Power {
         division.negligible = NEGLIGIBLE * bound;
 
         let (mut powers, mut outcome) = (vec![0.0; setting.space.dofs.nodes.len()], Ok(()));
-        let (mut points, mut parts) = (Vec::new(), Vec::new());
-        self.for_each_region(setting, t, &mut |region| {
+        let (wanted, mut points, mut parts) = (parts(least), Vec::new(), Vec::new());
+        self.for_each_region(setting, t, wanted, &mut |region| {
             let survey = division.survey(
                 &region
                     .simplices
@@ -200,6 +209,20 @@ impl Power {
         (powers, outcome)
     }
 
+    /// The parts of a material that is the target, a group at a time, each with a bound on its power.
+    fn groups<'a>(
+        &self,
+        Setting { spaces, space, .. }: Setting<'a>,
+        division: &Subdivision,
+    ) -> Vec<(&'a [u32], f64)> {
+        let Target::Material(material) = self.target else { return Vec::new() };
+        let bounded = |Group { parts, bounds: bounds @ [lower, upper] }| {
+            let measure: f64 = minus(upper, lower)[..spaces.mesh.dim].iter().product();
+            (parts, division.survey(&bounds)[1] * measure)
+        };
+        space.groups(&spaces.mesh, material).map(bounded).collect()
+    }
+
     /// Adds the `points`, each of which lies in one of the `parts`, to `powers`, and clears both.
     fn spend(
         &self,
@@ -230,14 +253,20 @@ impl Power {
         outcome
     }
 
-    /// Visits the target as it is at the Gauss point that is nearest to `t`.
-    fn for_each_region(&self, setting: Setting, t: f64, visit: &mut dyn FnMut(Region)) {
+    /// Visits the target as it is at the Gauss point that is nearest to `t`: of a material, only these `parts`.
+    fn for_each_region<'a>(
+        &self,
+        setting: Setting,
+        t: f64,
+        parts: impl Iterator<Item = &'a u32>,
+        visit: &mut dyn FnMut(Region),
+    ) {
         let (Setting { spaces: FunctionSpaces { mesh, .. }, space, rules, .. }, level) =
             (setting, setting.level(t));
         match self.target {
-            Target::Material(material) => {
+            Target::Material(_) => {
                 let mut simplices = Vec::new();
-                for &part in &space.volumes[material] {
+                for &part in parts {
                     let (cut, cell) = (space.cut(level), space.parts.list[part as usize].cell);
                     for piece in space.parts.pieces(part, level) {
                         let points = |out: &mut Vec<_>| {

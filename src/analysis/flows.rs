@@ -11,7 +11,7 @@ use super::solution::Solution;
 use crate::case::{Case, Material};
 use crate::element::{LANES, Lanes, TimeBasis};
 use crate::error::Result;
-use crate::formula::{Expr, Var};
+use crate::formula::Var;
 use crate::linalg::Planes;
 use crate::mesh::{Clock, Size};
 use crate::scheme::{Account, Budget, DofMap, Points, Sampler};
@@ -32,11 +32,8 @@ pub struct FlowGauge {
 
 impl FlowGauge {
     pub fn new(case: &Case, size: Size) -> Self {
-        let problem @ Material { conductivity, capacity, velocity, reaction, source, .. } = &case.problem;
-        let inside = [
-            reaction.with(reaction.expr.clone() * Expr::variable(Var::U)),
-            capacity.with(problem.gain(false)),
-        ];
+        let problem @ Material { conductivity, capacity, velocity, source, .. } = &case.problem;
+        let inside = [problem.reacted(), capacity.with(problem.gain(false))];
         Self {
             rule: DomainRule::new(case),
             time: TimeBasis::new(case.time.degree),

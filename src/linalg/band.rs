@@ -72,11 +72,10 @@ impl BandFactors {
 
     /// Writes that solution to the band of `z`.
     pub fn write(&self, stencil: &Stencil, z: &mut [f64]) {
-        let (block, rows) = (stencil.block, stencil.owned_band_rows());
-        for (g, z) in z.chunks_mut(z.len() / block).enumerate() {
-            rows.iter().for_each(|&row| {
-                z[row as usize] = self.values[stencil.near_band[row as usize] as usize * block + g]
-            });
+        for (g, z) in z.chunks_mut(z.len() / stencil.block).enumerate() {
+            for &row in stencil.owned_band_rows() {
+                z[row as usize] = self.values[stencil.near_band[row as usize] as usize * stencil.block + g];
+            }
         }
     }
 }

@@ -26,12 +26,12 @@ impl Indices {
         self.list.as_chunks().0
     }
 
-    /// The `values` at those in a `range`.
+    /// The `values` at each.
     #[inline(always)]
-    pub fn read<T: Copy>(&self, range: Range<usize>, values: &[T]) -> impl Iterator<Item = T> {
+    pub fn read<T: Copy>(&self, values: &[T]) -> impl Iterator<Item = T> {
         assert!(values.len() >= self.bound);
         // SAFETY: each index is below the bound.
-        self.list[range].iter().map(move |&index| unsafe { *values.get_unchecked(index as usize) })
+        self.list.iter().map(move |&index| unsafe { *values.get_unchecked(index as usize) })
     }
 
     /// Sums over those in a `range`, to which `add` adds the term of a weight and one of the `values`. There are several

@@ -233,7 +233,7 @@ wide! {
 fn add_conduction<const B: usize>(StencilMatrix { stencil, slopes, couplings, .. }: &mut StencilMatrix) {
     for (Term { band_values, .. }, slopes) in stencil.terms.iter().zip(&*slopes) {
         let near = stencil.near::<B>(slopes.flat());
-        let entries = band_values.iter().zip(stencil.band_columns.read(0..band_values.len(), &near));
+        let entries = band_values.iter().zip(stencil.band_columns.read(&near));
         for (couplings, (value, slopes)) in couplings.as_chunks_mut::<B>().0.iter_mut().zip(entries) {
             one_turn_at_a_time();
             *couplings = from_fn(|g| value.mul_add(slopes[g], couplings[g]));

@@ -1,7 +1,7 @@
 //! The solution at quadrature points of the domain, on a batch of cells. Every measure is a sum over these.
 
 use super::sampler::Sites;
-use crate::element::{LANES, Lanes};
+use crate::element::Lanes;
 use crate::error::Result;
 
 #[derive(Default)]
@@ -50,14 +50,5 @@ impl Points {
                 i += 1;
             }
         }
-    }
-
-    /// The integral of what has `values` at the points.
-    pub fn sum(&self, values: &[Lanes]) -> f64 {
-        self.weights
-            .iter()
-            .zip(values)
-            .fold(Lanes::ZERO, |sum, (&weight, &value)| sum + weight * value)
-            .sum(LANES)
     }
 }

@@ -50,6 +50,17 @@ pub struct Sites<'a> {
     pub normals: &'a [Lanes],
 }
 
+impl Sites<'_> {
+    /// The integral of what has these `values` there.
+    pub fn sum(&self, values: &[Lanes]) -> f64 {
+        self.weights
+            .iter()
+            .zip(values)
+            .fold(Lanes::ZERO, |sum, (&weight, &value)| sum + weight * value)
+            .sum(LANES)
+    }
+}
+
 /// The three equal parts of `values`.
 fn axes(values: &[Lanes]) -> [&[f64]; 3] {
     axes_among(values, 0..values.len() / 3)

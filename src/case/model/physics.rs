@@ -50,16 +50,15 @@ impl Material {
         !self.velocity.iter().all(Formula::is_zero)
     }
 
-    /// r u and −f, each under its own name.
-    pub fn losses(&self) -> [Formula; 2] {
-        let Self { reaction, source, .. } = self;
-        [reaction.with(reaction.expr.clone() * Expr::variable(Var::U)), source.with(-source.expr.clone())]
+    /// r u, under the reaction's name.
+    pub fn reacted(&self) -> Formula {
+        self.reaction.with(self.reaction.expr.clone() * Expr::variable(Var::U))
     }
 
     /// r u − f, under the name of what may go wrong in it.
     pub fn sink(&self) -> Formula {
         let Self { reaction: r, source: f, .. } = self;
-        let expr = r.expr.clone() * Expr::variable(Var::U) - f.expr.clone();
+        let expr = self.reacted().expr - f.expr.clone();
         match [r, f].map(|formula| formula.expr.as_constant().is_none()) {
             [true, true] => Formula {
                 key: format!("{}*u - {}", r.key, f.key),

@@ -89,12 +89,7 @@ fn add_carried<const D: usize>(slab: &Slab, budget: &mut Budget) -> Result<()> {
             let mut add = |material: usize, sites: Sites| {
                 let Some(reacted) = &slab.materials[material].reacted else { return Ok(()) };
                 reacted.sample_where(t, sites, &mut data)?;
-                let heats = sites
-                    .weights
-                    .iter()
-                    .zip(&data)
-                    .fold(Lanes::ZERO, |sum, (&weight, &heat)| sum + weight * heat);
-                budget.turnover += duration * heats.sum(LANES);
+                budget.turnover += duration * sites.sum(&data);
                 Ok(())
             };
             match slab.is_lumped() {
@@ -114,7 +109,7 @@ fn add_carried<const D: usize>(slab: &Slab, budget: &mut Budget) -> Result<()> {
             slab.space.integrate(slab.spaces, gauss.level, &slab.rules.mass, &u, false, &mut |points| {
                 let Some(gain) = &slab.materials[points.material].gain else { return Ok(()) };
                 gain.sample_where(t, points.sites(), &mut data)?;
-                budget.book(Account::Material, &[duration * points.sum(&data)]);
+                budget.book(Account::Material, &[duration * points.sites().sum(&data)]);
                 Ok(())
             })?;
         }

@@ -108,7 +108,8 @@ fn loads(case: &Case, materials: &[Material], size: Size) -> Vec<(Load, Rest)> {
 impl CutFem {
     pub fn new(case: &Case, size: Size) -> Self {
         let (reactions, materials) = Reaction::all(case, size);
-        let (solids, plan) = (Solids::new(case, size), Plan::new(case, &materials, size));
+        let (solids, block) = (Solids::new(case, size), Block::of(case, size));
+        let plan = Plan::new(case, &materials, block.as_ref(), size);
         let level_set = case.level_set.as_ref().map(|formula| formula.with(case.typed_level_set.clone()));
         let initial = |Material { initial, .. }: &Material| Initial {
             sampler: Sampler::of(size, [initial]),
@@ -125,7 +126,7 @@ impl CutFem {
             time: TimeBasis::new(case.time.degree),
             steady: case.time.steady,
             gamma: GHOST_PENALTY * case.method.gamma,
-            rules: Rules::new(case, &solids, plan.as_ref().and(Block::of(case, size))),
+            rules: Rules::new(case, &solids, plan.as_ref().and(block)),
             solids,
             reactions,
             sinks: Vec::new(),

@@ -65,12 +65,8 @@ impl Properties {
             sink_is_uniform: !sink.varies_in_space(),
             sink: (!sink.is_zero()).then(|| with_slopes(size, &[(sink, Sign::Any)])),
             strength: with_slopes(size, &strength),
-            reacted: (!reaction.is_zero()).then(|| {
-                Sampler::of(
-                    size,
-                    [&reaction.with((reaction.expr.clone() * Expr::variable(Var::U)).powi(2).sqrt())],
-                )
-            }),
+            reacted: (!reaction.is_zero())
+                .then(|| Sampler::of(size, [&reaction.with(material.reacted().expr.powi(2).sqrt())])),
             gain: (!gain.is_zero()).then(|| Sampler::of(size, [&gain])),
             enthalpy: Sampler::new(size, vec![(enthalpy.clone(), Sign::Any), (capacity, Sign::Positive)]),
         }

@@ -39,8 +39,8 @@ impl Plan {
         }
     }
 
-    /// The case has these `materials`, once their reactions are lumped.
-    pub fn new(case: &Case, materials: &[Material], size: Size) -> Option<Self> {
+    /// The case has these `materials`, once their reactions are lumped; and may be a `block`.
+    pub fn new(case: &Case, materials: &[Material], block: Option<&Block>, size: Size) -> Option<Self> {
         let depends_on = |formula: &Formula, var: Var| formula.expr.depends_on(var);
         let is_unsuited = |material @ Material { conductivity, source, reaction, .. }: &Material| {
             let is_local = source.varies_in_space() || reaction.varies_in_space();
@@ -53,11 +53,10 @@ impl Plan {
         }
         let products = Product::all(case, size)?;
         let is_linear = |product: &Product| product.potentials.iter().all(Option::is_none);
-        let block = Block::of(case, size);
         let role = |(index, condition): (usize, &Condition)| match condition.inflow() {
             Some(law) if law.melts_at.is_some() => Role::Jacobian,
             _ if condition.insulates() => Role::Nothing,
-            _ if block.as_ref().is_some_and(|block| block.lumps(&Law::new(size, condition))) => Role::Nodes,
+            _ if block.is_some_and(|block| block.lumps(&Law::new(size, condition))) => Role::Nodes,
             Some(law) if !depends_on(&law.total, Var::U) => Role::Residual,
             Some(_) if index < case.walls.len() && Law::new(size, condition).is_uniform() => Role::Lumped,
             _ => Role::Jacobian,

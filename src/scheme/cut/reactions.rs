@@ -38,7 +38,7 @@ fn separate(material: &Material, case: &Case, size: Size) -> Option<(Material, V
     let sink = material.sink();
     (case.method.degree == 1 && sink.varies_in_space() && sink.expr.depends_on(Var::U)).then_some(())?;
     let (mut products, mut source) = (Vec::new(), Expr::constant(0.0));
-    for loss in material.losses() {
+    for loss in [material.reacted(), material.source.with(-material.source.expr.clone())] {
         for [a, c] in loss.expr.products()? {
             match c.depends_on(Var::U) {
                 true => products.push([a, c].map(|expr| loss.with(expr))),

@@ -33,7 +33,7 @@ pub struct Solver {
     work: Workspace,
     relaxation: Relaxation,
     band: Option<BandFactors>,
-    /// The last solve's preconditioner, for cut cells: a [`Kept`].
+    /// The last solve's preconditioner, for cut cells or a matrix that is kept: a [`Kept`].
     kept: Option<Box<dyn Any>>,
     /// Its [`OwnRows`], if that was asked.
     matrix: Option<Box<dyn Any>>,
@@ -214,10 +214,15 @@ impl Solver {
         Request { tolerance, conserves, is_sequel, keeps_matrix, .. }: Request,
         spent: usize,
     ) -> Result<usize> {
-        let own = match system {
-            Some(system) => Box::new(OwnRows::<B>::new(world, system)),
-            None => self.matrix.take().and_then(|kept| kept.downcast().ok()).expect("it has kept the matrix"),
-        };
+        let (is_new, own) = (
+            system.is_some(),
+            match system {
+                Some(system) => Box::new(OwnRows::<B>::new(world, system)),
+                None => {
+                    self.matrix.take().and_then(|kept| kept.downcast().ok()).expect("it has kept the matrix")
+                }
+            },
+        );
         let (OwnRows { a, nodes }, owned) = (&*own, rhs.len() / B);
         let case::SolverSettings { preconditioner, max_iterations, .. } = self.settings;
         let mut gmres =
@@ -238,7 +243,9 @@ impl Solver {
         let is_solved =
             is_sequel && kept.as_mut().is_some_and(|kept| run(&mut gmres, &mut *kept.built.1, STALE).is_ok());
         if !is_solved {
-            let matrix = if nodes.is_cut { own.fingerprint() } else { 0 };
+            let (is_kept, known) = (nodes.is_cut || keeps_matrix, kept.as_ref().filter(|_| !is_new));
+            let matrix =
+                known.map_or_else(|| if is_kept { own.fingerprint() } else { 0 }, |kept| kept.matrix);
             let mut built =
                 kept.take().filter(|kept| !world.any(kept.matrix != matrix)).map(|kept| kept.built);
             let mut escalation = self.fallbacks.begin(world, preconditioner, nodes);
@@ -252,7 +259,7 @@ impl Solver {
                     Err(stop) => return Err(failure(&self.settings, stop, &gmres, escalation.name())),
                 }
             }
-            kept = built.filter(|_| nodes.is_cut).map(|built| Box::new(Kept { built, matrix }));
+            kept = built.filter(|_| is_kept).map(|built| Box::new(Kept { built, matrix }));
         }
         self.kept = kept.map(|kept| kept as Box<dyn Any>);
         if conserves {

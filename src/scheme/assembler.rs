@@ -84,17 +84,17 @@ impl Assembler {
     pub fn new(pattern: Rc<Adjacency>, block: usize) -> Self {
         let (values, rhs) =
             (vec![0.0; pattern.entries.len() * block * block], vec![0.0; pattern.len() * block]);
+        Self::holding(pattern, block, values, rhs)
+    }
+
+    /// One that holds some terms already.
+    pub fn holding(pattern: Rc<Adjacency>, block: usize, values: Vec<f64>, rhs: Vec<f64>) -> Self {
         Self { block, pattern, values, rhs, slots: Vec::new() }
     }
 
-    /// One that holds some terms already, in blocks of one entry.
-    pub fn of_scalars(pattern: Adjacency, values: Vec<f64>, rhs: Vec<f64>) -> Self {
-        Self { block: 1, pattern: pattern.into(), values, rhs, slots: Vec::new() }
-    }
-
-    /// The matrix, on its pattern.
-    pub fn into_values(self) -> Vec<f64> {
-        self.values
+    /// The matrix, on its pattern; and the right-hand side.
+    pub fn into_parts(self) -> (Vec<f64>, Vec<f64>) {
+        (self.values, self.rhs)
     }
 
     /// See [`DofMap::vertices`] for `elements`.

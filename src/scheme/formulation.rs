@@ -111,6 +111,14 @@ impl Scheme {
         matches!(self, Self::Cut(_))
     }
 
+    /// Whether it assembles a matrix that is the same for all slabs of one length.
+    pub fn has_lasting_matrix(&self) -> bool {
+        match self {
+            Self::PhiFem(scheme) => scheme.has_lasting_matrix,
+            Self::Cut(scheme) => scheme.has_lasting_matrix(),
+        }
+    }
+
     /// What [`Self::assemble`] needs, and no iterate changes. *Collective*; an error is this rank's alone.
     pub fn known_terms(
         &self,
@@ -137,10 +145,7 @@ impl Scheme {
         detail: Detail,
     ) -> Result<Equations> {
         match self {
-            Self::PhiFem(scheme) => {
-                let (assembler, dofs) = (scheme.assemble(spaces, clock, before.nodal)?, &scheme.dofs);
-                Ok(Equations::Assembled(assembler.into_system(spaces, dofs, &[], dofs.lattice(spaces, grid))))
-            }
+            Self::PhiFem(scheme) => scheme.equations((spaces, grid), clock, before.nodal, detail),
             Self::Cut(scheme) => {
                 scheme.equations((spaces, grid), clock, (start, known), (iterate, earlier), detail)
             }

@@ -96,7 +96,6 @@ impl<'a> SlabSolver<'a> {
         let (layout, step) =
             std::mem::replace(&mut self.last, (Rc::downgrade(&subdomain.layout), clock.step));
         let has_matrix = self.solver.retain_matrix(layout.ptr_eq(&self.last.0) && step == clock.step);
-        let keeps_matrix = matches!(scheme, Scheme::Cut(scheme) if scheme.has_lasting_matrix());
         let newton = Newton {
             world,
             solver: &mut self.solver,
@@ -112,7 +111,7 @@ impl<'a> SlabSolver<'a> {
             start => newton.solve_linear(
                 start,
                 if has_matrix { Detail::Residual } else { Detail::Matrix },
-                keeps_matrix,
+                scheme.has_lasting_matrix(),
             ),
         };
         // A domain that moves has another stencil in the next slab.

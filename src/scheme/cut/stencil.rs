@@ -95,7 +95,7 @@ impl StencilPath {
                 &mut matrix,
                 &mut tables,
             ));
-            let matrix = matrix.into_values();
+            let matrix = matrix.into_parts().0;
             potentials.push(Potentials::new(
                 world,
                 (product, (!is_alone).then_some(&matrix)),

@@ -7,15 +7,16 @@ use super::element::Element;
 use super::faces;
 use super::fields::{FieldSamplers, Fields};
 use super::lift::lift;
+use super::resting::Resting;
 use super::slab::{Before, Slab};
 use super::tuned::Tuned;
 use crate::case::{Case, Formula};
 use crate::error::Result;
 use crate::geometry::{CellSets, Face, LevelSet};
-use crate::linalg::Planes;
-use crate::mesh::{Background, Clock, listed};
+use crate::linalg::{Detail, Equations, Planes};
+use crate::mesh::{Background, Clock, Grid, listed};
 use crate::parallel::World;
-use crate::scheme::assembler::Assembler;
+use crate::scheme::assembler::{Assembler, Sink};
 use crate::scheme::budget::Budget;
 use crate::scheme::dof_map::DofMap;
 use crate::scheme::law::Law;
@@ -30,7 +31,11 @@ pub struct PhiFem {
     excess: Sampler,
     /// Whether u⁰ differs from g on the boundary.
     quench: bool,
+    /// At most one of these stands in for the general terms.
     pub(super) tuned: Option<Tuned>,
+    pub(super) resting: Option<Resting>,
+    /// Whether the matrix is the same for all slabs of one length.
+    pub has_lasting_matrix: bool,
     /// The slab that the rest describes, if any. The slab after it is made from it, which gives the same
     /// bits as making it from nothing.
     prepared: Option<Clock>,
@@ -45,8 +50,13 @@ impl PhiFem {
         let (size, initial) = (background.size, &case.problem.initial);
         let (element, lift) = (Element::new(case, size), lift(case, size));
         let excess = Formula { expr: initial.expr.clone() - lift.expr.clone(), ..initial.clone() };
+        let tuned = background.grid().and_then(|grid| Tuned::new(case, size, &grid.shapes()));
+        // The tuned terms make a whole system sooner than the general ones make its loads.
+        let resting = Resting::new(case, size, &lift).filter(|it| tuned.is_none() || !it.loads_change);
         Self {
-            tuned: background.grid().and_then(|grid| Tuned::new(case, size, &grid.shapes())),
+            tuned: tuned.filter(|_| resting.is_none()),
+            has_lasting_matrix: resting.is_some() && case.only_loads_change(),
+            resting,
             element,
             samplers: FieldSamplers::new(case, size, &lift),
             walls: case.walls.iter().map(|wall| Law::new(size, &wall.condition)).collect(),
@@ -63,6 +73,7 @@ impl PhiFem {
     /// Drops all that belongs to the present spaces.
     pub fn forget(&mut self) {
         (self.prepared, self.sets, self.fields, self.dofs, self.links) = Default::default();
+        self.resting.iter_mut().for_each(Resting::forget);
     }
 
     /// Marks the slab that ends at `clock`. *Collective.*
@@ -89,9 +100,15 @@ impl PhiFem {
         sampled
     }
 
-    /// This rank's contributions to the system for w. `before` is w at the slab's start, unless it is the
-    /// first. An error is this rank's alone.
-    pub fn assemble(&self, spaces: &FunctionSpaces, clock: Clock, before: &[f64]) -> Result<Assembler> {
+    /// This rank's contributions to the system for w, or only to its right-hand side if that is `detail` enough and saves work.
+    /// `before` is w at the slab's start, unless it is the first. An error is this rank's alone.
+    pub fn equations(
+        &self,
+        (spaces, grid): (&FunctionSpaces, Option<&Grid>),
+        clock: Clock,
+        before: &[f64],
+        detail: Detail,
+    ) -> Result<Equations> {
         let Self { sets, fields, dofs, element, .. } = self;
         let excess = if clock.slab == 1 { self.initial_excess(spaces)? } else { Vec::new() };
         let before = match clock.slab {
@@ -107,10 +124,7 @@ impl PhiFem {
             step: clock.step,
             before,
         };
-        match spaces.mesh.dim {
-            2 => self.sum_terms::<2>(&slab),
-            _ => self.sum_terms::<3>(&slab),
-        }
+        [Self::equations_in::<2>, Self::equations_in::<3>][spaces.mesh.dim - 2](self, &slab, grid, detail)
     }
 
     /// Books this rank's share of the heat that came in through the walls. An error is this rank's alone.
@@ -153,10 +167,36 @@ impl PhiFem {
             .map(|()| excess)
     }
 
+    fn equations_in<const D: usize>(
+        &self,
+        slab: &Slab,
+        grid: Option<&Grid>,
+        detail: Detail,
+    ) -> Result<Equations> {
+        let Slab { spaces, dofs, .. } = *slab;
+        if let (Some(resting), Detail::Residual) = (&self.resting, detail) {
+            let mut rhs = resting.rhs::<D>(&self.element, slab)?;
+            self.add_walls::<D>(slab, &mut rhs)?;
+            return Ok(Equations::Residual { rhs, owned: dofs.owned, halo: dofs.halo.clone() });
+        }
+        let mut assembler = self.sum_terms::<D>(slab)?;
+        self.add_walls::<D>(slab, &mut assembler)?;
+        Ok(Equations::Assembled(assembler.into_system(spaces, dofs, &[], dofs.lattice(spaces, grid))))
+    }
+
+    fn add_walls<const D: usize>(&self, slab: &Slab, sink: &mut dyn Sink) -> Result<()> {
+        self.wall_faces().try_for_each(|(wall, faces)| {
+            faces::add_boundary::<D>(&self.element, slab, &faces, self.walls.get(wall), sink)
+        })
+    }
+
+    /// All but those on walls.
     fn sum_terms<const D: usize>(&self, slab: &Slab) -> Result<Assembler> {
         let (element, sets) = (&self.element, slab.sets);
         let mut assembler;
-        if let Some(tuned) = &self.tuned {
+        if let Some(resting) = &self.resting {
+            assembler = resting.assemble::<D>(element, slab)?;
+        } else if let Some(tuned) = &self.tuned {
             assembler = tuned.assemble(slab, &self.links)?;
             if let Before::Initial { quench: true, .. } = slab.before {
                 cells::add::<D>(element, slab, &sets.band, Terms::Before, &mut assembler)?;
@@ -167,9 +207,6 @@ impl PhiFem {
             cells::add::<D>(element, slab, &sets.band, Terms::Band, &mut assembler)?;
             faces::add_ghost_penalty::<D>(element, slab, &mut assembler)?;
             faces::add_boundary::<D>(element, slab, &sets.outer_faces, None, &mut assembler)?;
-        }
-        for (wall, faces) in self.wall_faces() {
-            faces::add_boundary::<D>(element, slab, &faces, self.walls.get(wall), &mut assembler)?;
         }
         Ok(assembler)
     }

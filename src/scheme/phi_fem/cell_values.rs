@@ -163,6 +163,18 @@ impl<'a, const D: usize> CellValues<'a, D> {
         }
     }
 
+    /// The weight of point `p`, times φ (C ∂ₜg + r g − f) there. That needs no derivatives in space.
+    #[inline(always)]
+    pub fn load_at(&self, p: usize) -> Lanes {
+        let material = self.samples.at::<D>(p);
+        let (lift, rate) = match self.slab.fields.constant_lift {
+            Some(lift) => (lift.into(), Lanes::ZERO),
+            None => (self.lift.now[p], self.lift.rate[p]),
+        };
+        let transport = material.reaction.mul_add(lift, material.capacity * rate - self.data[p]);
+        self.geometry.volume * self.element.cell.rule.weights[p] * self.phi.now[p] * transport
+    }
+
     /// Fills `residuals` at point `p`, given [`Geometry::metric`].
     #[inline(always)]
     pub fn apply_operator(&mut self, p: usize, at: &QuadraturePoint<D>, metric: &[Lanes; 6]) {

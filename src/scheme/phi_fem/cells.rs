@@ -6,13 +6,16 @@
 //! time jump  ∫_O C (u(t₀⁺) − u(t₀⁻)) V(t₀⁺)
 //! ```
 
+use std::rc::Rc;
+
 use multiversion::multiversion;
 
 use super::cell_values::{CellValues, QuadraturePoint};
-use super::element::Element;
-use super::slab::Slab;
+use super::element::{Element, Tabulations};
+use super::slab::{Before, Slab};
 use crate::element::{Derivatives, GaussPoint, Lanes, dot};
 use crate::error::Result;
+use crate::mesh::Adjacency;
 use crate::scheme::assembler::{Assembler, Sink};
 use crate::scheme::batch::{Batch, batches};
 use crate::scheme::form::{ElementMatrix, Form};
@@ -27,12 +30,20 @@ const SHORTEST_CONSISTENT_STEP: f64 = 0.2;
 pub enum Terms {
     Inner,
     Band,
-    /// The right-hand side of the time jump, and nothing else.
+    /// Only right-hand sides: that of the time jump; and the others, of which the first needs a g that is the same at all places.
     Before,
+    InnerLoads,
+    BandLoads,
 }
 
 /// By whether the test function, and whether the trial function, is differentiated in time.
 type Forms = [[Form; 2]; 2];
+
+/// Those of the [`Forms`] that are not 0.
+fn orders(element: &Element, in_band: bool) -> &'static [[usize; 2]] {
+    let count = [1, 2, 4][usize::from(element.time.block() > 1) << usize::from(in_band)];
+    &[[0, 0], [0, 1], [1, 0], [1, 1]][..count]
+}
 
 #[multiversion(targets("x86_64+avx2+fma"))]
 pub fn add<const D: usize>(
@@ -40,58 +51,141 @@ pub fn add<const D: usize>(
     slab: &Slab,
     cells: &[u32],
     terms: Terms,
-    assembler: &mut Assembler,
+    sink: &mut dyn Sink,
 ) -> Result<()> {
-    let (mut values, mut forms) = (CellValues::<D>::new(element, slab), Forms::default());
-    let (mut matrix, mut numbers) = (ElementMatrix::default(), Vec::new());
-    let (in_band, evolves, n) = (terms == Terms::Band, element.time.block() > 1, values.shapes.len());
-    let used = [[true, evolves], [evolves && in_band; 2]];
-    let used = [(0, 0), (0, 1), (1, 0), (1, 1)].into_iter().filter(|&(test, trial)| used[test][trial]);
+    let (has_matrix, in_band) =
+        (matches!(terms, Terms::Inner | Terms::Band), matches!(terms, Terms::Band | Terms::BandLoads));
+    let (mut values, mut forms) =
+        (CellValues::<D>::new(element, slab), [(); 2].map(|()| [(); 2].map(|()| Form::new(has_matrix))));
+    let (mut matrix, mut numbers, n) = (ElementMatrix::default(), Vec::new(), values.shapes.len());
+    let (orders, wanted) = match terms {
+        Terms::InnerLoads => (&[[0, 0]][..], Derivatives::None),
+        _ => (orders(element, in_band), if in_band { Derivatives::Second } else { Derivatives::First }),
+    };
     for batch in batches(cells) {
         values.reinit(&batch);
-        matrix.begin(n, element.time.block());
+        matrix.begin_with(n, element.time.block(), sink.wants_matrix());
         for gauss in element.time.gauss.iter().filter(|_| terms != Terms::Before) {
-            values.at_time(&batch, gauss, if in_band { Derivatives::Second } else { Derivatives::First })?;
-            used.clone().for_each(|(test, trial)| forms[test][trial].begin(n));
-            integrate(element, slab.step, in_band, &mut values, &mut forms);
-            for (test, trial) in used.clone() {
-                let in_time = in_time(gauss, slab.step);
-                matrix.add(
-                    &mut forms[test][trial],
-                    gauss.weight * slab.step,
-                    &in_time[test],
-                    &in_time[trial],
-                );
+            values.at_time(&batch, gauss, wanted)?;
+            orders.iter().for_each(|&[test, trial]| forms[test][trial].begin(n));
+            if terms == Terms::InnerLoads {
+                load(element, &mut values, &mut forms[0][0]);
+            } else {
+                integrate(element, (slab.step, &mut [0.0; 2]), in_band, &mut values, &mut forms);
+            }
+            for &[test, trial] in orders {
+                let (in_time, form) = (in_time(gauss, slab.step), &mut forms[test][trial]);
+                matrix.add(form, gauss.weight * slab.step, &in_time[test], &in_time[trial]);
             }
         }
-        if element.stores {
+        if element.stores && (has_matrix || terms == Terms::Before) {
             time_jump(element, slab, &batch, &mut values, &mut forms[0][0])?;
             matrix.add(&mut forms[0][0], 1.0, &element.time.start, &element.time.start);
         }
-        if terms == Terms::Before {
-            matrix.matrix.fill(Lanes::ZERO);
-        }
-        numbers.clear();
-        for &cell in &batch.items[..batch.count] {
-            numbers.extend(
-                slab.spaces.unknowns.space.nodes(cell).iter().map(|&node| slab.dofs.of_node[node as usize]),
-            );
-        }
-        assembler.add(&numbers, &matrix);
+        number(slab, &batch, &mut numbers);
+        sink.add(&numbers, &matrix);
     }
     Ok(())
 }
 
+/// The integrals in space of [a domain at rest](super::resting), at the first Gauss point.
+pub struct InSpace {
+    /// Each of the [`Forms`], and the matrix of the time jump.
+    pub terms: Vec<([usize; 2], Assembler)>,
+    pub mass: Assembler,
+    /// They hold for all steps between these: the band term leaves out the same.
+    pub steps: [f64; 2],
+}
+
+impl InSpace {
+    pub fn new(element: &Element, slab: &Slab, pattern: &Rc<Adjacency>) -> Self {
+        let (orders, zeros) =
+            (orders(element, !slab.sets.band.is_empty()), || Assembler::new(pattern.clone(), 1));
+        Self {
+            terms: orders.iter().map(|&it| (it, zeros())).collect(),
+            mass: zeros(),
+            steps: [0.0, f64::INFINITY],
+        }
+    }
+
+    pub fn add<const D: usize>(
+        &mut self,
+        element: &Element,
+        slab: &Slab,
+        cells: &[u32],
+        in_band: bool,
+    ) -> Result<()> {
+        let before = Before::Slab(&vec![0.0; slab.dofs.of_node.len()]);
+        add_in_space::<D>(element, &Slab { before, ..*slab }, cells, in_band, self)
+    }
+}
+
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn add_in_space<const D: usize>(
+    element: &Element,
+    slab: &Slab,
+    cells: &[u32],
+    in_band: bool,
+    InSpace { terms, mass, steps }: &mut InSpace,
+) -> Result<()> {
+    let (mut values, mut forms) = (CellValues::<D>::new(element, slab), Forms::default());
+    let (mut matrix, mut numbers, n) = (ElementMatrix::default(), Vec::new(), values.shapes.len());
+    let count = orders(element, in_band).len();
+    for batch in batches(cells) {
+        number(slab, &batch, &mut numbers);
+        let mut scatter = |form: &mut Form, sums: &mut Assembler| {
+            matrix.begin(n, 1);
+            matrix.add(form, 1.0, &[1.0; 3], &[1.0; 3]);
+            sums.add(&numbers, &matrix);
+        };
+        values.reinit(&batch);
+        values.at_time(
+            &batch,
+            &element.time.gauss[0],
+            if in_band { Derivatives::Second } else { Derivatives::First },
+        )?;
+        terms[..count].iter().for_each(|&([test, trial], _)| forms[test][trial].begin(n));
+        integrate(element, (slab.step, steps), in_band, &mut values, &mut forms);
+        terms[..count].iter_mut().for_each(|([test, trial], sums)| scatter(&mut forms[*test][*trial], sums));
+        time_jump(element, slab, &batch, &mut values, &mut forms[0][0])?;
+        scatter(&mut forms[0][0], mass);
+    }
+    Ok(())
+}
+
+/// Makes `numbers` the unknowns of a `batch`, cell after cell.
+fn number(slab: &Slab, batch: &Batch, numbers: &mut Vec<u32>) {
+    numbers.clear();
+    for &cell in &batch.items[..batch.count] {
+        numbers.extend(
+            slab.spaces.unknowns.space.nodes(cell).iter().map(|&node| slab.dofs.of_node[node as usize]),
+        );
+    }
+}
+
 /// θ and ∂ₜθ.
-fn in_time(gauss: &GaussPoint, step: f64) -> [[f64; 3]; 2] {
+pub fn in_time(gauss: &GaussPoint, step: f64) -> [[f64; 3]; 2] {
     [gauss.value, gauss.slope.map(|slope| slope / step)]
 }
 
-/// The Galerkin and band terms at one Gauss point in time.
+/// The right-hand side of the Galerkin term at one Gauss point in time, if g has no gradient.
+#[inline(always)]
+fn load<const D: usize>(element: &Element, values: &mut CellValues<D>, form: &mut Form) {
+    let Tabulations { rule, basis, .. } = &element.cell;
+    for p in 0..rule.len() {
+        let (test, _, known) = form.product();
+        for j in 0..test.len() {
+            test[j] = basis.value(j, p).into();
+        }
+        *known = values.load_at(p);
+    }
+}
+
+/// The Galerkin and band terms at one Gauss point in time. Narrows `steps` to [those for which they hold](InSpace::steps).
 #[inline(always)]
 fn integrate<const D: usize>(
     element: &Element,
-    step: f64,
+    (step, steps): (f64, &mut [f64; 2]),
     in_band: bool,
     values: &mut CellValues<D>,
     [[plain, trial_rate], [test_rate, both_rates]]: &mut Forms,
@@ -120,6 +214,9 @@ fn integrate<const D: usize>(
         if evolves {
             let shortfall = m.capacity * SHORTEST_CONSISTENT_STEP - (diffusion + advection) * step;
             let capacity = shortfall.if_negative(m.capacity);
+            if steps[0] < steps[1] {
+                narrow(steps, step, m.capacity * SHORTEST_CONSISTENT_STEP / (diffusion + advection));
+            }
             let forms = [&mut *trial_rate, test_rate, both_rates];
             terms::band_in_time(
                 forms,
@@ -131,6 +228,14 @@ fn integrate<const D: usize>(
             );
         }
         terms::band(plain, delta, &values.residuals);
+    }
+}
+
+/// Keeps `steps` on the side of each of the `limits` on which the `step` is, and clear of it by more than rounding.
+fn narrow(steps: &mut [f64; 2], step: f64, limits: Lanes) {
+    for [below, above] in limits.0.map(|limit| [limit * (1.0 - 1e-12), limit * (1.0 + 1e-12)]) {
+        steps[0] = if below <= step { steps[0].max(above) } else { steps[0] };
+        steps[1] = if above >= step { steps[1].min(below) } else { steps[1] };
     }
 }
 

@@ -37,7 +37,7 @@ pub struct Element {
     /// γ.
     pub gamma: f64,
     /// By how many times itself γ grows where advection rules.
-    boost: f64,
+    pub boost: f64,
     pub degree: usize,
     /// Whether the faces outside the band have a penalty too.
     pub is_swept: bool,

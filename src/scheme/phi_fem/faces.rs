@@ -95,16 +95,16 @@ pub fn add_boundary<const D: usize>(
     slab: &Slab,
     faces: &[Face],
     law: Option<&Law>,
-    assembler: &mut Assembler,
+    sink: &mut dyn Sink,
 ) -> Result<()> {
     let (tables, n) = (&element.outer_face, element.outer_face.basis.nodes);
     let (mut values, mut samples) = (FaceValues::<D>::new(element, slab, tables), Samples::default());
     let (mut form, mut matrix, mut numbers) =
-        (Form::default(), ElementMatrix::diagonal(), vec![0; LANES * n]);
+        (Form::new(sink.wants_matrix()), ElementMatrix::diagonal(), vec![0; LANES * n]);
     let (mut data, count) = (Vec::new(), tables.rule.len());
     for batch in batches(faces) {
         values.reinit(batch);
-        matrix.begin(n, element.time.block());
+        matrix.begin_with(n, element.time.block(), sink.wants_matrix());
         for gauss in &element.time.gauss {
             let t = slab.times[gauss.level];
             values.at_level(gauss.level);
@@ -143,7 +143,7 @@ pub fn add_boundary<const D: usize>(
         for (lane, numbers) in numbers.chunks_exact_mut(n).enumerate() {
             values.numbers(lane, |j, number| numbers[j] = number);
         }
-        assembler.add(&numbers[..batch.count * n], &matrix);
+        sink.add(&numbers[..batch.count * n], &matrix);
     }
     Ok(())
 }

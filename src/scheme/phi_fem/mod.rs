@@ -10,6 +10,7 @@ mod faces;
 mod fields;
 mod lift;
 mod materials;
+mod resting;
 mod slab;
 #[cfg(test)]
 mod tests;

@@ -3,7 +3,7 @@
 use super::PhiFem;
 use crate::element::{Point, TimeBasis, axis_orders};
 use crate::geometry::FormulaLevelSet;
-use crate::linalg::System;
+use crate::linalg::{Detail, Equations, System};
 use crate::mesh::Clock;
 use crate::parallel::World;
 use crate::scheme::fixture::{Fixture, assert_near, multiply};
@@ -16,12 +16,20 @@ fn prepare(fixture: &Fixture, clock: Clock, quench: bool) -> PhiFem {
 }
 
 fn assemble(fixture: &Fixture, scheme: &PhiFem, clock: Clock, before: &[f64]) -> System {
-    scheme.assemble(&fixture.spaces, clock, before).unwrap().into_system(
-        &fixture.spaces,
-        &scheme.dofs,
-        &[],
-        Vec::new(),
-    )
+    match scheme.equations((&fixture.spaces, None), clock, before, Detail::Matrix) {
+        Ok(Equations::Assembled(system)) => system,
+        _ => panic!("there is no matrix"),
+    }
+}
+
+/// But for rounding, which must show that different code made them.
+fn assert_alike(ours: System, theirs: System) {
+    assert_eq!(ours.matrix.columns, theirs.matrix.columns);
+    for (ours, theirs) in [(ours.matrix.values, theirs.matrix.values), (ours.rhs, theirs.rhs)] {
+        assert_ne!(ours, theirs, "the same code made both");
+        let scale = theirs.iter().fold(0.0, |most, value| value.abs().max(most));
+        ours.into_iter().zip(theirs).for_each(|(a, b)| assert_near(a, b, 1e-13 * scale));
+    }
 }
 
 /// The unknowns of w(x, t).
@@ -142,14 +150,61 @@ fn the_tuned_terms_equal_the_general_ones() {
             assert!(has_inner_box || dim == 3 && cells == 7, "no box is summed as one");
             let tuned = assemble(&fixture, &scheme, clock, &before);
             assert!(scheme.tuned.take().is_some(), "the tuned terms did not run");
-            let general = assemble(&fixture, &scheme, clock, &before);
-            assert_eq!(tuned.matrix.columns, general.matrix.columns);
-            for (ours, theirs) in [(tuned.matrix.values, general.matrix.values), (tuned.rhs, general.rhs)] {
-                assert_ne!(ours, theirs, "the same code made both");
-                let scale = theirs.iter().fold(0.0, |most, value| value.abs().max(most));
-                ours.into_iter().zip(theirs).for_each(|(a, b)| assert_near(a, b, 1e-13 * scale));
-            }
+            assert_alike(tuned, assemble(&fixture, &scheme, clock, &before));
         }
+    }
+}
+
+#[test]
+fn a_domain_at_rest_has_the_system_of_the_general_terms_at_every_step() {
+    let common = "domain.level_set=(x - 0.6)^2 + (y - 0.5)^2 - 0.2 + 0.01*sin(9*x); walls.all={transfer='2 + t', ambient='y*t'};
+        problem={source='sin(3*x + y)', initial='5 + x*y', boundary=2, capacity='1.7 + y', conductivity='1 + x^2'}";
+    for (dim, cells, more) in [
+        (2, 9, "time.degree=0; problem.boundary=x*y; problem.reaction=x"),
+        (2, 9, "time.degree=1; problem.boundary=x*y; problem.velocity=['y', 2]"),
+        (2, 9, "time.degree=1; problem.source=sin(x + 9*t); problem.reaction=x"),
+        (
+            2,
+            6,
+            "time.degree=2; method.degree=2; problem.boundary=t^2; problem.reaction=3; walls.all={temperature='t'}",
+        ),
+        (3, 4, "time.degree=1; problem.source=x*t"),
+    ] {
+        let fixture = Fixture::new(dim, cells, &format!("{common}; {more}"));
+        let (before, mut kept) = (fixture.nodal(|x| 1.0 + x[0] * x[1]), None);
+        // The band term of the second and the third step is complete in some places, and that of the last two in all.
+        let later = [1e-4, 5e-3, 7e-3, 0.1, 0.3].map(|step| (fixture.clock.then(0.5 + step, step), false));
+        let first = [false, true].map(|quench| (Clock::default().then(0.3, 0.3), quench));
+        for (clock, quench) in later.into_iter().chain(first) {
+            let mut scheme = prepare(&fixture, clock, quench);
+            let fresh = assemble(&fixture, &scheme, clock, &before);
+            scheme.resting = kept.or(scheme.resting);
+            let again = assemble(&fixture, &scheme, clock, &before);
+            assert!(again.matrix.values == fresh.matrix.values && again.rhs == fresh.rhs, "{more}");
+            let alone = scheme.equations((&fixture.spaces, None), clock, &before, Detail::Residual).unwrap();
+            assert!(alone.detail() == Detail::Residual && alone.rhs().joined() == fresh.rhs, "{more}");
+            kept = scheme.resting.take();
+            assert_alike(fresh, assemble(&fixture, &scheme, clock, &before));
+        }
+    }
+}
+
+#[test]
+fn a_matrix_lasts_if_only_loads_and_temperatures_change() {
+    for (settings, rests, lasts) in [
+        ("problem.source=x*t; walls.all={flux='t', transfer='x', ambient='t'}", true, true),
+        ("walls.all={transfer='t', ambient=0}", true, false),
+        ("domain.level_set=x - 0.6; problem.boundary=t", true, true),
+        ("domain.level_set=x - 0.6; problem.boundary=t*y", false, false),
+        ("domain.level_set=x - t", false, false),
+        ("problem.reaction=t", false, false),
+        ("problem.capacity=1 + t", false, false),
+        ("problem.conductivity=1 + t", false, false),
+        ("problem.velocity=[0, 't']", false, false),
+    ] {
+        let fixture = Fixture::new(2, 2, &format!("time.degree=1; {settings}"));
+        let scheme = PhiFem::new(&fixture.case, &fixture.background, false);
+        assert_eq!((scheme.resting.is_some(), scheme.has_lasting_matrix), (rests, lasts), "{settings}");
     }
 }
 

@@ -75,7 +75,7 @@ impl Sums {
     pub fn into_assembler(self, slab: &Slab, links: &[u32]) -> Assembler {
         let (pattern, values) = list_rows(&self, slab, links);
         let rhs = slab.dofs.nodes.iter().map(|&node| self.rhs[node as usize]).collect();
-        let mut assembler = Assembler::of_scalars(pattern, values, rhs);
+        let mut assembler = Assembler::holding(pattern.into(), 1, values, rhs);
         let number = |vertex: u32| slab.dofs.of_node[vertex as usize];
         let numbers: Vec<_> = self.outer_faces.iter().map(|face| face.vertices.map(number)).collect();
         let dim = slab.spaces.mesh.dim;

@@ -147,7 +147,8 @@ impl<'a> Simulation<'a> {
         let (mut state, mut slab) = self.finish(&before, solved, &partition)?;
         let allowed = self.limits.after(before.allowed, &slab);
         let Discretisation { subdomain, scheme, .. } = &mut self.discretisation;
-        if let (Scheme::Cut(scheme), true) = (scheme, self.limits.calls_for_limiter(allowed, &slab)) {
+        let is_limited = matches!(scheme, Scheme::Cut(_)) && self.limits.calls_for_limiter(allowed, &slab);
+        if let (Scheme::Cut(scheme), true) = (scheme, is_limited) {
             let swept = self.limits.calls_for_redistribution(allowed, &slab);
             let inlets = if swept.is_some() { scheme.inlets(world, clock.time)? } else { Vec::new() };
             let (shares, heat) =
@@ -186,7 +187,7 @@ impl<'a> Simulation<'a> {
                 world,
                 &self.discretisation,
                 &self.solver.time,
-                &start,
+                (&start, is_limited.then_some(&end)),
                 &unknowns,
                 self.case.solver.tolerance,
             )

@@ -16,24 +16,31 @@ use crate::wide::{one_turn_at_a_time, wide};
 /// The error is at most this share of the jump.
 const SHARE_OF_JUMP: f64 = 0.3;
 
-/// `start` and `unknowns` are the slab's. Returns 0 if there is no telling, or if the error is
+/// `start` and `unknowns` are the slab's, whose end the limiter may have changed to `limited`. Returns 0 if there is no telling, or if the error is
 /// lost in the solver's `tolerance`. *Collective.*
 pub fn estimate(
     world: &World,
     here: &Discretisation,
     time: &TimeBasis,
-    start: &[f64],
+    (start, limited): (&[f64], Option<&[f64]>),
     unknowns: &Planes,
     tolerance: f64,
 ) -> f64 {
     let (weights, is_cut) = (weights(world, here, start), here.scheme.follows_iterate());
-    let [mut squares, mut greatest] =
-        sizes(time, start, unknowns, &weights[..here.scheme.dofs().owned], is_cut);
+    let weights = &weights[..here.scheme.dofs().owned];
+    let [mut squares, mut greatest] = sizes(time, start, unknowns, weights, is_cut);
     world.sum_each(&mut squares);
     // A mean of J/Δ keeps single nodes, such as those that a front has just left, from setting the pace.
     let ratio = (squares[0] / squares[1].max(f64::MIN_POSITIVE)).sqrt();
     world.max_each(&mut greatest);
-    let error = greatest[0] * ratio * (0.5 * ratio).min(SHARE_OF_JUMP);
+    // In a steady state, each slab would undo what the limiter did to the last. That is no reason for short steps.
+    let net_change = |end: &[f64]| {
+        let changes =
+            weights.iter().zip(start.iter().zip(end)).map(|(weight, (a, b))| weight * (b - a).abs());
+        world.max(changes.fold(0.0, f64::max))
+    };
+    let error =
+        limited.map_or(f64::INFINITY, net_change).min(greatest[0]) * ratio * (0.5 * ratio).min(SHARE_OF_JUMP);
     if error > 3.0 * tolerance * greatest[1] { error } else { 0.0 }
 }
 

@@ -108,6 +108,37 @@ fn a_millisecond_pulse_and_an_hour_of_cooling_take_under_200_slabs() {
     }
 }
 
+/// Each overshoots for ever: at the jump between two held temperatures, around a thin hot wire, and in a swept corner.
+#[test]
+fn the_limiter_does_not_keep_the_steps_of_a_steady_state_short() {
+    let study = Study::of_text(
+        "mesh = { lower = [0, 0], upper = [0.1, 0.1], cells = [40, 40] }
+        problem = { conductivity = 30, capacity = 5e6, initial = 20 }
+        output.probes = [[0.07, 0.06], [0.03, 0.04]]\ntime.end = 1",
+    );
+    let halves =
+        "domain.level_set=ball(x - 0.05, y - 0.05, 0.046); surfaces.hot={where='x > 0.051', temperature=900};
+        surfaces.all.temperature=20";
+    let wire = "domain.level_set=-ball(x - 0.051, y - 0.05, 0.001); problem.boundary=900; walls.all={transfer=100, ambient=20}";
+    let strip = "problem.velocity=[0.002, 0]; problem.initial=900; output.probes=[[0.07, 0.1], [0.03, 0.09]];
+        walls={xmin={temperature=900}, ymax={transfer=2000, ambient=20}, all={flux=0}}; problem.conductivity=3";
+    for (case, end) in [(halves, 6e3), (wire, 2e4), (strip, 600.0)] {
+        let [long, steady] = [format!("time.end={end}"), "time.steady=true".into()]
+            .map(|time| study.solve_warned(1, &format!("{case}; {time}")));
+        let early = ["", "time.steps=400; time.degree=1"]
+            .map(|steps| study.solve_warned(2, &format!("{case}; time.end={}; {steps}", end / 50.0)));
+        assert!(long.rows.len() < 100, "{} slabs with {case}", long.rows.len());
+        for (key, [ours, right]) in ["probes.0", "probes.1"]
+            .into_iter()
+            .flat_map(|key| [(key, [&long, &steady]), (key, early.each_ref())])
+        {
+            let error = ours.number(key) - right.number(key);
+            println!("{key}: {error}");
+            assert!(error.abs() < 1e-3 * 880.0, "{key} is off by {error} with {case}");
+        }
+    }
+}
+
 #[test]
 fn slabs_end_exactly_at_the_listed_times() {
     let times = [1e-7, 0.1, 0.3, 0.300_000_1, 33.3, 99.999, 100.0];

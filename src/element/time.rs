@@ -17,6 +17,8 @@ pub struct TimeBasis {
     pub gauss: Vec<GaussPoint>,
     /// See [`Self::stages`]: at the start and at each Gauss point, for any H and for a linear one.
     stages: Vec<[Vec<Stage>; 2]>,
+    /// For each of Radau's points, the polynomial that is 1 there and 0 at the others, at the Gauss points.
+    pub of_stages: Vec<[f64; MAX_BLOCK]>,
 }
 
 /// A term `weight` · H(Σ `theta`ⱼ uⱼ).
@@ -72,6 +74,9 @@ impl TimeBasis {
             stages: [stages(0.0, 0, 1.0)]
                 .into_iter()
                 .chain(sorted.iter().map(|&(s, weight)| stages(s, 1, weight)))
+                .collect(),
+            of_stages: (0..=degree)
+                .map(|j| [0, 1, 2].map(|g| points.get(g).map_or(0.0, |&s| cardinal(radau, j, s)[0])))
                 .collect(),
             levels: levels.clone(),
         }

@@ -30,6 +30,23 @@ impl Curve {
         Expr::apply(Op::Piecewise(self.0.clone(), 0), [Expr::variable(Var::U)])
     }
 
+    /// Its derivative of some `order`.
+    pub fn at(&self, order: usize, u: f64) -> f64 {
+        self.0.at(order, u)
+    }
+
+    /// The range of the joints beside which it is over `factor` times as steep as beside some other, unless there are none. Joints
+    /// beyond any real temperature are left out.
+    pub fn steep_range(&self, factor: f64) -> Option<[f64; 2]> {
+        let joints = self.0.inner_joints().iter().enumerate().filter(|(_, u)| u.abs() < 1e4);
+        let slopes =
+            joints.flat_map(|(i, &u)| [i, i + 1].map(|piece| (u, self.0.polynomial(piece).at(1, u))));
+        let least =
+            slopes.clone().map(|(_, slope)| slope).filter(|&slope| slope > 0.0).fold(f64::INFINITY, f64::min);
+        let mut steep = slopes.filter(|(_, slope)| *slope > factor * least).map(|(u, _)| u);
+        steep.next().map(|first| [first, steep.next_back().unwrap_or(first)])
+    }
+
     /// The piece that holds `u`, unless its degree is higher.
     #[inline(always)]
     pub fn parabola(&self, u: f64) -> Option<Parabola> {
@@ -61,6 +78,20 @@ mod tests {
     use super::super::tests::with_table;
     use super::super::{Inputs, Tape};
     use super::*;
+
+    #[test]
+    fn only_a_peak_is_steep() {
+        let points = [[20.0, 440.0], [600.0, 760.0], [735.0, 5000.0], [740.0, 3000.0], [900.0, 650.0]];
+        for (property, range) in [
+            ("cp(u)", Some([735.0, 740.0])),
+            ("min(cp(u), 2000)", None),
+            ("if(u > 99 and u < 101, 2e5, 650)", Some([99.0, 101.0])),
+            ("500 + u/5", None),
+        ] {
+            let curve = Curve::of(&with_table(&points, property).integral_in_u().unwrap()).unwrap();
+            assert_eq!(curve.steep_range(5.0).map(|ends| ends.map(f64::round)), range, "{property}");
+        }
+    }
 
     #[test]
     fn a_parabola_has_the_bits_of_its_curve_where_it_says_so() {

@@ -47,6 +47,8 @@ pub struct Newton<'a> {
     pub tolerance: f64,
     pub spare: &'a mut Spare,
     pub assemble: Assemble<'a>,
+    /// Improves the update of an iterate by what the scheme knows of its kinks. *Collective.*
+    pub temper: &'a dyn Fn(&Planes, &mut Update),
     /// The iterate, which is a guess at first and the solution at last.
     pub unknowns: &'a mut Planes,
     /// Where an unknown is, for messages.
@@ -106,6 +108,7 @@ impl Newton<'_> {
             };
             now = self.find_update(now, request, &mut effort)?;
             effort.newton += 1;
+            (self.temper)(self.unknowns, &mut self.spare.step);
             let detail = if goes_on { Detail::Pivots } else { Detail::Residual };
             let [along, largest] = take_update(self.unknowns, &mut self.spare.step, &now.system.rhs());
             (now, earlier) = (self.search((now, self.world.sum(along)), detail, &mut obstacle)?, norm);

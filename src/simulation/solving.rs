@@ -101,6 +101,11 @@ impl<'a> SlabSolver<'a> {
             solver: &mut self.solver,
             tolerance: case.solver.tolerance,
             assemble: &mut assemble,
+            temper: &|iterate, update| {
+                if let Scheme::Cut(scheme) = scheme {
+                    scheme.temper(world, iterate, update);
+                }
+            },
             unknowns,
             place: &place,
             dim: case.dim,

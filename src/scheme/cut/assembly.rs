@@ -36,7 +36,7 @@ const GHOST_PENALTY: f64 = 0.1;
 pub struct CutFem {
     pub(super) size: Size,
     pub(super) time: TimeBasis,
-    steady: bool,
+    pub(super) steady: bool,
     pub(super) gamma: f64,
     pub solids: Solids,
     pub rules: Rules,

@@ -5,6 +5,9 @@ use crate::formula::{Curve, Expr, Var};
 use crate::mesh::Size;
 use crate::scheme::sampler::{Sampler, Sign};
 
+/// A peak of C is this many times its least value.
+const PEAK: f64 = 5.0;
+
 pub struct Properties {
     /// κ for one axis or for each, then their derivatives.
     pub conductivity: Sampler,
@@ -15,6 +18,8 @@ pub struct Properties {
     pub is_linear: bool,
     /// H again, if it is a piecewise polynomial in u alone.
     pub curve: Option<Curve>,
+    /// The temperatures between which the slope of that has [peaks](super::peaks), if it has any.
+    pub peaks: Option<[f64; 2]>,
     /// b, unless it is 0.
     pub velocity: Option<Sampler>,
     /// r u − f and its derivative, unless that is 0; and whether it is the same at all places.
@@ -60,6 +65,7 @@ impl Properties {
             axes: conductivity.len(),
             conductivity_varies: conductivity.iter().any(|k| k.expr.depends_on(Var::U)),
             is_linear,
+            peaks: curve.as_ref().and_then(|curve| curve.steep_range(PEAK)),
             curve,
             velocity: material.is_carried().then(|| Sampler::of(size, velocity)),
             sink_is_uniform: !sink.varies_in_space(),

@@ -30,6 +30,7 @@ mod numbering;
 mod parts;
 mod patch_finder;
 mod patches;
+mod peaks;
 mod plan;
 mod potentials;
 mod power;

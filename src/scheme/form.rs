@@ -63,6 +63,18 @@ impl Form {
         *rest = known;
     }
 
+    /// Completes the sums. Each row ends in what is known.
+    #[inline(always)]
+    pub fn rows(&mut self) -> impl Iterator<Item = &[Lanes]> {
+        self.flush();
+        self.sums.chunks_exact(self.width())
+    }
+
+    /// Those rows, end to end.
+    pub fn sums(&self) -> &[Lanes] {
+        &self.sums
+    }
+
     #[inline(always)]
     fn flush(&mut self) {
         for row in 0..if self.is_residual { self.waiting } else { 0 } {

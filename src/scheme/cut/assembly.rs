@@ -14,7 +14,7 @@ use super::power::{Setting, Target};
 use super::reactions::Reaction;
 use super::slab::{LumpedSink, Slab};
 use super::space::{CutSpace, Rules};
-use super::stencil::StencilPath;
+use super::stencil::{StencilPath, Surroundings};
 use super::volumes::Terms;
 use super::{ghost_faces, intake, interfaces, lumped, volumes};
 use crate::case::{Case, Condition, Contact, Inflow, Material, Steps};
@@ -179,6 +179,24 @@ impl CutFem {
         !self.solids.moves && !self.conditions_move
     }
 
+    /// Whether all slabs have the same band and ghost penalty.
+    fn has_lasting_band(&self) -> bool {
+        self.is_at_rest() || !self.solids.moves && !self.laws[self.count_walls()..].iter().any(Law::is_held)
+    }
+
+    pub(super) fn surroundings<'a>(&'a self, grid: Option<&'a Grid>) -> Surroundings<'a> {
+        let &Self { ref boundaries, ref laws, ref contacts, gamma, conditions_move, .. } = self;
+        Surroundings {
+            boundaries,
+            laws,
+            contacts,
+            gamma,
+            grid,
+            is_at_rest: self.has_lasting_band(),
+            conditions_move,
+        }
+    }
+
     /// Whether it assembles a matrix that is the same for all slabs of one length.
     pub fn has_lasting_matrix(&self) -> bool {
         self.has_lasting_coefficients && self.is_at_rest() && self.plan.is_none()
@@ -227,14 +245,33 @@ impl CutFem {
     /// Samples what does not depend on the solution. *Collective*; an error is this rank's alone.
     pub fn prepare(&mut self, world: &World, spaces: &FunctionSpaces, clock: Clock) -> Result<()> {
         self.space.limiter = Limiter::default();
-        let moves = !self.is_at_rest();
-        if moves || self.assigned.is_none() {
+        if !self.has_lasting_band() || self.assigned.is_none() {
             (self.assigned, self.path) = (Some(self.assign_conditions(clock)), OnceCell::new());
             self.held = self.held_parts();
             self.space.needs = self.space.find_needs(world, spaces, &self.held);
+        } else if self.conditions_move {
+            self.move_conditions(spaces, clock);
         }
         let outcome = self.check_level_sets(spaces, clock).and(self.assigned.clone().unwrap_or(Ok(())));
         outcome.and(self.prepare_loads(world, spaces, clock))
+    }
+
+    /// Finds them anew on a band that lasts.
+    fn move_conditions(&mut self, spaces: &FunctionSpaces, clock: Clock) {
+        self.assigned = Some(self.assign_conditions(clock));
+        let (mut path, times, iterate) =
+            (std::mem::take(&mut self.path), clock.levels(&self.time), Planes::default());
+        if let (Some(plan), Some(Ok(path))) = (&self.plan, path.get_mut()) {
+            let follow =
+                [StencilPath::follow_conditions::<2>, StencilPath::follow_conditions::<3>][self.size.dim - 2];
+            follow(
+                path,
+                plan,
+                &self.slab(spaces, &times, clock.step, &[], &iterate),
+                self.surroundings(None),
+            );
+        }
+        self.path = path;
     }
 
     /// The parts of a material's source are taken apart all or none, since they may be meant to cancel. *Collective*; an error

@@ -22,6 +22,7 @@ use crate::scheme::sampler::{Sampler, Sites};
 use crate::scheme::terms::{self, Contact, Traces};
 
 /// The points of some patches at which one condition holds.
+#[derive(Clone)]
 pub struct Boundary {
     /// Which Gauss point in time, and which patches of its level.
     pub gauss: usize,

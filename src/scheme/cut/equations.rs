@@ -1,7 +1,7 @@
 //! A slab's equations about one iterate after another: by the stencil path if the case suits it.
 
 use super::assembly::CutFem;
-use super::stencil::{StencilPath, Surroundings};
+use super::stencil::StencilPath;
 use super::{lumped, sources};
 use crate::error::Result;
 use crate::linalg::{Detail, Equations, Planes, Strips};
@@ -25,17 +25,8 @@ impl CutFem {
         let (times, iterate) = (clock.levels(&self.time), Planes::default());
         let (slab, is_flat) = (self.slab(spaces, &times, clock.step, before, &iterate), self.size.dim == 2);
         let path = self.path.get_or_init(|| {
-            let Self { boundaries, laws, contacts, gamma, .. } = self;
-            let around = Surroundings {
-                boundaries,
-                laws,
-                contacts,
-                gamma: *gamma,
-                grid,
-                is_at_rest: self.is_at_rest(),
-            };
             let new = if is_flat { StencilPath::new::<2> } else { StencilPath::new::<3> };
-            new(world, plan, &slab, around)
+            new(world, plan, &slab, self.surroundings(grid))
         });
         let path = path.as_ref().map_err(Clone::clone)?;
         let (mut known, mut budget) = (lumped::stored(&slab)?, Budget::new(self.laws.len()));
@@ -71,7 +62,7 @@ impl CutFem {
             return Ok(Equations::Residual { rhs, owned: dofs.owned, halo: dofs.halo.clone() });
         };
         let mut equations = path.begin((plan, &self.laws), &slab, known, (moved, earlier), detail)?;
-        path.add_tables(&slab, &self.laws, equations.entries())?;
+        path.add_tables(&slab, self.surroundings(grid), equations.entries())?;
         self.add_terms(&slab, false, Some(path), &mut equations.entries())?;
         equations.complete();
         Ok(Equations::Stencil(equations))

@@ -14,12 +14,13 @@ use std::rc::Rc;
 use super::boundaries::Boundary;
 use super::conduction::{Potential, Product};
 use super::lumped::Lumped;
-use super::patches::Kind;
+use super::patches::{Kind, Patches};
 use super::plan::{Plan, Role};
 use super::potentials::Potentials;
 use super::slab::Slab;
 use super::sources::Powers;
-use super::tables::{BATCHES, Recording, Table, Target, Work};
+use super::tables::interfaces::Interface;
+use super::tables::{Conditions, Recording, Table, Target, Work};
 use super::walls::{LumpedWall, Samples};
 use super::{ghost_faces, interfaces, stiffness, volumes};
 use crate::element::TimeBasis;
@@ -40,8 +41,23 @@ pub struct Surroundings<'a> {
     pub contacts: &'a [([usize; 2], Sampler)],
     pub gamma: f64,
     pub grid: Option<&'a Grid>,
-    /// Whether they are in the same places in every slab.
+    /// Whether the materials and the held surfaces are in the same places in every slab; and whether other surfaces move over them.
     pub is_at_rest: bool,
+    pub conditions_move: bool,
+}
+
+impl Surroundings<'_> {
+    /// Whether a `boundary` is left to the general terms.
+    fn is_general(&self, plan: &Plan, slab: &Slab, boundary: &Boundary) -> bool {
+        let (patches, is_held) = (patches(slab, boundary), self.laws[boundary.condition].is_held());
+        let is_still = self.is_at_rest || matches!(patches.kind, Kind::Wall(_));
+        let has_axes = slab.materials[patches.material as usize].axes > 1;
+        !is_still || is_held && has_axes && plan.laws[boundary.condition] != Role::Nodes
+    }
+}
+
+fn patches<'a>(slab: &Slab<'a>, boundary: &Boundary) -> &'a Patches {
+    &slab.space.level(boundary.gauss + 1).patches[boundary.patches]
 }
 
 /// What it has worked out for one geometry.
@@ -49,7 +65,10 @@ pub struct StencilPath {
     stencil: Rc<Stencil>,
     /// Of each product.
     potentials: Vec<Potentials>,
+    /// Of the band's conduction.
     tables: Vec<Table>,
+    conditions: Conditions,
+    interfaces: Vec<Interface>,
     walls: Vec<LumpedWall>,
     /// Of each material's source, if nothing moves.
     pub powers: Vec<Powers>,
@@ -72,7 +91,7 @@ impl StencilPath {
         let (Surroundings { boundaries, laws, is_at_rest, .. }, space) = (around, slab.space);
         let (is_alone, mut tables, mut outcome) = (plan.products.len() == 1, Vec::new(), Ok(()));
 
-        let patches = |boundary: &Boundary| &*space.level(boundary.gauss + 1).patches[boundary.patches];
+        let patches = |boundary: &Boundary| patches(slab, boundary);
         // Nitsche's method needs the ghost penalty to hold the slope of u itself.
         let is_held = |it: &Boundary| laws[it.condition].is_held() && patches(it).kind == Kind::Surface;
         let penalises_potential =
@@ -104,12 +123,6 @@ impl StencilPath {
             ));
             matrices.push(matrix);
         }
-        let is_general = |boundary: &Boundary| {
-            let (patches, is_held) = (patches(boundary), laws[boundary.condition].is_held());
-            let is_still = is_at_rest || matches!(patches.kind, Kind::Wall(_));
-            let has_axes = slab.materials[patches.material as usize].axes > 1;
-            !is_still || is_held && has_axes && plan.laws[boundary.condition] != Role::Nodes
-        };
         let role = |boundary: &Boundary| plan.role(boundary.condition, patches(boundary));
         let mut in_band = vec![0; space.dofs.nodes.len()];
         let mut include =
@@ -117,10 +130,14 @@ impl StencilPath {
         space.fringe().filter(|(part, _)| part.in_band).for_each(|(_, index)| include(index));
         space.ghost_faces.iter().flatten().flatten().for_each(|&(part, _)| include(part));
         let all = (0..space.parts.levels()).flat_map(|level| &space.level(level).patches).map(|it| &**it);
-        let coupled = boundaries.iter().filter(|b| is_general(b) || role(b) == Role::Jacobian);
-        for patches in
-            all.filter(|patches| matches!(patches.kind, Kind::Interface(_))).chain(coupled.map(patches))
-        {
+        let coupled =
+            boundaries.iter().filter(|b| around.is_general(plan, slab, b) || role(b) == Role::Jacobian);
+        let may_couple = |patches: &&Patches| match patches.kind {
+            Kind::Interface(_) => true,
+            Kind::Surface => around.conditions_move,
+            Kind::Wall(_) => false,
+        };
+        for patches in all.filter(may_couple).chain(coupled.map(patches)) {
             patches.parts.items.into_iter().flatten().for_each(&mut include);
         }
         let (pattern, walls) =
@@ -130,47 +147,46 @@ impl StencilPath {
         let graph =
             Graph { owned: space.dofs.owned, halo: space.dofs.halo.clone(), dim: D, lattice, pattern };
         let stencil = Stencil::new(world, graph, slab.time.block(), &matrices, in_band);
-        // At rest, the first Gauss point stands for all.
-        let is_wanted = |b: &&Boundary| {
-            matches!(role(b), Role::Residual | Role::Jacobian) && (b.gauss == 0 || !is_at_rest)
-        };
-        let mut tabulated: Vec<&Boundary> =
-            boundaries.iter().filter(|b| !is_general(b)).filter(is_wanted).collect();
-        let key = |boundary: &&Boundary| (boundary.gauss, boundary.condition, patches(boundary).material);
-        tabulated.sort_by_key(key);
-        for boundaries in tabulated.chunk_by(|a, b| key(a) == key(b)).flat_map(|alike| alike.chunks(BATCHES))
-        {
-            let mut table = Table::of_boundaries::<D>(slab, boundaries, &laws[boundaries[0].condition]);
-            table.gauss = table.gauss.filter(|_| !is_at_rest);
-            tables.push(table);
-        }
-        for table in &mut tables {
-            if table.condition.is_none_or(|condition| plan.laws[condition] != Role::Residual) {
-                table.couple(&stencil);
-            }
-        }
-        let mut end = 0;
-        let left = boundaries.chunk_by(|a, b| is_general(a) == is_general(b)).filter_map(|alike| {
-            end += alike.len();
-            is_general(&alike[0]).then_some(end - alike.len()..end)
-        });
-        outcome.map(|()| Self {
+        tables.iter_mut().for_each(|table| table.couple(&stencil));
+        let has_tables = is_at_rest && !takes.interfaces && slab.materials.iter().all(|it| it.axes == 1);
+        let mut path = Self {
+            interfaces: if has_tables { Interface::all::<D>(slab, &stencil) } else { Vec::new() },
             stencil: Rc::new(stencil),
             potentials,
             tables,
+            conditions: Conditions::default(),
             walls,
             powers: vec![Powers::new(); if is_at_rest { slab.materials.len() } else { 0 }],
             heat: RefCell::default(),
             leaves_band: !takes.band,
-            leaves_interfaces: !takes.interfaces,
-            boundaries: left.collect(),
-        })
+            leaves_interfaces: !takes.interfaces && !has_tables,
+            boundaries: Vec::new(),
+        };
+        path.follow_conditions::<D>(plan, slab, around);
+        outcome.map(|()| path)
+    }
+
+    /// Takes the boundaries of another slab on the same geometry.
+    pub fn follow_conditions<const D: usize>(&mut self, plan: &Plan, slab: &Slab, around: Surroundings) {
+        let is_general = |boundary: &Boundary| around.is_general(plan, slab, boundary);
+        let is_tabulated = |it: &&Boundary| {
+            !is_general(it)
+                && matches!(plan.role(it.condition, patches(slab, it)), Role::Residual | Role::Jacobian)
+        };
+        let tabulated = around.boundaries.iter().filter(is_tabulated).collect();
+        self.conditions.update::<D>((plan, around.laws), (slab, &self.stencil), tabulated);
+        let mut end = 0;
+        let left = around.boundaries.chunk_by(|a, b| is_general(a) == is_general(b)).filter_map(|alike| {
+            end += alike.len();
+            is_general(&alike[0]).then_some(end - alike.len()..end)
+        });
+        self.boundaries = left.collect();
     }
 
     /// Adds the tabulated terms that do not depend on u.
     pub fn add_known(&self, slab: &Slab, laws: &[Law], known: &mut Planes) -> Result<()> {
         let (mut work, any) = (Work::default(), slab.before.unwrap_or_default());
-        for table in self.tables.iter().filter(|table| !table.is_coupled()) {
+        for table in self.conditions.tables().filter(|table| !table.is_coupled()) {
             table.add((slab, laws), |_| any, &mut work, Target::System(known, None))?;
         }
         Ok(())
@@ -210,19 +226,23 @@ impl StencilPath {
     }
 
     /// Adds the tabulated terms that depend on u.
-    pub fn add_tables(&self, slab: &Slab, laws: &[Law], entries: Entries) -> Result<()> {
+    pub fn add_tables(&self, slab: &Slab, around: Surroundings, entries: Entries) -> Result<()> {
         let (Entries { rhs, mut matrix, .. }, mut work) = (entries, Work::default());
-        for table in self.tables.iter().filter(|table| table.is_coupled()) {
+        for table in self.tables.iter().chain(self.conditions.tables().filter(|table| table.is_coupled())) {
             let target = Target::System(rhs, matrix.as_mut().map(|(_, couplings)| &mut **couplings));
-            table.add((slab, laws), |g| slab.iterate.plane(g), &mut work, target)?;
+            table.add((slab, around.laws), |g| slab.iterate.plane(g), &mut work, target)?;
         }
-        Ok(())
+        let mut work = Default::default();
+        self.interfaces.iter().try_for_each(|interface| {
+            let couplings = matrix.as_mut().map(|(_, couplings)| &mut **couplings);
+            interface.add((slab, around.contacts), &mut work, rhs, couplings)
+        })
     }
 
     /// Books the heat that passes the boundaries that it adds itself.
     pub fn book(&self, (plan, laws): (&Plan, &[Law]), slab: &Slab, budget: &mut Budget) -> Result<()> {
         let mut work = Work::default();
-        for table in self.tables.iter().filter(|table| table.condition.is_some()) {
+        for table in self.conditions.tables() {
             table.add((slab, laws), |g| slab.iterate.plane(g), &mut work, Target::Budget(budget))?;
         }
         self.walls.iter().try_for_each(|wall| wall.book((plan, laws), slab, budget))

@@ -1,12 +1,16 @@
 //! Terms of degree 1 on elements whose geometry is worked out once: conduction through κ(u) on cut cells and ghost
-//! faces, and the conditions on the boundary. They are the general terms of `volumes.rs`, `ghost_faces.rs` and
-//! `boundaries.rs`, except that a cut cell takes u in κ at its centroid.
+//! faces, the conditions on the boundary, and interfaces. They are the general terms of `volumes.rs`, `ghost_faces.rs`,
+//! `boundaries.rs` and `interfaces.rs`, except that a cut cell takes u in κ at its centroid.
 
+mod conditions;
+pub mod interfaces;
 mod terms;
 
+pub use conditions::Conditions;
 pub use terms::{Target, Work};
 
-use super::boundaries::{Boundary, penalty};
+use super::boundaries::penalty;
+use super::patches::{Kind, Patches};
 use super::slab::Slab;
 use super::space::coordinates;
 use crate::element::{LANES, Lanes, dot};
@@ -15,20 +19,19 @@ use crate::linalg::{Indices, Stencil};
 use crate::scheme::assembler::Sink;
 use crate::scheme::batch::batches;
 use crate::scheme::form::ElementMatrix;
-use crate::scheme::law::Law;
 use crate::scheme::sampler::Sites;
 
 /// How many batches are sampled at once.
-pub const BATCHES: usize = 16;
+const BATCHES: usize = 16;
 
 /// Some batches of elements that have one term and one material.
 #[derive(Default)]
 pub struct Table {
-    /// `None` for conduction.
-    pub condition: Option<usize>,
+    /// `None` for conduction, and for a side of an interface.
+    condition: Option<usize>,
     material: usize,
     /// The Gauss point in time at which it holds, unless it does at all.
-    pub gauss: Option<usize>,
+    gauss: Option<usize>,
     /// The nodes of an element, and its points.
     n: usize,
     count: usize,
@@ -115,27 +118,33 @@ impl Table {
         elements.chunks(BATCHES * LANES).map(table).collect()
     }
 
-    /// For some `boundaries` with one law, one material and one Gauss point.
-    pub fn of_boundaries<const D: usize>(slab: &Slab, boundaries: &[&Boundary], law: &Law) -> Self {
-        let (mut values, mut vectors) = (slab.values::<D>(), [const { Vec::new() }; 6]);
-        let (mut table, mut numbers) = (Self { n: D + 1, ..Self::default() }, Vec::new());
-        for Boundary { gauss, patches, condition, weights } in boundaries {
-            let (patches, count) = (&slab.space.level(gauss + 1).patches[*patches], weights.len());
-            (table.condition, table.gauss, table.count) = (Some(*condition), Some(*gauss), count);
-            table.material = patches.material.into();
-            values.reinit(patches.parts.map(|parts| parts[0]));
+    /// For one `side` of some patches of one kind and material, each with the weights of its points. It has `factors` if it `is_held`.
+    fn of_side<const D: usize>(
+        slab: &Slab,
+        weighted: &[(&Patches, &[Lanes])],
+        side: usize,
+        is_held: bool,
+    ) -> Self {
+        let (mut values, mut vectors, (first, weights)) =
+            (slab.values::<D>(), [const { Vec::new() }; 6], weighted[0]);
+        let material =
+            if let (Kind::Interface(other), 1) = (first.kind, side) { other } else { first.material }.into();
+        let (count, mut numbers) = (weights.len(), Vec::new());
+        let mut table = Self { material, n: D + 1, count, ..Self::default() };
+        for &(patches, weights) in weighted {
+            values.reinit(patches.parts.map(|parts| parts[side]));
             numbers.extend((0..=D).map(|a| std::array::from_fn(|lane| values.numbers(lane)[a])));
             table.weights.extend(weights);
             let axes = patches.places.chunks(count).chain(patches.true_normals.chunks(count));
             vectors.iter_mut().zip(axes).for_each(|(all, own)| all.extend_from_slice(own));
             for p in 0..count {
                 table.shapes.extend(&values.geometry.locate(&patches.places, p)[..=D]);
-                if law.is_temperature {
+                if is_held {
                     let normal = patches.normal::<D>(p);
                     let slopes = values.geometry.gradients.map(|gradient| dot(&gradient, &normal));
                     table.factors.push(slopes.iter().fold(Lanes::ZERO, |first, &slope| first - slope));
                     table.factors.extend(slopes);
-                    table.factors.push(dot(&normal, &normal) * penalty(slab) / patches.lengths[0]);
+                    table.factors.push(dot(&normal, &normal) * penalty(slab) / patches.lengths[side]);
                 }
             }
         }
@@ -171,14 +180,19 @@ impl Table {
 
     /// Gives the term its part in the Jacobian.
     pub fn couple(&mut self, stencil: &Stencil) {
-        let (pairs, mut slots, mut nodes, mut by_lane) =
-            (self.n * self.n, Vec::new(), Vec::new(), Vec::new());
-        for numbers in self.numbers.batches().chunks(self.n) {
-            nodes.clear();
-            (0..LANES).for_each(|lane| nodes.extend(numbers.iter().map(|numbers| numbers[lane])));
-            stencil.slots(&nodes, self.n, &mut by_lane);
-            (0..pairs).for_each(|k| slots.extend((0..LANES).map(|lane| by_lane[lane * pairs + k] as u32)));
-        }
-        self.slots = slots.into();
+        self.slots = find_slots(stencil, self.numbers.batches(), self.n);
     }
+}
+
+/// Where each pair of nodes is in the band, for elements with n `numbers` each.
+fn find_slots(stencil: &Stencil, numbers: &[[u32; LANES]], n: usize) -> Indices {
+    let (mut slots, mut nodes, mut by_lane) =
+        (Vec::with_capacity(numbers.len() * n * LANES), Vec::new(), Vec::new());
+    for numbers in numbers.chunks(n) {
+        nodes.clear();
+        (0..LANES).for_each(|lane| nodes.extend(numbers.iter().map(|numbers| numbers[lane])));
+        stencil.slots(&nodes, n, &mut by_lane);
+        (0..n * n).for_each(|k| slots.extend((0..LANES).map(|lane| by_lane[lane * n * n + k] as u32)));
+    }
+    slots.into()
 }

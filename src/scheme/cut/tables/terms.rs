@@ -9,6 +9,7 @@ use crate::scheme::budget::Budget;
 use crate::scheme::cut::slab::Slab;
 use crate::scheme::law::Law;
 use crate::scheme::sampler::Sites;
+use crate::scheme::terms::Traces;
 use crate::wide::{one_turn_at_a_time, prefetch, wide};
 
 /// Where a table's terms go.
@@ -30,7 +31,7 @@ pub struct Samples {
     data: Vec<Lanes>,
     conductivities: Vec<Lanes>,
     /// The Gauss point's share of τ.
-    duration: f64,
+    pub(super) duration: f64,
 }
 
 type Jacobian<const N: usize> = [[Lanes; N]; N];
@@ -47,8 +48,7 @@ impl Table {
         let (law, points) = (self.condition.map(|condition| &laws[condition]), self.gauss_points(slab));
         let work = &mut work[points.clone()];
         for (g, samples) in points.zip(&mut *work) {
-            [interpolate::<3>, interpolate::<4>, interpolate::<5>][self.n - 3](self, u(g), samples);
-            self.sample(slab, law, g, samples)?;
+            self.sample((slab, law), g, u(g), samples)?;
         }
         [add::<3>, add::<4>, add::<5>][self.n - 3](self, slab, law, work, target);
         Ok(())
@@ -58,7 +58,35 @@ impl Table {
         self.gauss.map_or(0..slab.time.block(), |gauss| gauss..gauss + 1)
     }
 
-    fn sample(&self, slab: &Slab, law: Option<&Law>, gauss: usize, samples: &mut Samples) -> Result<()> {
+    /// For the side of an interface, what [`Conduction::at`](crate::scheme::cut::boundaries::Conduction::at) gives at a point of a batch.
+    #[inline(always)]
+    pub(super) fn conduct<const N: usize>(
+        &self,
+        Samples { nodal, u, conductivities, .. }: &Samples,
+        (batch, p): (usize, usize),
+        penalty: f64,
+        traces: &mut Traces,
+    ) -> [Lanes; 2] {
+        let (slopes, rest) =
+            self.factors[p * (N + 1)..].split_first_chunk::<N>().expect("a point has its slopes");
+        let (factor, length) = (rest[0] * penalty.recip(), Lanes::from(penalty) / rest[0]);
+        for j in 0..N {
+            (traces.values[j], traces.slopes[j], traces.slope_changes[j]) =
+                (self.shapes[p * N + j], slopes[j] * length, slopes[j] * length);
+        }
+        (traces.u, traces.slope) = (u[p], combination(slopes, &nodal.as_chunks::<N>().0[batch]) * length);
+        [conductivities[p] * factor, conductivities[u.len() + p] * factor]
+    }
+
+    /// At a Gauss point, which has these `unknowns`.
+    pub(super) fn sample(
+        &self,
+        (slab, law): (&Slab, Option<&Law>),
+        gauss: usize,
+        unknowns: &[f64],
+        samples: &mut Samples,
+    ) -> Result<()> {
+        [interpolate::<3>, interpolate::<4>, interpolate::<5>][self.n - 3](self, unknowns, samples);
         let (Samples { u, data, conductivities, duration, .. }, gauss) = (samples, &slab.time.gauss[gauss]);
         let sites = Sites { places: &self.places, weights: &self.weights, u, normals: &self.normals };
         *duration = gauss.weight * slab.step;

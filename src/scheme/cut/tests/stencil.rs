@@ -60,6 +60,8 @@ fn the_stencil_path_gives_the_equations_of_the_general_terms() {
         (2, 24, AT_REST, "time.degree=2; contacts.glue.conductance=7 + t"),
         (2, 24, AT_REST, "time.degree=1; mesh.axisymmetric=true; walls.xmin={flux=0}"),
         (2, 24, AT_REST, "time.degree=1; surfaces.held.where=ny > t"),
+        (2, 24, AT_REST, "time.degree=2; surfaces.held={where='ny > t', transfer='9 + u', ambient=0}"),
+        (3, 9, AT_REST, "time.degree=1; contacts.glue.conductance=7 + t*y"),
         (2, 24, AT_REST, "time.degree=1; domain={level_set='x + 0.1*y - 0.7 - 0.1*t', deposit=450}"),
         (2, 24, AT_REST, "time.degree=2; problem.source=(1 + t^2)*exp(-2*x); materials.core.source=y"),
         (2, 24, AT_REST, "time.degree=1; problem.source=t*x; domain.level_set=x + 0.1*y - 0.7 - 0.1*t"),
@@ -72,6 +74,8 @@ fn the_stencil_path_gives_the_equations_of_the_general_terms() {
         (3, 9, AT_REST, "time.degree=1"),
         (3, 9, AT_REST, "time.degree=0; problem.conductivity=[2, 5, 3]; mesh.upper=[1, 0.9, 1.4]"),
         (2, 9, STRIP, "time.degree=1"),
+        (2, 9, STRIP, "time.degree=2; materials.core={region='y - 0.43', conductivity='9 - u/100'}"),
+        (3, 4, STRIP, "time.degree=0; materials.core={region='y + z - 0.9', conductivity=3}"),
         (3, 4, STRIP, "time.degree=0"),
         (2, 9, STRIP, "time.degree=1; problem.conductivity=['3*(1 + u/50)', '7*(1 + u/50)']"),
         (3, 4, STRIP, "time.degree=0; problem.conductivity=if(y > 0.5, 3, 0.4)*(1 + u/50)"),
@@ -369,6 +373,32 @@ fn equations_in_the_memory_of_another_slab_have_the_bits_of_fresh_ones() {
         }
     });
     assert!(recycled.rhs == fresh.rhs && recycled.matrix.values == fresh.matrix.values);
+}
+
+#[test]
+fn conditions_that_move_over_a_body_at_rest_keep_its_stencil_and_give_the_bits_of_a_fresh_one() {
+    let dipped = "surfaces.held={where='y < 4*t', transfer='9 + u', ambient=0}";
+    for (more, is_kept) in [(dipped, true), ("surfaces.held.where=y < 4*t", false)] {
+        let fixture = Fixture::new(3, 12, &format!("{AT_REST}; {VARYING}; {more}"));
+        let (world, mut scheme) = (World::alone(), prepare(&fixture));
+        let [before, u, _] = draw(&fixture, &scheme);
+        let system = |scheme: &CutFem, clock| match equations(&fixture, scheme, clock, &before, &[&u]) {
+            Equations::Stencil(equations) => equations.assembled(),
+            _ => panic!("the stencil path did not run"),
+        };
+        let mut last = system(&scheme, fixture.clock);
+        for clock in [(0.1, 0.05), (0.15, 0.05), (0.16, 0.05)].map(|(t, step)| fixture.clock.then(t, step)) {
+            let mut fresh = CutFem::new(&fixture.case, fixture.background.size);
+            for scheme in [&mut scheme, &mut fresh] {
+                scheme.mark(&world, &fixture.spaces, clock);
+                scheme.prepare(&world, &fixture.spaces, clock).unwrap();
+            }
+            assert_eq!(scheme.stencil_path().is_some(), is_kept);
+            let [followed, fresh] = [&scheme, &fresh].map(|scheme| system(scheme, clock));
+            assert!(followed.rhs == fresh.rhs && followed.matrix.values == fresh.matrix.values, "{more}");
+            assert!(std::mem::replace(&mut last, followed).matrix.values != fresh.matrix.values);
+        }
+    }
 }
 
 /// The equations of a plate whose temperature rises from 300 to 500 along y, once `change` has had its scheme.

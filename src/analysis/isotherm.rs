@@ -2,7 +2,7 @@
 
 use super::solution::Solution;
 use crate::case::Case;
-use crate::element::{Point, combine, volume};
+use crate::element::{Point, combine, revolved_volume};
 use crate::geometry::{REFERENCE, clip, subdivide};
 
 /// This rank's share.
@@ -20,7 +20,8 @@ impl Isotherm {
             if let (Solution::Cut(solution), 1) = (solution, degree) { Some(solution) } else { None };
         let pieces = subdivide(dim, if linear.is_some() { 1 } else { degree * (4 - dim) });
         let mut region = Self { volume: 0.0, bounds: [[f64::INFINITY; 3], [f64::NEG_INFINITY; 3]] };
-        let hot = linear.map(|linear| linear.space.cells_above(linear.spaces, linear.u, temperature));
+        let whole = |volume: f64, bounds: [Point; 2]| region.include(volume, &bounds);
+        let hot = linear.map(|linear| linear.space.cells_above(linear.spaces, linear.u, temperature, whole));
         for &cell in hot.as_ref().unwrap_or(&solution.sets().active) {
             solution.for_each_simplex(cell, &pieces, |corners, u| {
                 if u[..=dim].iter().all(|&u| u > temperature) {
@@ -36,8 +37,11 @@ impl Isotherm {
     }
 
     fn add(&mut self, corners: &[Point], axisymmetric: bool) {
-        let radius = corners.iter().map(|corner| corner[0]).sum::<f64>() / corners.len() as f64;
-        self.volume += volume(corners) * if axisymmetric { std::f64::consts::TAU * radius } else { 1.0 };
+        self.include(revolved_volume(corners, axisymmetric), corners);
+    }
+
+    fn include(&mut self, volume: f64, corners: &[Point]) {
+        self.volume += volume;
         for (corner, c) in corners.iter().flat_map(|corner| (0..3).map(move |c| (corner, c))) {
             (self.bounds[0][c], self.bounds[1][c]) =
                 (self.bounds[0][c].min(corner[c]), self.bounds[1][c].max(corner[c]));

@@ -17,6 +17,12 @@ pub fn volume(corners: &[Point]) -> f64 {
     cofactors(corners).1.abs() / if corners.len() == 3 { 2.0 } else { 6.0 }
 }
 
+/// A simplex's volume; or if it is `axisymmetric`, that of its revolution.
+pub fn revolved_volume(corners: &[Point], axisymmetric: bool) -> f64 {
+    let radius = corners.iter().map(|corner| corner[0]).sum::<f64>() / corners.len() as f64;
+    volume(corners) * if axisymmetric { std::f64::consts::TAU * radius } else { 1.0 }
+}
+
 /// The longest edge.
 #[inline]
 pub fn diameter(corners: &[Point]) -> f64 {

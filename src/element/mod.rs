@@ -8,7 +8,9 @@ mod simplex;
 mod tabulation;
 mod time;
 
-pub use geometry::{Geometry, barycentric, diameter, gradient, gradients, is_covered, volume};
+pub use geometry::{
+    Geometry, barycentric, diameter, gradient, gradients, is_covered, revolved_volume, volume,
+};
 pub use lagrange::{Factors, Lagrange, MAX_NODES, interpolate};
 pub use lanes::{LANES, Lanes, contract, dot, gather_records, outer};
 pub use quadrature::Rule;

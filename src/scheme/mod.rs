@@ -32,6 +32,6 @@ pub use formulation::Scheme;
 pub use points::{BoundaryPoint, Points, Visit};
 pub use sampler::{Sampler, Sign, Sites};
 pub use spaces::FunctionSpaces;
-pub use temperature::{PieceValues, Pieces, Temperature};
+pub use temperature::{Pieces, Temperature};
 pub use terms::RESOLVED_PECLET;
 pub use values::Value;

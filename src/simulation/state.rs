@@ -12,7 +12,7 @@ use super::subdomain::Layout;
 use crate::geometry::Front;
 use crate::mesh::{Clock, owner};
 use crate::parallel::{Key, World, by_rank, find_rows, look_up};
-use crate::scheme::{PieceValues, Pieces, Temperature};
+use crate::scheme::{Pieces, Temperature};
 use crate::storage::{NodalSolution, PIECE_KEY, PieceRows};
 
 /// The nodal fields. Each is NaN where it is not known, and those of the thermal cycle may be empty.
@@ -172,31 +172,11 @@ impl State {
     }
 }
 
-/// By ascending cell.
 pub fn to_rows(pieces: &Pieces) -> PieceRows {
-    let (mut rows, mut cells) = (PieceRows::default(), pieces.iter().collect::<Vec<_>>());
-    cells.sort_unstable_by_key(|(cell, _)| **cell);
-    for (cell, piece) in
-        cells.into_iter().flat_map(|(cell, pieces)| pieces.iter().map(move |piece| (cell, piece)))
-    {
-        rows.cells.extend(cell.iter().copied().chain([piece.material.into()]));
-        rows.values.extend(piece.centre.iter().chain(&piece.values));
-    }
-    rows
+    let (keys, rows) = pieces.parts();
+    PieceRows { cells: keys.as_flattened().into(), values: rows.into() }
 }
 
 fn from_rows(PieceRows { cells, values }: &PieceRows) -> Pieces {
-    let (cells, mut pieces) = (cells.as_chunks::<PIECE_KEY>().0, Pieces::default());
-    for (&[a, b, c, d, material], row) in
-        cells.iter().zip(values.chunks((values.len() / cells.len().max(1)).max(1)))
-    {
-        if let Some((&centre, values)) = row.split_first_chunk() {
-            pieces.entry([a, b, c, d]).or_default().push(PieceValues {
-                material: material as u16,
-                centre,
-                values: values.to_vec(),
-            });
-        }
-    }
-    pieces
+    Pieces::new(cells.as_chunks::<PIECE_KEY>().0.into(), values.clone())
 }

@@ -146,6 +146,40 @@ fn no_step_skips_latent_heat_or_a_peak_in_the_specific_heat() {
     }
 }
 
+/// A cube of steel that freezes at one temperature, from all sides.
+const INGOT: &str = "
+    mesh = { lower = [0, 0, 0], upper = [0.1, 0.1, 0.1], cells = [12, 12, 12] }
+    problem = { initial = 900, conductivity = 30, density = 7850, specific_heat = 650, latent_heat = 2.7e5, solidus = 800, liquidus = 800 }
+    walls.all = { transfer = 2000, ambient = 20 }
+    time = { end = 60, steps = 30 }";
+
+#[test]
+fn newtons_method_passes_a_narrow_peak_in_three_dimensions_without_splitting_a_step() {
+    let study = Study::of_text(INGOT);
+    let apparent = "problem.latent_heat=0; problem.specific_heat=if(u > 800 and u < 800.01, 2.7e7, 650)";
+    let [latent, on_ranks, apparent] =
+        [(1, ""), (3, ""), (1, apparent)].map(|(ranks, more)| study.solve(ranks, more));
+    for run in [&latent, &on_ranks, &apparent] {
+        assert_eq!((run.rows.len(), run.number("rejected_slabs")), (30, 0.0));
+        assert_effort(run, 6.0);
+    }
+    assert_close(on_ranks.number("heat"), latent.number("heat"), 1e-7);
+    assert_close(apparent.number("heat"), latent.number("heat"), 1e-4);
+}
+
+#[test]
+fn the_isotherm_of_a_linear_temperature_is_exact() {
+    let case = "mesh = { lower = [0, 0], upper = [1, 2], cells = [50, 50] }
+        walls = { ymin.temperature = 0, ymax.temperature = 2, all.flux = 0 }
+        time.steady = true\nmethod.formulation = 'cut'\nsolver.tolerance = 1e-12\noutput.isotherm = 0.31";
+    for (settings, section) in [("", 1.0), ("mesh.axisymmetric=true", std::f64::consts::PI)] {
+        let run = Study::of_text(case).solve(2, settings);
+        for (key, right) in [("volume", 1.69 * section), ("extent.0", 1.0), ("extent.1", 1.69)] {
+            assert_close(run.number(&format!("isotherm.{key}")), right, 1e-8);
+        }
+    }
+}
+
 #[test]
 fn the_isotherm_has_the_volume_and_the_extent_of_an_ellipsoid() {
     let case = "define.w = '1 - (x/0.8)^2 - (y/0.6)^2 - (z/0.5)^2'

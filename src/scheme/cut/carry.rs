@@ -1,9 +1,11 @@
 //! Between the unknowns of a slab, which belong to its numbering, and a [`Temperature`], which does not.
 
-use super::space::{CutSpace, Splits, coordinates};
+use rustc_hash::FxHashSet;
+
+use super::space::{CutSpace, OwnPiece, Splits, coordinates};
 use crate::element::{Point, minus, norm};
 use crate::error::Result;
-use crate::mesh::NONE;
+use crate::mesh::{LocalMesh, NONE};
 use crate::parallel::World;
 use crate::scheme::sampler::Sampler;
 use crate::scheme::spaces::FunctionSpaces;
@@ -24,24 +26,33 @@ impl CutSpace {
         })
     }
 
+    /// One of those.
+    fn describe(&self, mesh: &LocalMesh, level: usize, (part, cell, piece): (u32, u32, usize)) -> OwnPiece {
+        let (cut, [a, b, c, d]) = (self.cut(level), mesh.cell_key(cell));
+        let (centre, volume) = (cut.centre(mesh, cell, piece), cut.volume(mesh, cell, piece));
+        let shares = coordinates(mesh, cell, centre).unwrap_or_default().map(|share| share * volume);
+        OwnPiece { part, key: [a, b, c, d, self.parts.list[part as usize].material.into()], centre, shares }
+    }
+
     /// Sets each unknown for which some pieces have `values` to the mean of those, weighted by the pieces'
     /// shares of the node. They differ only where two bodies have just met. *Collective.*
     fn average<'a>(
         &self,
         world: &World,
         spaces: &FunctionSpaces,
-        level: usize,
-        values: impl Iterator<Item = ((u32, u32, usize), &'a [f64])>,
+        values: impl Iterator<Item = (OwnPiece, &'a [f64])>,
         u: &mut [f64],
     ) {
-        let (mesh, basis, cut) = (&spaces.mesh, &spaces.unknowns.space.basis, self.cut(level));
+        let basis = &spaces.unknowns.space.basis;
+        let positions: Vec<_> = (0..basis.len()).map(|j| basis.position(j)).collect();
         // Offsets from the present value leave that as it is wherever the pieces agree with it.
         let (mut sums, present) = (vec![[0.0; 2]; u.len()], |u: f64| if u.is_nan() { 0.0 } else { u });
-        for ((part, cell, piece), values) in values {
-            let centre = coordinates(mesh, cell, cut.centre(mesh, cell, piece)).unwrap_or_default();
-            for (j, (&dof, value)) in self.numbers(part, basis.len()).iter().zip(values).enumerate() {
-                let share: f64 = basis.position(j).iter().zip(centre).map(|(a, b)| a * b).sum();
-                let weight = (cut.volume(mesh, cell, piece) * share).max(f64::MIN_POSITIVE.sqrt());
+        for (OwnPiece { part, shares, .. }, values) in values {
+            for ((&dof, value), position) in
+                self.numbers(part, basis.len()).iter().zip(values).zip(&positions)
+            {
+                let share: f64 = position.iter().zip(shares).map(|(a, b)| a * b).sum();
+                let weight = share.max(f64::MIN_POSITIVE.sqrt());
                 let [offset, total] = &mut sums[dof as usize];
                 (*offset, *total) = (*offset + weight * (value - present(u[dof as usize])), *total + weight);
             }
@@ -67,24 +78,19 @@ impl CutSpace {
         }
         // At rest, the same pieces have been stored.
         let splits = (self.parts.levels() == 1).then(|| self.splits(world, spaces, level));
-        let known = splits.iter().flat_map(|splits| &splits.pieces).map(|(piece, _)| *piece);
-        let stored = known.chain(self.pieces(level).take_while(|_| splits.is_none())).filter_map(
-            |(part, cell, piece)| {
-                let (stored, material) = (
-                    temperature.pieces.get(&spaces.mesh.cell_key(cell))?,
-                    self.parts.list[part as usize].material,
-                );
-                let distance = |stored: &PieceValues| {
-                    norm(minus(stored.centre, self.cut(level).centre(&spaces.mesh, cell, piece)))
-                };
-                let nearest = stored
-                    .iter()
-                    .filter(|stored| stored.material == material)
-                    .min_by(|a, b| distance(a).total_cmp(&distance(b)));
-                Some(((part, cell, piece), &nearest?.values[..]))
-            },
-        );
-        self.average(world, spaces, level, stored, &mut u);
+        let (mesh, stored, mut first) = (&spaces.mesh, temperature.pieces, 0);
+        let vertices: FxHashSet<u64> =
+            stored.parts().0.iter().take_while(|_| splits.is_none()).map(|key| key[0]).collect();
+        let is_near = |&(_, cell, _): &(u32, u32, usize)| vertices.contains(&mesh.cell_key(cell)[0]);
+        let found = self.pieces(level).take_while(|_| splits.is_none()).filter(is_near);
+        let known = splits.iter().flat_map(|splits| &splits.pieces).copied();
+        let values = known.chain(found.map(|piece| self.describe(mesh, level, piece))).filter_map(|piece| {
+            let ([cell @ .., material], distance) =
+                (piece.key, |it: &PieceValues| norm(minus(it.centre, piece.centre)));
+            let alike = stored.of(cell, &mut first).filter(|stored| u64::from(stored.material) == material);
+            Some((piece, alike.min_by(|a, b| distance(a).total_cmp(&distance(b)))?.values))
+        });
+        self.average(world, spaces, values, &mut u);
         u
     }
 
@@ -130,7 +136,8 @@ impl CutSpace {
             let places: Vec<Point> = pieces.iter().flat_map(within).collect();
             let mut values = vec![0.0; places.len()];
             outcome = outcome.and(sampler.sample_points(0.0, &places, &mut values));
-            self.average(world, spaces, 0, pieces.into_iter().zip(values.chunks(n)), &mut u);
+            let pieces = pieces.into_iter().map(|piece| self.describe(mesh, 0, piece));
+            self.average(world, spaces, pieces.zip(values.chunks(n)), &mut u);
         }
         outcome.map(|()| u)
     }
@@ -144,17 +151,14 @@ impl CutSpace {
         level: usize,
         u: &[f64],
     ) -> (Vec<f64>, Pieces) {
-        let (Splits { pieces: split, shown }, mut pieces) =
-            (self.splits(world, spaces, level), Pieces::default());
-        pieces.reserve(split.len());
-        for &((part, cell, _), centre) in split {
-            let numbers = self.numbers(part, spaces.unknowns.space.basis.len());
-            pieces.entry(spaces.mesh.cell_key(cell)).or_default().push(PieceValues {
-                material: self.parts.list[part as usize].material,
-                centre,
-                values: numbers.iter().map(|&dof| u[dof as usize]).collect(),
-            });
+        let (Splits { pieces, shown }, n) =
+            (self.splits(world, spaces, level), spaces.unknowns.space.basis.len());
+        let mut rows = Vec::with_capacity(pieces.len() * (3 + n));
+        for &OwnPiece { part, centre, .. } in pieces {
+            rows.extend(centre);
+            rows.extend(self.numbers(part, n).iter().map(|&dof| u[dof as usize]));
         }
+        let pieces = Pieces::new(pieces.iter().map(|piece| piece.key).collect(), rows);
         (shown.iter().map(|&dof| u.get(dof as usize).copied().unwrap_or(f64::NAN)).collect(), pieces)
     }
 
@@ -175,8 +179,9 @@ impl CutSpace {
                 let depth = cut.depth(mesh.dim, cell, piece, space.points[node as usize]);
                 depths[dof as usize] = depths[dof as usize].max(depth);
             }
-            pieces.push(((part, cell, piece), cut.centre(mesh, cell, piece)));
+            pieces.push(self.describe(mesh, level, (part, cell, piece)));
         }
+        pieces.sort_by_cached_key(|&OwnPiece { key: [cell @ .., _], .. }| cell);
         self.dofs.halo.combine(world, &mut depths, 1, f64::max);
         let shown = |node: u32| self.dofs.copies(node).max_by(|&a, &b| depths[a].total_cmp(&depths[b]));
         Splits {

@@ -1,4 +1,6 @@
-//! Boxes around runs of parts, by which a local source or a beam passes over most of the domain.
+//! Boxes around runs of parts, by which a local source, a beam or an isotherm passes over most of the domain.
+
+use std::cell::OnceCell;
 
 use super::space::CutSpace;
 use crate::element::Point;
@@ -10,6 +12,8 @@ const GROUP: usize = 128;
 pub struct Group<'a> {
     pub parts: &'a [u32],
     pub bounds: [Point; 2],
+    /// That of their cells, once it is asked for.
+    pub volume: &'a OnceCell<f64>,
 }
 
 impl CutSpace {
@@ -18,14 +22,15 @@ impl CutSpace {
         let bounds = |parts: &[u32]| {
             let cells = parts.iter().map(|&part| self.parts.list[part as usize].cell as usize);
             let vertices = cells.flat_map(|cell| &mesh.cells[cell][..=mesh.dim]);
-            bounding_box(vertices.map(|&vertex| &mesh.points[vertex as usize]))
+            (bounding_box(vertices.map(|&vertex| &mesh.points[vertex as usize])), OnceCell::new())
         };
         let all = self.group_bounds.get_or_init(|| {
             self.volumes.iter().map(|parts| parts.chunks(GROUP).map(bounds).collect()).collect()
         });
-        self.volumes[material]
-            .chunks(GROUP)
-            .zip(&all[material])
-            .map(|(parts, &bounds)| Group { parts, bounds })
+        self.volumes[material].chunks(GROUP).zip(&all[material]).map(|(parts, (bounds, volume))| Group {
+            parts,
+            bounds: *bounds,
+            volume,
+        })
     }
 }

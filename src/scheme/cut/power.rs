@@ -216,7 +216,7 @@ impl Power {
         division: &Subdivision,
     ) -> Vec<(&'a [u32], f64)> {
         let Target::Material(material) = self.target else { return Vec::new() };
-        let bounded = |Group { parts, bounds: bounds @ [lower, upper] }| {
+        let bounded = |Group { parts, bounds: bounds @ [lower, upper], .. }| {
             let measure: f64 = minus(upper, lower)[..spaces.mesh.dim].iter().product();
             (parts, division.survey(&bounds)[1] * measure)
         };

@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
+use super::groups::Group;
 use super::patches::Patches;
 use super::space::CutSpace;
 use super::values::PartValues;
-use crate::element::{Bary, LANES, Lanes, MAX_NODES, Point, volume};
+use crate::element::{Bary, LANES, Lanes, MAX_NODES, Point, revolved_volume, volume};
 use crate::error::Result;
 use crate::geometry::CutRule;
 use crate::mesh::bounding_box;
@@ -51,7 +52,14 @@ impl CutSpace {
     }
 
     /// The own cells that have an unknown with `u` above `level`.
-    pub fn cells_above(&self, spaces: &FunctionSpaces, u: &[f64], level: f64) -> Vec<u32> {
+    /// But runs of cells that lie wholly above it go to `whole`, as their volume and their bounds.
+    pub fn cells_above(
+        &self,
+        spaces: &FunctionSpaces,
+        u: &[f64],
+        level: f64,
+        mut whole: impl FnMut(f64, [Point; 2]),
+    ) -> Vec<u32> {
         let (n, is_above) = (spaces.unknowns.space.basis.len(), |&dof: &u32| u[dof as usize] > level);
         let hot = u
             .chunks(GLANCE)
@@ -65,7 +73,24 @@ impl CutSpace {
             (0..3).all(|c| (lower[c] - high[c]).max(low[c] - upper[c]) <= 1e-6 * (high[c] - low[c]))
         };
         let groups = (0..self.volumes.len()).flat_map(|material| self.groups(&spaces.mesh, material));
-        let parts = groups.filter(|group| is_near(group.bounds)).flat_map(|group| group.parts);
+        let is_all_above = |&part: &u32| {
+            let numbers = self.numbers(part, n);
+            !self.parts.list[part as usize].in_band
+                && numbers.iter().all(is_above)
+                && self.limiter.shown(numbers, f64::MAX) > level
+        };
+        let cell_volume = |&part: &u32| {
+            let corners = spaces.mesh.corners(self.parts.list[part as usize].cell as usize);
+            revolved_volume(&corners[..=spaces.mesh.dim], self.axisymmetric)
+        };
+        let parts =
+            groups.filter(|group| is_near(group.bounds)).flat_map(|Group { parts, bounds, volume }| {
+                if !parts.iter().all(is_all_above) {
+                    return parts;
+                }
+                whole(*volume.get_or_init(|| parts.iter().map(cell_volume).sum()), bounds);
+                &[]
+            });
         let parts = parts.filter(|&&part| self.numbers(part, n).iter().any(is_above));
         let mut cells: Vec<u32> = parts.map(|&part| self.parts.list[part as usize].cell).collect();
         cells.sort_unstable();

@@ -1,12 +1,13 @@
 //! No linear scheme of second order carries a front that is sharper than a cell without overshooting. At degree 1, heat
 //! that has taken a node beyond the range that the data allow is handed on to the nearest nodes that have room for it.
 
-use bytemuck::cast_slice;
+use bytemuck::{cast_slice, cast_slice_mut};
 
 use super::assembly::CutFem;
 use super::boundaries::Boundary;
 use super::intake;
-use crate::element::{Lanes, Point};
+use super::space::CutSpace;
+use crate::element::{LANES, Lanes, Point};
 use crate::error::Result;
 use crate::parallel::World;
 use crate::scheme::points::Points;
@@ -20,6 +21,21 @@ const PASSAGE: f64 = 1e-3;
 
 /// A smaller share of the range is not worth another round.
 const NEGLIGIBLE: f64 = 1e-4;
+
+impl CutSpace {
+    /// For each entry of the pattern off its diagonal, how many own parts have both unknowns. Each part has `n`.
+    fn contacts(&self, n: usize) -> &[f32] {
+        self.contacts.get_or_init(|| {
+            let (mut counts, mut slots) = (vec![0.0; self.pattern.entries.len()], Vec::new());
+            for parts in self.of_parts[..n * self.parts.own].chunks(n * LANES) {
+                self.pattern.positions(parts, n, &mut slots);
+                slots.iter().for_each(|&slot| counts[slot] += 1.0);
+            }
+            (0..self.pattern.len() as u32).for_each(|dof| counts[self.pattern.position(dof, dof)] = 0.0);
+            counts
+        })
+    }
+}
 
 impl CutFem {
     /// The walls by which material enters at time `t`. What overshoots there was carried in, and is not the limiter's
@@ -70,30 +86,50 @@ impl CutFem {
         let mut extremes =
             owned().fold([f64::MIN; 2], |[least, most], dof| [least.max(-end[dof]), most.max(end[dof])]);
         world.max_each(&mut extremes);
-        let enthalpies = |u: &dyn Fn(usize) -> f64, wanted: &dyn Fn(usize) -> bool| {
-            world.agree(self.enthalpies(t, u, wanted))
-        };
-        let [before, low, high] = [
-            enthalpies(&|dof| end[dof], &counted)?,
-            enthalpies(&|_| range[0], &counted)?,
-            enthalpies(&|_| range[1], &counted)?,
-        ];
+        let enthalpies = |u: &dyn Fn(usize) -> f64| world.agree(self.enthalpies(t, u, &counted));
+        let [before, low, high] =
+            [enthalpies(&|dof| end[dof])?, enthalpies(&|_| range[0])?, enthalpies(&|_| range[1])?];
         let mut after = before.clone();
         self.hand_on(world, spaces, &masses, [&low, &high], &mut after);
         self.hand_on(world, spaces, &masses, [&high, &low], &mut after);
 
-        // H rises with u, so bisection finds the new temperatures.
-        let has_changed = |dof: usize| after[dof] != before[dof];
-        let mut brackets = vec![[-extremes[0], extremes[1]]; dofs.owned];
-        for _ in 0..f64::MANTISSA_DIGITS {
-            let found = enthalpies(&|dof| brackets[dof][0].midpoint(brackets[dof][1]), &has_changed)?;
-            for (dof, bracket) in brackets.iter_mut().enumerate() {
-                bracket[usize::from(found[dof] > after[dof])] = bracket[0].midpoint(bracket[1]);
-            }
-        }
-        (0..dofs.owned).filter(|&dof| has_changed(dof)).for_each(|dof| end[dof] = brackets[dof][0]);
+        let has_changed = |&dof: &u32| after[dof as usize] != before[dof as usize];
+        world.agree((0..self.materials.len()).try_for_each(|material| {
+            let changed: Vec<u32> = space.unknowns(material).filter(has_changed).collect();
+            let mut invert =
+                |dofs| self.invert(t, (material, dofs), &after, [-extremes[0], extremes[1]], end);
+            changed.chunks(64 * LANES).try_for_each(&mut invert)
+        }))?;
         dofs.halo.update(world, end, 1);
         Ok(worst)
+    }
+
+    /// Gives some `dofs` of a `material` the temperatures `u` at which they have their `enthalpies`. H rises with u, so bisection finds
+    /// those within a `bracket`.
+    fn invert(
+        &self,
+        t: f64,
+        (material, dofs): (usize, &[u32]),
+        enthalpies: &[f64],
+        bracket: [f64; 2],
+        u: &mut [f64],
+    ) -> Result<()> {
+        let (mut points, mut values, mut brackets) =
+            (Points::default(), Vec::new(), vec![bracket; dofs.len()]);
+        self.space.level(self.last_level()).gather((material, dofs), |_| bracket[0], &mut points);
+        for _ in 0..f64::MANTISSA_DIGITS {
+            cast_slice_mut(&mut points.u)
+                .iter_mut()
+                .zip(&brackets)
+                .for_each(|(u, [low, high])| *u = low.midpoint(*high));
+            self.materials[material].enthalpy.sample_where(t, points.sites(), &mut values)?;
+            for ((bracket, &dof), &found) in brackets.iter_mut().zip(dofs).zip(cast_slice::<_, f64>(&values))
+            {
+                bracket[usize::from(found > enthalpies[dof as usize])] = bracket[0].midpoint(bracket[1]);
+            }
+        }
+        dofs.iter().zip(brackets).for_each(|(&dof, [low, _])| u[dof as usize] = low);
+        Ok(())
     }
 
     /// H(`u`) at the owned unknowns that are `wanted`, and 0 at the others. An error is this rank's alone.
@@ -127,7 +163,7 @@ impl CutFem {
         enthalpies: &mut [f64],
     ) {
         let (dofs, n) = (&self.space.dofs, spaces.mesh.dim + 1);
-        let parts = || self.space.of_parts.chunks(n).take(self.space.parts.own);
+        let pattern = &self.space.pattern;
         for _ in 0..ROUNDS {
             // At each node: the heat that it has too much of, and its room.
             let (mut nodes, mut worst) = (vec![[0.0; 2]; dofs.nodes.len()], 0.0f64);
@@ -142,24 +178,23 @@ impl CutFem {
                 break;
             }
             dofs.halo.update(world, nodes.as_flattened_mut(), 2);
-            let giving: Vec<&[u32]> =
-                parts().filter(|part| part.iter().any(|&dof| nodes[dof as usize][0] != 0.0)).collect();
-            let pairs = |visit: &mut dyn FnMut(usize, usize)| {
-                for (part, k) in giving
-                    .iter()
-                    .flat_map(|part| (0..n * n).map(move |k| (part, k)))
-                    .filter(|(_, k)| k / n != k % n)
-                {
-                    visit(part[k / n] as usize, part[k % n] as usize);
-                }
+            let (contacts, givers) =
+                (self.space.contacts(n), (0..nodes.len()).filter(|&dof| nodes[dof][0] != 0.0));
+            // Each neighbour counts once for each part that it shares.
+            let takers = |giver: usize| {
+                let row = pattern.row(giver).iter().zip(&contacts[pattern.starts[giver] as usize..]);
+                row.map(|(&taker, &parts)| (taker as usize, f64::from(parts) * nodes[taker as usize][1]))
             };
             let [mut rooms, mut gains] = [(); 2].map(|()| vec![0.0; nodes.len()]);
-            pairs(&mut |giver, taker| rooms[giver] += nodes[taker][1]);
+            givers.clone().for_each(|giver| rooms[giver] = takers(giver).map(|(_, room)| room).sum());
             dofs.halo.combine(world, &mut rooms, 1, |a, b| a + b);
-            pairs(&mut |giver, taker| {
-                let heat = nodes[giver][0] * (nodes[taker][1] / rooms[giver].max(f64::MIN_POSITIVE));
-                (gains[giver], gains[taker]) = (gains[giver] - heat, gains[taker] + heat);
-            });
+            for giver in givers.filter(|&giver| rooms[giver] > 0.0) {
+                let (share, mut given) = (nodes[giver][0] / rooms[giver], 0.0);
+                for (taker, room) in takers(giver) {
+                    (gains[taker], given) = (gains[taker] + share * room, given + share * room);
+                }
+                gains[giver] -= given;
+            }
             dofs.halo.collect(world, &mut gains, 1, |a, b| a + b);
             (0..dofs.owned)
                 .filter(|&dof| gains[dof] != 0.0)

@@ -61,10 +61,24 @@ impl Rules {
     }
 }
 
+/// The box around some cells; and their volume, once that is asked for.
+pub type Extent = ([Point; 2], OnceCell<f64>);
+
+/// A piece of an own cell.
+#[derive(Clone, Copy)]
+pub struct OwnPiece {
+    pub part: u32,
+    /// The key of its cell, and its material.
+    pub key: [u64; 5],
+    /// Its centroid; and the barycentric coordinates of that, times its volume.
+    pub centre: Point,
+    pub shares: Bary,
+}
+
 /// The nodes with several unknowns, at one level.
 pub struct Splits {
-    /// The own pieces of their cells: the part, its cell, and the piece; and its centroid.
-    pub pieces: Vec<((u32, u32, usize), Point)>,
+    /// The own pieces of their cells, by the cells' keys.
+    pub pieces: Vec<OwnPiece>,
     /// For every node, the unknown whose piece holds it, or `NONE`.
     pub shown: Vec<u32>,
 }
@@ -110,9 +124,11 @@ pub struct CutSpace {
     /// What [`Self::shares`] has found.
     pub(super) shares: OnceCell<Vec<f64>>,
     /// And [`Self::groups`], for each material.
-    pub(super) group_bounds: OnceCell<Vec<Vec<[Point; 2]>>>,
+    pub(super) group_bounds: OnceCell<Vec<Vec<Extent>>>,
+    /// And [`Self::contacts`].
+    pub(super) contacts: OnceCell<Vec<f32>>,
     pub(super) levels: Vec<Level>,
-    axisymmetric: bool,
+    pub(super) axisymmetric: bool,
 }
 
 impl CutSpace {

@@ -145,6 +145,33 @@ impl Circuit {
         }
     }
 
+    /// Adds to a `smaller` circuit what is left of `function` once some `atoms` are known. Wherever they stay so, that has the
+    /// same verdicts.
+    pub fn restrict(&self, function: Literal, atoms: &[Option<bool>], smaller: &mut Self) -> Literal {
+        let left = match &self.nodes[function.node()] {
+            Node::True => Literal::TRUE,
+            atom @ &Node::Atom(number, value) => match atoms[number as usize] {
+                Some(known) => Literal::constant(known == value),
+                None => smaller.push(atom.clone()),
+            },
+            Node::All(operands) => {
+                let left = operands.iter().map(|&operand| self.restrict(operand, atoms, smaller));
+                let left: Vec<_> = left.filter(|&operand| operand != Literal::TRUE).collect();
+                match left[..] {
+                    [] => Literal::TRUE,
+                    [only] => only,
+                    _ if left.contains(&Literal::FALSE) => Literal::FALSE,
+                    _ => smaller.push(Node::All(left.into())),
+                }
+            }
+            Node::Choice(operands) => match operands.map(|operand| self.restrict(operand, atoms, smaller)) {
+                [Literal::TRUE, chosen, _] | [Literal::FALSE, _, chosen] => chosen,
+                left => smaller.push(Node::Choice(left)),
+            },
+        };
+        left.flipped(function.is_complement())
+    }
+
     /// The value of `function` in Kleene's logic, where `None` is an atom in doubt.
     #[inline]
     pub fn evaluate(&self, function: Literal, atoms: &[Option<bool>]) -> Verdict {

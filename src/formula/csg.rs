@@ -17,9 +17,15 @@ pub struct Csg {
     /// other, so solids that touch have their common face in common.
     pub primitives: Vec<Primitive>,
     pub beads: Vec<BeadCall>,
+    pub logic: Logic,
+    has_corners: Vec<bool>,
+}
+
+/// How the solids follow from the signs of the primitives.
+#[derive(Clone, Debug)]
+pub struct Logic {
     circuit: Circuit,
     solids: Vec<Literal>,
-    has_corners: Vec<bool>,
 }
 
 /// A function whose zero set may bound a solid. Its scale is arbitrary. A condition on time alone is a
@@ -56,7 +62,22 @@ impl Csg {
         });
         let primitives: Vec<Primitive> = primitives.collect();
         let beads = primitives.iter().enumerate().filter_map(|(i, it)| BeadCall::of(i, &it.expr)).collect();
-        Csg { primitives, beads, circuit, solids, has_corners }
+        Csg { primitives, beads, logic: Logic { circuit, solids }, has_corners }
+    }
+
+    /// Whether a solid has more than one primitive that varies in space.
+    pub fn has_corners(&self, solid: usize) -> bool {
+        self.has_corners[solid]
+    }
+}
+
+impl Logic {
+    /// The same for the places where the signs that are known hold. Few of many primitives are then left to ask about.
+    pub fn given(&self, negative: &[Option<bool>]) -> Self {
+        let mut circuit = Circuit::new();
+        let solids =
+            self.solids.iter().map(|&solid| self.circuit.restrict(solid, negative, &mut circuit)).collect();
+        Self { circuit, solids }
     }
 
     /// Whether a place is in a solid, given whether each primitive is negative there. `None` is doubt.
@@ -73,11 +94,6 @@ impl Csg {
             Verdict::Known(inside) => Ok(inside),
             Verdict::InDoubt(primitive) => Err(primitive as usize),
         }
-    }
-
-    /// Whether a solid has more than one primitive that varies in space.
-    pub fn has_corners(&self, solid: usize) -> bool {
-        self.has_corners[solid]
     }
 }
 
@@ -128,7 +144,7 @@ mod tests {
                     let value = values[solid * n + i];
                     if value.abs() > 1e-9 {
                         assert_eq!(
-                            csg.contains(solid, &negative),
+                            csg.logic.contains(solid, &negative),
                             Some(value < 0.0),
                             "{text} at {point:?}, {t}"
                         );
@@ -174,7 +190,8 @@ mod tests {
     #[test]
     fn a_switch_in_time_is_exact_and_makes_no_corner() {
         let csg = split(&["if(t < 1, x, 1)", "if(t <= 1, x, 1)", "t*x"], &mut Rng::with_seed(2));
-        let inside = |t| [0, 1, 2].map(|solid| csg.contains(solid, &signs(&csg, [-1.0; 3], t)).unwrap());
+        let inside =
+            |t| [0, 1, 2].map(|solid| csg.logic.contains(solid, &signs(&csg, [-1.0; 3], t)).unwrap());
         assert_eq!([inside(0.0), inside(1.0)], [[true, true, false], [false, true, true]]);
         assert!((0..3).all(|solid| !csg.has_corners(solid)));
     }
@@ -226,7 +243,7 @@ mod tests {
             (1, [no, None, None], None, Some(2)),
         ] {
             assert_eq!(
-                (csg.contains(solid, &negative), csg.decide(solid, &negative).err()),
+                (csg.logic.contains(solid, &negative), csg.logic.decide(solid, &negative).err()),
                 (inside, deciding)
             );
         }
@@ -264,11 +281,17 @@ mod tests {
             // What is known in spite of doubt is true, and asking for what decides ends the doubt.
             let truth = signs(&csg, [(); 3].map(|()| rng.f64()), 0.5);
             let mut known: Vec<_> = truth.iter().map(|sign| sign.filter(|_| rng.bool())).collect();
-            while let Some(primitive) = csg.decide(0, &known).err() {
-                assert_eq!((known[primitive], csg.contains(0, &known)), (None, None));
+            let nearby = csg.logic.given(&known);
+            while let Some(primitive) = csg.logic.decide(0, &known).err() {
+                assert_eq!(
+                    [0, 1].map(|it| nearby.decide(it, &known)),
+                    [0, 1].map(|it| csg.logic.decide(it, &known))
+                );
+                assert_eq!((known[primitive], csg.logic.contains(0, &known)), (None, None));
                 known[primitive] = truth[primitive];
             }
-            assert_eq!(csg.contains(0, &known), csg.contains(0, &truth));
+            assert_eq!(csg.logic.contains(0, &known), csg.logic.contains(0, &truth));
+            assert_eq!(nearby.contains(0, &known), csg.logic.contains(0, &truth));
         }
         assert!(with_corners > 500, "{with_corners}");
     }

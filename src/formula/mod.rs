@@ -43,7 +43,7 @@ mod tests;
 mod timeline;
 mod variable;
 
-pub use csg::{Csg, Primitive};
+pub use csg::{Csg, Logic, Primitive};
 pub use curve::{Curve, Parabola};
 pub use elementary::exp_each;
 pub use expr::Expr;

@@ -2,6 +2,7 @@
 //! replaces it by the planes of the pieces nearby, so beads keep their corners on any mesh.
 
 use std::ops::RangeInclusive;
+use std::rc::Rc;
 
 use glam::DVec3;
 
@@ -9,6 +10,7 @@ use super::refinement::Linear;
 use super::solids::{Solids, Verdict};
 use crate::data::Face;
 use crate::element::Point;
+use crate::formula::Logic;
 
 /// Faces that are nearer than this share of a bead's thickness are one, which closes the gaps that the few
 /// digits of a file leave. The front moves, so it is only one with a face that it meets to rounding.
@@ -33,6 +35,7 @@ struct Union {
 /// The solids as one cell sees them. Its planes are numbered on from the primitives.
 pub struct LocalSolids<'a> {
     solids: &'a Solids,
+    logic: Rc<Logic>,
     /// The mesh file's volume that holds the cell.
     volume: Option<usize>,
     /// The beads near it.
@@ -54,12 +57,13 @@ impl Solids {
 impl<'a> LocalSolids<'a> {
     /// Replaces the beads among `functions` by planes.
     pub fn new(
-        solids: &'a Solids,
+        (solids, logic): (&'a Solids, Rc<Logic>),
         volume: Option<usize>,
         (t, corners): (f64, &[Point]),
         functions: &mut Vec<Linear>,
     ) -> Self {
-        let mut local = Self { solids, volume, unions: Vec::new(), planes: Vec::new(), lulls: Vec::new() };
+        let mut local =
+            Self { solids, logic, volume, unions: Vec::new(), planes: Vec::new(), lulls: Vec::new() };
         let is_near = |primitive: usize| functions.iter().any(|linear| linear.primitive == primitive);
         let near: Vec<_> =
             solids.csg.beads.iter().enumerate().filter(|(_, call)| is_near(call.primitive)).collect();
@@ -147,7 +151,7 @@ impl<'a> LocalSolids<'a> {
 
     /// [`Solids::judge`] for settled `signs`. It never depends on beads, but on one of their faces.
     pub fn judge(&self, signs: &[Option<bool>]) -> Verdict {
-        let verdict = self.solids.judge(signs, self.volume);
+        let verdict = self.solids.judge(&self.logic, signs, self.volume);
         let union = self.unions.iter().find(|union| verdict == Verdict::DependsOn(union.primitive));
         let faces = union.into_iter().flat_map(|union| union.open(signs)).flatten().map(|&(face, _)| face);
         // The sides come last. The ends have parted the pieces by then, so each side divides only its own.

@@ -11,6 +11,7 @@ use super::resting::{Causes, Resting};
 use super::solids::{Function, Solids, Verdict};
 use super::whole::Cut;
 use crate::element::{Lagrange, Point, diameter, is_covered, norm};
+use crate::formula::Logic;
 use crate::mesh::{LocalMesh, NONE, bounding_box};
 use crate::parallel::World;
 
@@ -114,8 +115,10 @@ impl<'a> Pass<'a> {
             solids.functions.iter().map(|function| function.is_negative_in(t, *bounds)).collect();
         let (volume, mut doubtful) = (|cell: &u32| mesh.volume_of(*cell as usize), Vec::<usize>::new());
         for cells in cells.chunk_by(|a, b| !mesh.has_volumes() || volume(a) == volume(b)) {
-            let (verdict, cells) =
-                (solids.judge(&signs, volume(&cells[0])), cells.iter().map(|&it| it as usize));
+            let (verdict, cells) = (
+                solids.judge(&solids.csg.logic, &signs, volume(&cells[0])),
+                cells.iter().map(|&it| it as usize),
+            );
             match verdict {
                 Verdict::Known(material) => {
                     cells.for_each(|cell| self.cut.put(cell, Content::Whole(material)))
@@ -140,6 +143,8 @@ impl<'a> Pass<'a> {
         let open: Vec<_> =
             (0..signs.len()).filter(|&primitive| signs[primitive].is_none()).map(sample).collect();
 
+        let logic = Rc::new(solids.csg.logic.given(&signs));
+
         // Most cells have the signs of the one before.
         let (mut verdict, mut last_volume, mut left, mut functions) = (None, None, Vec::new(), Vec::new());
         for (cell, [a, b, c, d]) in cells.into_iter().zip(corners) {
@@ -162,11 +167,11 @@ impl<'a> Pass<'a> {
             if volume != std::mem::replace(&mut last_volume, volume) {
                 verdict = None;
             }
-            match *verdict.get_or_insert_with(|| solids.judge(&signs, volume)) {
+            match *verdict.get_or_insert_with(|| solids.judge(&logic, &signs, volume)) {
                 Verdict::Known(material) => self.cut.put(cell, Content::Whole(material)),
                 Verdict::DependsOn(_) => match self.resting.recall(cell, &signs) {
                     Some(content) => self.cut.put(cell, content),
-                    None => left.push(self.task(cell, &mut functions, &signs)),
+                    None => left.push(self.task(cell, &mut functions, (&signs, &logic))),
                 },
             }
         }
@@ -192,11 +197,16 @@ impl<'a> Pass<'a> {
     }
 
     /// For a cell in which the `functions` are the primitives whose `signs` are not known.
-    fn task(&self, cell: usize, functions: &mut Vec<Linear>, signs: &[Option<bool>]) -> Task<'a> {
+    fn task(
+        &self,
+        cell: usize,
+        functions: &mut Vec<Linear>,
+        (signs, logic): (&[Option<bool>], &Rc<Logic>),
+    ) -> Task<'a> {
         let (mesh, &Refiner { solids, dim, t, .. }) = (self.mesh, &self.refiner);
         let rests = solids.moves && functions.iter().all(|linear| solids.rests(linear.primitive));
         let (corners, volume) = (mesh.corners(cell), mesh.volume_of(cell));
-        let local = LocalSolids::new(solids, volume, (t, &corners[..=dim]), functions);
+        let local = LocalSolids::new((solids, logic.clone()), volume, (t, &corners[..=dim]), functions);
         Task {
             cell,
             whole: Nested::of_cell(corners, self.walls[cell], functions),

@@ -6,7 +6,7 @@ use std::rc::Rc;
 use super::recent::Recent;
 use crate::case::{Case, Region};
 use crate::element::{Point, norm};
-use crate::formula::{Csg, Expr, Primitive, Tape, Var};
+use crate::formula::{Csg, Expr, Logic, Primitive, Tape, Var};
 use crate::mesh::Size;
 
 /// Stands for a value that is not finite. An undefined one is positive.
@@ -137,9 +137,9 @@ impl Solids {
     /// Given which primitives are negative.
     pub fn is_in_domain(&self, negative: &[Option<bool>]) -> Option<bool> {
         match self.front.map_or(Some(true), |front| negative[front]) {
-            Some(true) => self.csg.contains(0, negative),
+            Some(true) => self.csg.logic.contains(0, negative),
             Some(false) => Some(false),
-            None => self.csg.contains(0, negative).filter(|is_inside| !is_inside),
+            None => self.csg.logic.contains(0, negative).filter(|is_inside| !is_inside),
         }
     }
 
@@ -161,9 +161,9 @@ impl Solids {
         values
     }
 
-    /// Given which primitives are negative, and the mesh file's volume that holds the place.
-    pub fn judge(&self, negative: &[Option<bool>], volume: Option<usize>) -> Verdict {
-        let contains = |solid: usize| self.csg.decide(solid, negative);
+    /// Given their `logic` around a place, which primitives are negative there, and the mesh file's volume that holds it.
+    pub fn judge(&self, logic: &Logic, negative: &[Option<bool>], volume: Option<usize>) -> Verdict {
+        let contains = |solid: usize| logic.decide(solid, negative);
         let material = || {
             let is_behind = |front: usize| negative[front].ok_or(front);
             if self.front.map(is_behind) == Some(Ok(false))

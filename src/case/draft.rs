@@ -128,6 +128,10 @@ impl Draft {
             case.level_set = case.level_set.map(|phi| phi.with(at_first(&phi.expr)));
             case.typed_level_set = at_first(&case.typed_level_set);
         }
+        if case.lays_layers() {
+            let earlier = Expr::constant(case.lag()) * Expr::variable(Var::T);
+            case.typed_level_set = case.typed_level_set.substitute(Var::T, &earlier);
+        }
         if case.time.steady {
             check_steady(&case)?;
             if document.get(&["problem", "initial"]).is_none() {

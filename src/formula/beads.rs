@@ -48,15 +48,6 @@ impl Expr {
         calls.filter(|call| call.bounds(range_of)[0] > 0.0).flat_map(|call| call.beads()).collect()
     }
 
-    /// Whether it depends on time other than by the growth of beads.
-    pub fn moves_apart_from_beads(&self) -> bool {
-        self.fold(&mut Memo::default(), |expr, below| match expr.op() {
-            Op::Variable(var) => *var == Var::T,
-            Op::Beads(..) => below[..3].contains(&true),
-            _ => below.contains(&true),
-        })
-    }
-
     /// Whether it may be negative inside its beads, as it is unless they are taken away.
     pub fn holds_beads(&self) -> bool {
         let inside = self.fold(&mut Memo::default(), |expr, args: &[Expr]| match expr.op() {

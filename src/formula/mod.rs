@@ -24,6 +24,7 @@ mod kernel;
 mod kinks;
 mod library;
 mod lookup;
+mod motion;
 mod notation;
 mod op;
 mod piecewise;

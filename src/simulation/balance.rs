@@ -18,8 +18,15 @@ pub fn unbalanced(case: &Case, defect: f64) -> String {
             "time.degree = 1 and shorter steps, since the defect arises where the boundary moves"
         }
     };
+    let jumps = match case.typed_level_set.may_jump() && !case.lays_layers() {
+        true => {
+            ". But the heat of what a jump of domain.level_set adds or removes is lost on any step, unless the case has \
+                 domain.deposit, method.degree = 1, and no other motion"
+        }
+        false => "",
+    };
     format!(
-        "the heat balance is off by {:.1}% of the heat that was turned over (see balance.csv). Use {remedy}",
+        "the heat balance is off by {:.1}% of the heat that was turned over (see balance.csv). Use {remedy}{jumps}",
         100.0 * defect
     )
 }

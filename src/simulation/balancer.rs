@@ -65,7 +65,8 @@ impl<'a> LoadBalancer<'a> {
     /// The cut formulation sees what lies between the vertices, and its flat facets stray a little from it.
     fn survey(&self, world: &World, level_set: &dyn LevelSet, times: &[f64]) -> Survey {
         let margin = (self.case.method.formulation == Formulation::Cut).then_some(0.25 * self.size.h);
-        survey(world, &self.tiling, self.case.dim, level_set, times, margin)
+        let times = [&[times[0] * self.case.lag()], &times[1..]].concat();
+        survey(world, &self.tiling, self.case.dim, level_set, &times, margin)
     }
 
     /// This rank's part. *Collective.*

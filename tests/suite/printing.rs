@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 
 use crate::common::{Running, assert_close, wait_until};
-use crate::study::{Study, last, series};
+use crate::study::{Study, last, series, warnings};
 
 /// An insulated plate of 18 × 12 × 2 at 300, on which beads of 3 × 1 are laid at 1700. Their faces lie along those of
 /// the cells.
@@ -90,6 +90,47 @@ fn beads_may_be_another_material_that_freezes_and_may_be_milled() {
         .solve(1, &format!("{steps}; {section}; domain={{level_set='difference(y - 2, torch(x, 0, y))'}}"));
     assert_close(last(&run, "volume"), 72.0 - 24.0, 1e-9);
     assert_close(last(&run, "heat"), 300.0 * 48.0, 1e-9);
+}
+
+/// A plate at 300 gains a layer of 0.3 at 1700 every 10, which is no whole number of cells.
+const LAYERS: &str = r#"
+mesh = { lower = [0, 0], upper = [1, 4], cells = [5, 64] }
+domain = { level_set = "y - 1 - 0.3*floor(t/10)", deposit = 1700 }
+problem = { initial = 300, capacity = 2 }
+surfaces.all.flux = 0
+walls.all.flux = 0
+time.end = 50
+output.probes = [[0.5, 0]]
+"#;
+
+#[test]
+fn layers_that_come_at_once_bring_their_heat_on_any_steps_and_ranks() {
+    let (study, mean) = (Study::of_text(LAYERS), (300.0 + 1.2 * 1700.0) / 2.2);
+    let typed = "domain.level_set=y - 1 - 0.6*if(t > 20, 1, 0) - if(t >= 35, 0.6, 0)";
+    for (ranks, settings) in
+        [(1, ""), (3, ""), (2, "time.steps=25"), (1, "time.steps=7; time.degree=1"), (1, typed)]
+    {
+        let run = study.solve_warned(ranks, settings);
+        assert_close(last(&run, "volume"), 2.2, 1e-12);
+        assert_close(run.number("heat"), 2.0 * 2.2 * mean, 1e-7);
+        assert!(run.number("balance") < 1e-6, "{settings}");
+        println!("{} slabs; {}", run.rows.len(), warnings(&run));
+    }
+    // The last layer has been cooling into the plate for 2: Fourier's series for its start, after the three that have evened out.
+    let (before, length) = ((300.0 + 0.9 * 1700.0) / 1.9, 2.2);
+    let term = |k: f64| -2.0 * (1700.0 - before) * (k * 1.9).sin() / (k * length) * (-k * k).exp();
+    let right = mean + (1..9).map(|n| term(f64::from(n) * PI / length)).sum::<f64>();
+    assert!((study.solve_warned(1, "time.end=42").number("probes.0") - right).abs() < 1.0, "{right}");
+    study.assert_resumes(5, "time.steps=25");
+
+    let milled = study.solve_warned(3, "domain.level_set=y - if(t < 20, 3.9, 0.4)");
+    assert!((milled.number("heat") - 240.0).abs() < 1e-5 && milled.number("balance") < 1e-6);
+    for settings in ["method.degree=2", "domain.level_set=y - 1 - 0.3*floor(t/10) - t/100"] {
+        assert!(
+            warnings(&study.solve_warned(1, settings)).contains("a jump of domain.level_set"),
+            "{settings}"
+        );
+    }
 }
 
 #[test]

@@ -114,6 +114,20 @@ impl Case {
         self.has_front() || self.phi().expr.depends_on(Var::T)
     }
 
+    /// Whether the domain is built up a layer at a time, whose heat each node takes by the growth of its mass.
+    pub(crate) fn lays_layers(&self) -> bool {
+        let mut regions = self.materials().filter_map(Material::region);
+        self.deposit.is_some()
+            && self.method.degree == 1
+            && self.typed_level_set.moves_only_by_jumps()
+            && !regions.any(|region| region.expr.depends_on(Var::T))
+    }
+
+    /// The share of a time at which the domain is taken. A layer that comes at a slab's end then belongs to the next slab.
+    pub(crate) fn lag(&self) -> f64 {
+        if self.lays_layers() { 1.0 - 1e-10 } else { 1.0 }
+    }
+
     /// The temperatures that are imposed, that the body is drawn towards, or that new material has.
     pub(crate) fn temperatures(&self) -> impl Iterator<Item = &Formula> {
         self.conditions().filter_map(Condition::target).chain(&self.deposit)

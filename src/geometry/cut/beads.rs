@@ -47,13 +47,6 @@ pub struct LocalSolids<'a> {
     pub lulls: Vec<Lull>,
 }
 
-impl Solids {
-    /// Whether beads are among them.
-    pub fn prints(&self) -> bool {
-        !self.csg.beads.is_empty()
-    }
-}
-
 impl<'a> LocalSolids<'a> {
     /// Replaces the beads among `functions` by planes.
     pub fn new(

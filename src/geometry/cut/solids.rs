@@ -73,6 +73,8 @@ pub struct Solids {
     /// The last of the functions, if the domain also ends at a free boundary.
     front: Option<usize>,
     pub moves: bool,
+    /// Whether they grow by beads or by layers, whose faces have no speed.
+    pub prints: bool,
     /// The degree of a curved facet.
     pub degree: usize,
 }
@@ -120,6 +122,7 @@ impl Solids {
                 .collect(),
             front: None,
             moves: solids.iter().any(|solid| solid.depends_on(Var::T)),
+            prints: !csg.beads.is_empty() || case.lays_layers(),
             degree: case.method.degree.max(2),
             csg,
             tests,

@@ -442,7 +442,7 @@ impl CutFem {
                 sink,
             )?;
         }
-        if self.solids.prints() {
+        if self.solids.prints {
             intake::lay(slab, self.deposit.as_ref(), only_exchanges, sink)?;
         }
         if !only_exchanges && leaves_band {

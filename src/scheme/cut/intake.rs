@@ -9,8 +9,8 @@
 //! takes its own H(u): that alone balances the growth of its mass. Material for which no g is known then
 //! comes at the temperature of the surface, which keeps it within the bounds of its neighbours.
 //!
-//! Beads start, stop and run into each other within a slab, which no rule in time would follow. So their faces
-//! have no speed, and [`lay`] takes what they bring from the growth of the nodes' masses.
+//! Beads start, stop and run into each other within a slab, and layers come at once, which no rule in time would follow. So
+//! their faces have no speed, and [`lay`] takes what they bring from the growth of the nodes' masses.
 
 use bytemuck::cast_slice;
 use multiversion::multiversion;

@@ -387,7 +387,7 @@ fn conditions_that_move_over_a_body_at_rest_keep_its_stencil_and_give_the_bits_o
             _ => panic!("the stencil path did not run"),
         };
         let mut last = system(&scheme, fixture.clock);
-        for clock in [(0.1, 0.05), (0.15, 0.05), (0.16, 0.05)].map(|(t, step)| fixture.clock.then(t, step)) {
+        for clock in [0.05, 0.1, 0.11].map(|t| Clock::default().then(t, t).then(t + 0.05, 0.05)) {
             let mut fresh = CutFem::new(&fixture.case, fixture.background.size);
             for scheme in [&mut scheme, &mut fresh] {
                 scheme.mark(&world, &fixture.spaces, clock);

@@ -6,7 +6,7 @@ use super::text::{count, number, print, say};
 use super::viewing::{RunArgs, progress_bar};
 use crate::error::{Error, Result};
 use crate::storage::Recording;
-use crate::view::{Extent, Frame, Quantity, Replay, Setting, TimeSeries, VtkHdf, Vtu};
+use crate::view::{Extent, Framer, Quantity, Replay, Setting, TimeSeries, VtkHdf, Vtu};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -60,7 +60,7 @@ impl Export {
         slabs.retain(|&slab| slab > 0 || !replay.case.time.steady || self.to == Some(0));
         let (dim, degree) = (replay.case.dim as u8, replay.case.method.degree as u8);
         let parts = self.subdivide.unwrap_or(if degree == 1 { 1 } else { degree * (4 - dim) });
-        let extent = if self.active { Extent::ActiveCells } else { Extent::Domain };
+        let mut framer = Framer::new(if self.active { Extent::ActiveCells } else { Extent::Domain }, parts);
         let directory = self.run.destination()?;
         let mut series: Box<dyn TimeSeries> = match self.format {
             Format::Vtkhdf => Box::new(VtkHdf::create(&directory)?),
@@ -72,7 +72,7 @@ impl Export {
         replay.each(&slabs, warn, |snapshot| {
             bar.inc(1);
             times.push(snapshot.solution.time());
-            series.append(&Frame::new(snapshot, extent, parts))
+            series.append(framer.frame(snapshot))
         })?;
         drop(bar);
         let Some(&last) = times.last().filter(|&&last| last > 0.0 || slabs == [0]) else {

@@ -50,9 +50,29 @@ pub fn claim(world: &World, claimed: &[Key], wanted: &[Key]) -> Vec<u32> {
     ask(world, wanted, 1, |key, reply| reply.push(owners[key]))
 }
 
-/// The value of each of `wanted` in a table of `keys` and `values` that is spread over the ranks in
+/// The values of each of `wanted` in a table of `keys` and `columns` that is spread over the ranks in
 /// any way, or NaN where the table has none. *Collective.*
-pub fn look_up(world: &World, keys: &[Key], values: &[f64], wanted: &[Key]) -> Vec<f64> {
+pub fn look_up<const N: usize>(
+    world: &World,
+    keys: &[Key],
+    columns: [&[f64]; N],
+    wanted: &[Key],
+) -> [Vec<f64>; N] {
+    if world.size() > 1 {
+        return columns.map(|values| look_up_one(world, keys, values, wanted));
+    }
+    // A table that one rank wrote is mostly in the order in which it is wanted.
+    let mut in_order = keys.iter().zip(0..).peekable();
+    let mut rows: Vec<Option<usize>> =
+        wanted.iter().map(|key| Some(in_order.next_if(|(own, _)| *own == key)?.1)).collect();
+    if in_order.peek().is_some() {
+        let table: FxHashMap<&Key, usize> = keys.iter().zip(0..).collect();
+        rows = wanted.iter().map(|key| table.get(key).copied()).collect();
+    }
+    columns.map(|values| rows.iter().map(|row| row.map_or(f64::NAN, |row| values[row])).collect())
+}
+
+fn look_up_one(world: &World, keys: &[Key], values: &[f64], wanted: &[Key]) -> Vec<f64> {
     let filed = file(world, keys, |i| [keys[i][0], keys[i][1], keys[i][2], values[i].to_bits()]);
     let table: FxHashMap<Key, f64> = filed
         .into_iter()

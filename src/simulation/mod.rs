@@ -38,5 +38,5 @@ pub use load::{load, load_case};
 pub use preflight::{Findings, Preflight};
 pub use run::{Ending, run};
 pub use schedule::{Schedule, spread};
-pub use state::{Nodal, State};
+pub use state::{Nodal, State, node_keys};
 pub use statistics::Event;

@@ -70,16 +70,14 @@ impl State {
         Self { front, ..Self::new(clock, layout, fields, Pieces::default()) }
     }
 
-    /// From rows of a checkpoint, in which a node of `degree` is named by as many vertices.
+    /// From rows of a checkpoint.
     pub fn scattered(clock: Clock, degree: usize, rows: &NodalSolution, unknown: Arc<Vec<f64>>) -> Self {
-        let key = |node: &[u64]| [0, 1, 2].map(|i| node.get(i).copied().unwrap_or(0));
-        let keys = rows.nodes.keys.chunks_exact(degree).map(key).collect();
         let change = Arc::new(vec![f64::NAN; unknown.len()]);
         let [peak, cooling] =
             rows.cycles.each_ref().map(|field| if field.is_empty() { &change } else { field }.clone());
         Self {
             clock,
-            nodes: Nodes::Scattered(keys),
+            nodes: Nodes::Scattered(node_keys(degree, rows)),
             fields: [unknown, change, peak, cooling],
             front: None,
             pieces: from_rows(&rows.pieces),
@@ -109,7 +107,7 @@ impl State {
             }
             Nodes::Of(own) => self.migrate(world, own, layout),
             Nodes::Scattered(keys) => {
-                self.fields.each_ref().map(|field| look_up(world, keys, field, &layout.keys))
+                look_up(world, keys, self.fields.each_ref().map(|field| &field[..]), &layout.keys)
             }
         };
         Cow::Owned(Self {
@@ -119,8 +117,11 @@ impl State {
         })
     }
 
-    /// The pieces of the cells whose first vertex is among the nodes of `layout`. *Collective.*
+    /// The pieces of the cells whose first vertex is among the nodes of `layout`, and perhaps others. *Collective.*
     fn fetch_pieces(&self, world: &World, layout: &Layout) -> Pieces {
+        if world.size() == 1 {
+            return self.pieces.clone();
+        }
         let PieceRows { cells, values } = to_rows(&self.pieces);
         let width = world.max(values.len().checked_div(cells.len() / PIECE_KEY).unwrap_or(0));
         if width == 0 {
@@ -170,6 +171,12 @@ impl State {
         }
         fields
     }
+}
+
+/// Those of the `rows` of a checkpoint, in which a node of `degree` is named by as many vertices.
+pub fn node_keys(degree: usize, rows: &NodalSolution) -> Vec<Key> {
+    let key = |node: &[u64]| [0, 1, 2].map(|i| node.get(i).copied().unwrap_or(0));
+    rows.nodes.keys.chunks_exact(degree).map(key).collect()
 }
 
 pub fn to_rows(pieces: &Pieces) -> PieceRows {

@@ -51,15 +51,6 @@ impl Places {
     }
 }
 
-/// Where a sample comes from.
-struct Source {
-    place: usize,
-    cell: u32,
-    piece: usize,
-    /// The sample before it at the same place.
-    earlier: Option<usize>,
-}
-
 struct Mesher {
     dim: usize,
     /// The points that subdivide a simplex, and its parts in terms of them.
@@ -67,20 +58,45 @@ struct Mesher {
     parts: Vec<[usize; 4]>,
     places: Places,
     samples: Vec<Sample>,
-    sources: Vec<Source>,
+    /// For each sample: its place, and the sample before it there.
+    sources: Vec<(usize, Option<usize>)>,
     simplices: Simplices,
     tolerance: f64,
+}
+
+fn temperature(solution: &CutSolution, (cell, piece): (u32, usize), point: Point) -> f64 {
+    let mesh = &solution.spaces.mesh;
+    solution.u_in(
+        cell,
+        piece,
+        &barycentric(&mesh.corners(cell as usize)[..=mesh.dim], point).unwrap_or_default(),
+    )
+}
+
+/// Gives the `samples` of a [`domain`] the fields of another snapshot of it, in which u has no jumps.
+pub fn resample(snapshot: &Snapshot, solution: &CutSolution, samples: &mut [Sample]) {
+    samples.iter_mut().for_each(|it| it.u = temperature(solution, (it.cell, it.piece), it.point));
+    snapshot.complete(samples);
 }
 
 /// The domain, with each edge of a simplex split into `parts`.
 pub fn domain(snapshot: &Snapshot, solution: &CutSolution, parts: u8) -> (Vec<Sample>, Simplices) {
     let (mesh, cut, bending) = (&solution.spaces.mesh, solution.cut(), Bending::new(snapshot.case));
     let (mut mesher, dim) = (Mesher::new(snapshot, solution, parts), mesh.dim);
-    let u = |cell: u32, piece: usize, point: Point| {
-        let at = barycentric(&mesh.corners(cell as usize)[..=dim], point);
-        solution.u_in(cell, piece, &at.unwrap_or_default())
-    };
+    let mut vertices = vec![None; mesh.points.len()];
     for &cell in &solution.space.sets.active {
+        if let Some(material) = cut.whole(cell).filter(|_| parts == 1) {
+            let values = solution.space.vertex_values(solution.spaces, solution.level, cell, solution.u);
+            let sample = |corner: usize| {
+                let vertex = mesh.cells[cell as usize][corner.min(dim)] as usize;
+                let place =
+                    *vertices[vertex].get_or_insert_with(|| mesher.places.number(mesh.points[vertex]));
+                mesher.sample(place, (cell, 0, material), values[corner])
+            };
+            let samples = std::array::from_fn(sample);
+            mesher.simplices.push(dim, samples, (cell, material));
+            continue;
+        }
         let mut known = FxHashMap::default();
         let mut shift = |point: Point| {
             *known.entry(point.map(f64::to_bits)).or_insert_with(|| bending.shift(mesh, cut, cell, point))
@@ -88,7 +104,9 @@ pub fn domain(snapshot: &Snapshot, solution: &CutSolution, parts: u8) -> (Vec<Sa
         for (piece, material) in cut.materials(cell).enumerate() {
             for simplex in cut.simplices(mesh, cell, piece) {
                 let simplex = &simplex[..=dim];
-                let places = mesher.add(simplex, (cell, piece, material), |point| u(cell, piece, point));
+                let places = mesher.add(simplex, (cell, piece, material), |point| {
+                    temperature(solution, (cell, piece), point)
+                });
                 if cut.whole(cell).is_none() {
                     for (at, place) in mesher.lattice.iter().zip(places) {
                         let (new, old) =
@@ -103,11 +121,11 @@ pub fn domain(snapshot: &Snapshot, solution: &CutSolution, parts: u8) -> (Vec<Sa
             }
         }
     }
-    for (sample, source) in mesher.samples.iter_mut().zip(&mesher.sources) {
-        let Place { point, shift, .. } = mesher.places.list[source.place];
+    for (sample, &(place, _)) in mesher.samples.iter_mut().zip(&mesher.sources) {
+        let Place { point, shift, .. } = mesher.places.list[place];
         if shift.vector != [0.0; 3] {
             sample.point = combine(&[1.0; 4], &[point, shift.vector]);
-            sample.u = u(source.cell, source.piece, sample.point);
+            sample.u = temperature(solution, (sample.cell, sample.piece), sample.point);
         }
     }
     snapshot.complete(&mut mesher.samples);
@@ -185,27 +203,32 @@ impl Mesher {
 
     /// Adds the parts of a simplex of a cell's piece of a material. Returns the places of the lattice.
     fn add(&mut self, simplex: &[Point], origin: (u32, usize, u16), u: impl Fn(Point) -> f64) -> Vec<usize> {
-        let ((cell, piece, material), mut places, mut samples) = (origin, Vec::new(), Vec::new());
-        for point in self.lattice.iter().map(|at| combine(at, simplex)) {
-            let (place, u) = (self.places.number(point), u(point));
-            let Place { point, sample: earlier, .. } = self.places.list[place];
-            let is_same = |&known: &usize| {
-                self.samples[known].material == material
-                    && (self.samples[known].u - u).abs() <= self.tolerance
-            };
-            let known = std::iter::successors(earlier, |&sample| self.sources[sample].earlier).find(is_same);
-            if known.is_none() {
-                self.places.list[place].sample = Some(self.samples.len());
-                self.sources.push(Source { place, cell, piece, earlier });
-                self.samples.push(Sample { point, material, u, ..Sample::default() });
-            }
-            places.push(place);
-            samples.push(known.unwrap_or(self.samples.len() - 1));
+        let (mut places, mut samples) =
+            (Vec::with_capacity(self.lattice.len()), Vec::with_capacity(self.lattice.len()));
+        for i in 0..self.lattice.len() {
+            let point = combine(&self.lattice[i], simplex);
+            places.push(self.places.number(point));
+            samples.push(self.sample(places[i], origin, u(point)));
         }
         for part in &self.parts {
-            self.simplices.push(self.dim, part.map(|corner| samples[corner]), (cell, material));
+            self.simplices.push(self.dim, part.map(|corner| samples[corner]), (origin.0, origin.2));
         }
         places
+    }
+
+    /// The number of the sample that a `place` has for this temperature and material.
+    fn sample(&mut self, place: usize, (cell, piece, material): (u32, usize, u16), u: f64) -> usize {
+        let Place { point, sample: earlier, .. } = self.places.list[place];
+        let is_same = |&known: &usize| {
+            self.samples[known].material == material && (self.samples[known].u - u).abs() <= self.tolerance
+        };
+        let known = std::iter::successors(earlier, |&sample| self.sources[sample].1).find(is_same);
+        known.unwrap_or_else(|| {
+            self.places.list[place].sample = Some(self.samples.len());
+            self.sources.push((place, earlier));
+            self.samples.push(Sample { point, cell, piece, material, u, ..Sample::default() });
+            self.samples.len() - 1
+        })
     }
 
     /// Gives materials in perfect contact one sample, with the mean of their temperatures, which differ by
@@ -220,9 +243,9 @@ impl Mesher {
         };
         let mut joined: Vec<usize> = (0..self.samples.len()).collect();
         let newest = self.places.list.iter().filter_map(|place| place.sample);
-        for newest in newest.filter(|&sample| self.sources[sample].earlier.is_some()) {
+        for newest in newest.filter(|&sample| self.sources[sample].1.is_some()) {
             let mut groups: Vec<Vec<usize>> = Vec::new();
-            for sample in std::iter::successors(Some(newest), |&sample| self.sources[sample].earlier) {
+            for sample in std::iter::successors(Some(newest), |&sample| self.sources[sample].1) {
                 let fits = |&other: &usize| is_continuous(&self.samples[sample], &self.samples[other]);
                 match groups.iter_mut().find(|group| group.iter().all(fits)) {
                     Some(group) => group.push(sample),

@@ -24,7 +24,7 @@ mod vtkhdf;
 mod vtu;
 
 pub use convergence::Convergence;
-pub use frame::{Extent, Frame, TimeSeries};
+pub use frame::{Extent, Framer, TimeSeries};
 pub use plot::{Curve, Plot, Scale};
 pub use replay::Replay;
 pub use report::Report;

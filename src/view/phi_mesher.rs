@@ -53,7 +53,13 @@ impl Cell<'_> {
     /// Appends the sample at `at`, and returns its number.
     fn sample(&self, at: &Bary, samples: &mut Vec<Sample>) -> usize {
         let (phi, u) = (self.solution.phi_at(at), self.solution.u_at(at));
-        samples.push(Sample { point: combine(at, &self.corners), phi, u, ..Sample::default() });
+        samples.push(Sample {
+            point: combine(at, &self.corners),
+            cell: self.index,
+            phi,
+            u,
+            ..Sample::default()
+        });
         samples.len() - 1
     }
 }

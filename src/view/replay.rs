@@ -1,7 +1,5 @@
 //! Rebuilding the solution of a slab from its checkpoint, on one process.
 
-use std::sync::Arc;
-
 use super::snapshot::Snapshot;
 use crate::analysis::Solution;
 use crate::case::Case;
@@ -9,9 +7,11 @@ use crate::error::{Error, Result};
 use crate::formula::Expr;
 use crate::geometry::Front;
 use crate::mesh::{Background, Clock};
-use crate::parallel::World;
+use crate::parallel::{World, look_up};
 use crate::scheme::Scheme;
-use crate::simulation::{Discretisation, Findings, FreeBoundary, Nodal, Preflight, State, formulation, load};
+use crate::simulation::{
+    Discretisation, Findings, FreeBoundary, Nodal, Preflight, State, formulation, load, node_keys,
+};
 use crate::storage::{CheckpointFile, Recording, RunRecord};
 
 pub struct Replay<'a> {
@@ -113,22 +113,17 @@ impl<'a> Replay<'a> {
         let shares = file.rank_offsets.windows(2).zip(0..);
         let writers = shares.flat_map(|(rows, rank)| (rows[0]..rows[1]).map(move |_| f64::from(rank)));
         let tolerance = 1e-9 * stored.temperatures().iter().fold(0.0, |most, u| u.abs().max(most));
-        let [ranks, stored_u, state] =
-            [Arc::new(writers.collect()), Arc::new(stored.temperatures().to_vec()), stored.w.clone()].map(
-                |column| {
-                    State::scattered(clock, file.degree, &stored, column)
-                        .on(&world, &here.subdomain.layout)
-                        .into_owned()
-                },
-            );
+        let (layout, columns) =
+            (&here.subdomain.layout, [&writers.collect::<Vec<_>>()[..], stored.temperatures()]);
+        let [ranks, stored_u] = look_up(&world, &node_keys(file.degree, &stored), columns, &layout.keys);
+        let state =
+            State::scattered(clock, file.degree, &stored, stored.w.clone()).on(&world, layout).into_owned();
         let w = here.values(&world, state.temperature());
 
         // u is rebuilt from w and the case, so a program that reads the case otherwise would show another u.
         let mut agrees = true;
         if let Solution::PhiFem(solution) = here.solution(&w) {
-            solution.for_each_node(|node, _, u| {
-                agrees &= (u - stored_u[Nodal::Unknown][node as usize]).abs() <= tolerance
-            });
+            solution.for_each_node(|node, _, u| agrees &= (u - stored_u[node as usize]).abs() <= tolerance);
         }
         if !agrees {
             return Err(Error::run(format!(
@@ -136,12 +131,7 @@ impl<'a> Replay<'a> {
                 file.record.summary.version
             )));
         }
-        Ok([
-            w,
-            ranks[Nodal::Unknown].to_vec(),
-            state[Nodal::Peak].to_vec(),
-            state[Nodal::CoolingRate].to_vec(),
-        ])
+        Ok([w, ranks, state[Nodal::Peak].to_vec(), state[Nodal::CoolingRate].to_vec()])
     }
 }
 

@@ -6,6 +6,9 @@ use crate::element::{Point, cross, inner, minus};
 #[derive(Clone, Copy, Default)]
 pub struct Sample {
     pub point: Point,
+    /// A cell that holds it, and which piece of that.
+    pub cell: u32,
+    pub piece: usize,
     pub material: u16,
     pub phi: f64,
     pub u: f64,

@@ -1,4 +1,5 @@
-//! A time series in one VTKHDF file: version 2.0 of the format, with one part in each step.
+//! A time series in one VTKHDF file: version 2.0 of the format, with one part in each step. A mesh that does not change
+//! is written once, and later steps have its offsets.
 
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
@@ -19,6 +20,18 @@ pub struct VtkHdf {
     partial: PathBuf,
     file: hdf5::File,
     steps: i64,
+    /// The last frame, and where its mesh is.
+    last: Option<(Frame, Mesh)>,
+}
+
+/// Where a mesh begins: its part, its points, its cells and its connectivity; and each of its cell data.
+#[derive(Clone)]
+struct Mesh {
+    part: usize,
+    points: usize,
+    cells: usize,
+    connectivity: usize,
+    data: Vec<usize>,
 }
 
 impl VtkHdf {
@@ -26,33 +39,52 @@ impl VtkHdf {
         let path = directory.join(NAME);
         let partial = suffixed(&path, PARTIAL);
         let file = file_access().create(&partial).map_err(|e| cannot_write(&path)(cause_of(e)))?;
-        Ok(Self { path, partial, file, steps: 0 })
+        Ok(Self { path, partial, file, steps: 0, last: None })
     }
 
-    fn write(&self, frame: &Frame) -> hdf5::Result<()> {
+    fn write_mesh(&self, root: &Group, frame: &Frame) -> hdf5::Result<Mesh> {
+        let data = |(name, values): &(_, Vec<i32>)| extend(root, &format!("CellData/{name}"), values);
+        let is_same = |last: &Frame| {
+            last.points == frame.points
+                && last.connectivity == frame.connectivity
+                && last.cell_data == frame.cell_data
+        };
+        if let Some((_, mesh)) = self.last.as_ref().filter(|(last, _)| is_same(last)) {
+            // Readers find a part's offsets after one more than the cells of each earlier part.
+            return extend(root, "Offsets", &[0i64]).map(|_| mesh.clone());
+        }
+        extend(root, "Offsets", &frame.offsets())?;
+        Ok(Mesh {
+            part: self.steps as usize,
+            points: extend_rows(root, "Points", &frame.points)?,
+            cells: extend(root, "Types", &frame.types())?,
+            connectivity: extend(root, "Connectivity", &frame.connectivity)?,
+            data: frame.cell_data.iter().map(data).collect::<hdf5::Result<_>>()?,
+        })
+    }
+
+    fn write(&self, frame: &Frame) -> hdf5::Result<Mesh> {
         let root = if self.steps == 0 { lay_out(&self.file)? } else { self.file.group("VTKHDF")? };
         let count = |name: &str, value: usize| extend(&root, name, &[value as i64]).map(drop);
         count("NumberOfPoints", frame.points.len())?;
         count("NumberOfCells", frame.cells())?;
         count("NumberOfConnectivityIds", frame.connectivity.len())?;
         count("Steps/NumberOfParts", 1)?;
-        count("Steps/PartOffsets", self.steps as usize)?;
-        count("Steps/PointOffsets", extend_rows(&root, "Points", &frame.points)?)?;
+        let mesh = self.write_mesh(&root, frame)?;
+        count("Steps/PartOffsets", mesh.part)?;
+        count("Steps/PointOffsets", mesh.points)?;
         extend(&root, "Steps/Values", &[frame.time])?;
-        extend(&root, "Offsets", &frame.offsets())?;
         // These two have a column for each kind of topology, and an unstructured grid has one kind.
-        for (name, start) in [
-            ("Steps/CellOffsets", extend(&root, "Types", &frame.types())?),
-            ("Steps/ConnectivityIdOffsets", extend(&root, "Connectivity", &frame.connectivity)?),
-        ] {
+        for (name, start) in
+            [("Steps/CellOffsets", mesh.cells), ("Steps/ConnectivityIdOffsets", mesh.connectivity)]
+        {
             extend_rows(&root, name, &[[start as i64]])?;
         }
         for (name, values) in &frame.point_data {
             let start = extend(&root, &format!("PointData/{name}"), values)?;
             count(&format!("Steps/PointDataOffsets/{name}"), start)?;
         }
-        for (name, values) in &frame.cell_data {
-            let start = extend(&root, &format!("CellData/{name}"), values)?;
+        for ((name, _), &start) in frame.cell_data.iter().zip(&mesh.data) {
             count(&format!("Steps/CellDataOffsets/{name}"), start)?;
         }
         if self.steps == 0 {
@@ -60,14 +92,14 @@ impl VtkHdf {
             label(&*root.dataset("PointData/u")?, "Attribute", b"Scalars")?;
         }
         root.group("Steps")?.attr("NSteps")?.write_scalar(&(self.steps + 1))?;
-        self.file.flush()
+        self.file.flush().map(|()| mesh)
     }
 }
 
 impl TimeSeries for VtkHdf {
-    fn append(&mut self, frame: &Frame) -> Result<()> {
-        self.write(frame).map_err(|e| cannot_write(&self.path)(cause_of(e)))?;
-        self.steps += 1;
+    fn append(&mut self, frame: Frame) -> Result<()> {
+        let mesh = self.write(&frame).map_err(|e| cannot_write(&self.path)(cause_of(e)))?;
+        (self.steps, self.last) = (self.steps + 1, Some((frame, mesh)));
         Ok(())
     }
 

@@ -31,12 +31,12 @@ impl Vtu {
 }
 
 impl TimeSeries for Vtu {
-    fn append(&mut self, frame: &Frame) -> Result<()> {
+    fn append(&mut self, frame: Frame) -> Result<()> {
         let (folder, partial) = (self.directory.join(VTU_FOLDER), self.piece(frame.slab, PARTIAL));
         fs::create_dir_all(&folder).map_err(cannot_write(&folder))?;
         self.times.insert(frame.slab, frame.time);
         let written = File::create(&partial).and_then(|file| {
-            write_piece(&mut BufWriter::with_capacity(1 << 20, &file), frame)?;
+            write_piece(&mut BufWriter::with_capacity(1 << 20, &file), &frame)?;
             file.sync_data()
         });
         written.map_err(cannot_write(&partial))

@@ -142,6 +142,31 @@ def test_empty_frames_ranges_and_strides(tmp_path: Path, form: str) -> None:
     assert len(list(tmp_path.glob("run/solution/*"))) == (3 if form == "vtu" else 0)
 
 
+def test_a_mesh_is_written_only_when_it_changes(tmp_path: Path) -> None:
+    (tmp_path / "case.toml").write_text("""
+        mesh = { lower = [0, 0, 0], upper = [1, 1, 2], cells = [4, 3, 9] }
+        domain = { level_set = "z - 0.7 - 0.3*floor(t/3)", deposit = 900 }
+        materials.core = { region = "x - 0.4", conductivity = 3 }
+        problem.source = "100*x*t"
+        surfaces.all = { transfer = 1, ambient = 0 }
+        walls.all.flux = 0
+        time = { end = 9, steps = 9 }""")
+    succeed(tmp_path, "run", "case.toml", "-o", "run")
+    counts = []
+    for (_, ours), (_, theirs) in zip(*(export(tmp_path, form) for form in FORMATS), strict=True):
+        for read in [
+            points,
+            lambda grid: sizes(grid, 3),
+            lambda grid: field(grid.GetPointData(), "u"),
+            lambda grid: field(grid.GetCellData(), "material"),
+        ]:
+            np.testing.assert_array_equal(read(ours), read(theirs))
+        counts.append(ours.GetNumberOfPoints())
+    with h5py.File(tmp_path / "run/solution.vtkhdf") as file:
+        assert list(file["VTKHDF/NumberOfPoints"]) == counts
+        assert len(counts) == 10 and len(file["VTKHDF/Points"]) == counts[0] + counts[4] + counts[7]
+
+
 def test_a_moved_run_on_a_gmsh_mesh_without_a_level_set(tmp_path: Path) -> None:
     geometry = 'SetFactory("OpenCASCADE"); Box(1) = {0, 0, 0, 2, 1, 1}; MeshSize{:} = 0.4;\n'
     (tmp_path / "block.geo").write_text(geometry)

@@ -266,7 +266,7 @@ impl CutSpace {
     }
 
     /// The cells as they are cut at a level.
-    pub fn cut(&self, level: usize) -> &Cut {
+    pub fn cut(&self, level: usize) -> &Rc<Cut> {
         self.parts.cut(level)
     }
 }

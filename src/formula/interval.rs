@@ -72,6 +72,23 @@ pub(super) fn apply_each<const N: usize>(op: &Op, [a, b, c, d]: [[Interval; N]; 
     results
 }
 
+/// Whether `op` may go from one smooth piece to another for arguments in these intervals, with which it has this `result`.
+#[inline(always)]
+pub(super) fn switches(op: &Op, [a, b, ..]: [Interval; 4], result: Interval) -> bool {
+    match op {
+        Op::Call(Function::Abs) => a[0] < 0.0 && a[1] > 0.0,
+        Op::Min | Op::Max => a[0] < b[1] && b[0] < a[1],
+        Op::Less | Op::LessOrEqual | Op::Equal | Op::Call(Function::Sign | Function::Floor) => {
+            result[0] < result[1]
+        }
+        Op::Mod => wraps(a, b),
+        Op::Intersect => holds(a, 0.0) && holds(b, 0.0),
+        Op::Table(table, _) => table.piece(a[0]) != table.piece(a[1]),
+        Op::Shape(..) | Op::Beads(..) | Op::Piecewise(..) => true,
+        _ => false,
+    }
+}
+
 /// Whether mod(a, b) may jump.
 pub(super) fn wraps(a: Interval, b: Interval) -> bool {
     let is_short = b[0] == b[1] && a[1] - a[0] < 0.999 * b[0].abs();

@@ -65,19 +65,8 @@ impl Kinks {
 
 /// Whether the outermost operation of `expr` may go from one smooth piece to another.
 fn switches(expr: &Expr, ranges: &mut Memo<Interval>) -> bool {
-    let mut range = |expr: &Expr| range(expr, ranges);
-    match expr.parts() {
-        (Op::Call(Function::Abs), [a]) => range(a)[0] < 0.0 && range(a)[1] > 0.0,
-        (Op::Min | Op::Max, [a, b]) => range(a)[0] < range(b)[1] && range(b)[0] < range(a)[1],
-        (Op::Less | Op::LessOrEqual | Op::Equal | Op::Call(Function::Sign | Function::Floor), _) => {
-            range(expr)[0] < range(expr)[1]
-        }
-        (Op::Mod, [a, b]) => interval::wraps(range(a), range(b)),
-        (Op::Intersect, [a, b]) => interval::holds(range(a), 0.0) && interval::holds(range(b), 0.0),
-        (Op::Table(table, _), [a]) => table.piece(range(a)[0]) != table.piece(range(a)[1]),
-        (Op::Shape(..) | Op::Beads(..) | Op::Piecewise(..), _) => true,
-        _ => false,
-    }
+    let arguments = std::array::from_fn(|i| expr.args().get(i).map_or([0.0; 2], |arg| range(arg, ranges)));
+    interval::switches(expr.op(), arguments, range(expr, ranges))
 }
 
 /// Whether the outermost operation of `expr` may make a kink.

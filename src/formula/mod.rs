@@ -19,6 +19,7 @@ mod enthalpy;
 mod exponential_integral;
 mod expr;
 mod graph;
+mod in_time;
 mod interval;
 mod kernel;
 mod kinks;

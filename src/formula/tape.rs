@@ -1,6 +1,6 @@
 //! Evaluation of compiled formulas over batches of points, and their bounds over boxes.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::compile::Program;
@@ -169,7 +169,26 @@ impl Tape {
         })
     }
 
-    /// The same for each of some `boxes`, which takes less time for each.
+    /// The same at one time, and whether the output is smooth in the box.
+    pub fn survey(&self, corners: [[f64; 3]; 2], t: f64) -> ([f64; 2], bool) {
+        let (range_of, switches) = (|var: Var| range_within(var, corners, [t; 2]), Cell::new(false));
+        SCRATCH.with_borrow_mut(|scratch| {
+            let mut outputs = self.graph.run(
+                1,
+                range_of,
+                &mut scratch.intervals,
+                #[inline(always)]
+                |op, arguments| {
+                    let result = interval::apply(op, arguments);
+                    switches.set(switches.get() || interval::switches(op, arguments, result));
+                    result
+                },
+            );
+            (outputs.next().unwrap_or(interval::EVERYTHING), !switches.get())
+        })
+    }
+
+    /// [`Self::bounds`] for each of some `boxes`, which takes less time for each.
     pub fn bounds_each(&self, boxes: &[[[f64; 3]; 2]], times: [f64; 2]) -> Vec<[f64; 2]> {
         let ((batches, rest), mut values, mut all) = (boxes.as_chunks::<8>(), Vec::new(), Vec::new());
         for batch in batches {

@@ -87,28 +87,6 @@ impl Timeline {
     }
 }
 
-impl Expr {
-    /// Two factors: one that depends on time alone, and the rest.
-    pub fn factors_in_time(&self) -> [Expr; 2] {
-        let one = Expr::constant(1.0);
-        match self.parts() {
-            _ if !self.depends_on(Var::T) => [one, self.clone()],
-            _ if self.is_uniform() => [self.clone(), one],
-            (op @ (Op::Mul | Op::Div), [a, b]) => {
-                let [a, b] = [a, b].map(Expr::factors_in_time);
-                [0, 1].map(|i| {
-                    if matches!(op, Op::Mul) {
-                        a[i].clone() * b[i].clone()
-                    } else {
-                        a[i].clone() / b[i].clone()
-                    }
-                })
-            }
-            _ => [one, self.clone()],
-        }
-    }
-}
-
 fn apply(op: &Op, args: [Behaviour; 4]) -> Behaviour {
     let ([a, b, c, _], used) = (args, &args[..op.arity()]);
     let range = interval::apply(op, args.map(|arg| arg.range));

@@ -17,5 +17,5 @@ pub use domain_sample::DomainSample;
 pub use front::{Front, FrontPoint, Interpolant, Lattice, Origin};
 pub use level_set::{FormulaLevelSet, LevelSet};
 pub use marking::{MAX_HORIZON, Occupancy};
-pub use subdivision::Subdivision;
+pub use subdivision::{Subdivision, Variation};
 pub use survey::{Survey, survey};

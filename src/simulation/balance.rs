@@ -1,7 +1,7 @@
 //! The heat balance of a run: what the domain has stored against what has come in.
 
 use super::diagnostics::Slab;
-use crate::case::{Case, Formulation};
+use crate::case::{Case, Formulation, Material};
 use crate::storage::history::reads_as_formula;
 use crate::storage::{Balance, balance_columns};
 
@@ -18,12 +18,13 @@ pub fn unbalanced(case: &Case, defect: f64) -> String {
             "time.degree = 1 and shorter steps, since the defect arises where the boundary moves"
         }
     };
-    let jumps = match case.typed_level_set.may_jump() && !case.lays_layers() {
-        true => {
-            ". But the heat of what a jump of domain.level_set adds or removes is lost on any step, unless the case has \
-                 domain.deposit, method.degree = 1, and no other motion"
-        }
-        false => "",
+    let jumps = if case.materials().filter_map(Material::region).any(|region| region.expr.may_jump()) {
+        ". But where a material's region jumps in time, heat is lost on any step: let it move smoothly"
+    } else if case.typed_level_set.may_jump() && !case.lays_layers() {
+        ". But the heat of what a jump of domain.level_set adds or removes is lost on any step, unless the case has \
+         domain.deposit and method.degree = 1, and has t only in floor or in a condition of that level set"
+    } else {
+        ""
     };
     format!(
         "the heat balance is off by {:.1}% of the heat that was turned over (see balance.csv). Use {remedy}{jumps}",

@@ -114,7 +114,6 @@ fn layers_that_come_at_once_bring_their_heat_on_any_steps_and_ranks() {
         assert_close(last(&run, "volume"), 2.2, 1e-12);
         assert_close(run.number("heat"), 2.0 * 2.2 * mean, 1e-7);
         assert!(run.number("balance") < 1e-6, "{settings}");
-        println!("{} slabs; {}", run.rows.len(), warnings(&run));
     }
     // The last layer has been cooling into the plate for 2: Fourier's series for its start, after the three that have evened out.
     let (before, length) = ((300.0 + 0.9 * 1700.0) / 1.9, 2.2);
@@ -125,6 +124,9 @@ fn layers_that_come_at_once_bring_their_heat_on_any_steps_and_ranks() {
 
     let milled = study.solve_warned(3, "domain.level_set=y - if(t < 20, 3.9, 0.4)");
     assert!((milled.number("heat") - 240.0).abs() < 1e-5 && milled.number("balance") < 1e-6);
+    let region = study
+        .solve_warned(1, "domain.level_set=y - 3; materials.core={region='y - 1 - floor(t/30)', capacity=1}");
+    assert!(warnings(&region).contains("region jumps in time"));
     for settings in ["method.degree=2", "domain.level_set=y - 1 - 0.3*floor(t/10) - t/100"] {
         assert!(
             warnings(&study.solve_warned(1, settings)).contains("a jump of domain.level_set"),

@@ -133,7 +133,6 @@ fn the_limiter_does_not_keep_the_steps_of_a_steady_state_short() {
             .flat_map(|key| [(key, [&long, &steady]), (key, early.each_ref())])
         {
             let error = ours.number(key) - right.number(key);
-            println!("{key}: {error}");
             assert!(error.abs() < 1e-3 * 880.0, "{key} is off by {error} with {case}");
         }
     }

@@ -153,6 +153,8 @@ fn narrow_switched_and_quick_loads_deliver_their_heat() {
             ("problem.source=bell(x - 0.13, 0.01)*bell(y, 0.01)*bell(t - 0.4, 1e-3)", 1.0),
             ("problem.source=bell(x + 0.8 - 1.6*t, 0.02)*bell(y - 0.1, 0.02)", 1.0),
             ("problem.source=bell(x - 0.13, 1e-3)*bell(y, 1e-3); problem.conductivity=1 + u^2", 1.0),
+            ("problem.source=if(x > 0.9, 10*t, if(abs(x) < 0.01 and y > 0.5, 300*t^2, 0.1)) - t", 0.379),
+            ("problem.source=bell(x - 0.3*t, if(x > 0.3*t, 0.02, 0.06))*bell(y - 0.1, 0.03)", 1.0),
             ("walls.ymax.flux=bell(x - 0.13, 1e-3)", 1.0),
             ("walls.ymax.flux=if(abs(x - t + 0.5) < 0.01, 50, 0)", 1.0),
             ("domain.level_set=y - 0.4 - 0.1*x; surfaces.all.flux=bell(x - 0.13, 1e-3)", 1.004_988),

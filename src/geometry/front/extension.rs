@@ -6,6 +6,7 @@ use bytemuck::{Pod, Zeroable};
 
 use super::lattice::{BAND, Block, Lattice, blocks};
 use crate::element::{Point, inner, minus, norm, scaled};
+use crate::mesh::bounding_box;
 use crate::parallel::{World, by_rank, directory_rank};
 
 /// The speed is averaged within this many cells, or as many of the mesh's if those are larger.
@@ -17,6 +18,9 @@ const DISK: f64 = 0.1;
 
 /// Breaks the ties of symmetric shapes in the same way on any number of ranks.
 const SKEW: Point = [0.618e-6, 0.414e-6, 0.732e-6];
+
+/// So many markers, which are neighbours, are bounded together.
+const RUN: usize = 12;
 
 /// A quadrature point of a front.
 #[derive(Clone, Copy)]
@@ -129,25 +133,49 @@ pub fn extend(
     }
     let learn = |(block, markers): (Block, BTreeMap<Bin, Marker>)| {
         let markers: Vec<Marker> = markers.into_values().map(Marker::mean).collect();
-        let nodes: Vec<_> = lattice.positions(block).map(|node| closest(&markers, node)).collect();
+        let runs: Vec<Run> =
+            markers.chunks(RUN).map(|run| (bounding_box(run.iter().map(|it| &it.position)), run)).collect();
+        let range = markers.iter().map(Marker::range).fold(0.0, f64::max);
+        let nodes: Vec<_> = lattice.positions(block).map(|node| closest(&runs, node, range)).collect();
         nodes.iter().any(Option::is_some).then_some((block, nodes))
     };
     arrived.into_iter().filter_map(learn).collect()
 }
 
+/// Some markers, and the box around them.
+type Run<'a> = ([Point; 2], &'a [Marker]);
+
+/// The square of the distance from a `point` to a box.
+fn square_to([lower, upper]: [Point; 2], point: Point) -> f64 {
+    let gap = |c: usize| {
+        point[c]
+            - if point[c] < lower[c] {
+                lower[c]
+            } else if point[c] > upper[c] {
+                upper[c]
+            } else {
+                point[c]
+            }
+    };
+    inner([0, 1, 2].map(gap), [0, 1, 2].map(gap))
+}
+
 /// The distance is that to the tangent plane at the nearest marker, which continues a front beyond its rim;
 /// but not beyond an edge, where the marker stands for a small disk.
 /// The speed is a mean over the markers that face the same way, so that it does not leak around an edge or
-/// through a thin part.
-fn closest(markers: &[Marker], node: Point) -> Option<Closest> {
+/// through a thin part. No marker has more than this `range`.
+fn closest(runs: &[Run], node: Point, range: f64) -> Option<Closest> {
     let square = |marker: &Marker, to: Point| inner(minus(marker.position, to), minus(marker.position, to));
-    let (mut least, mut nearest) = (f64::INFINITY, markers.first()?);
-    for marker in markers {
-        let square = square(marker, minus(node, SKEW));
-        if square < least {
-            (least, nearest) = (square, marker);
+    let (mut least, mut nearest, skewed) = ((range * range).next_up(), None, minus(node, SKEW));
+    for &(bounds, markers) in runs {
+        for marker in if square_to(bounds, skewed) < least { markers } else { &[] } {
+            let square = square(marker, skewed);
+            if square < least {
+                (least, nearest) = (square, Some(marker));
+            }
         }
     }
+    let nearest = nearest?;
     let (offset, radius) = (minus(node, nearest.position), nearest.radius);
     let distance = inner(offset, nearest.normal);
     if least > nearest.range().powi(2) {
@@ -156,7 +184,9 @@ fn closest(markers: &[Marker], node: Point) -> Option<Closest> {
     let along = minus(offset, scaled(distance, nearest.normal));
     let foot = minus(nearest.position, scaled(-(0.5 * radius / norm(along)).min(1.0), along));
     let (mut sum, mut total, mut is_at_edge) = (0.0, 0.0, false);
-    for marker in markers.iter().filter(|marker| square(marker, foot) < radius * radius) {
+    let near =
+        runs.iter().filter(|(bounds, _)| square_to(*bounds, foot) < radius * radius).flat_map(|run| run.1);
+    for marker in near.filter(|marker| square(marker, foot) < radius * radius) {
         let cosine = inner(marker.normal, nearest.normal);
         is_at_edge |= cosine < EDGE && square(marker, nearest.position) < (radius / SMOOTHING).powi(2);
         let likeness = (1.0 - square(marker, foot) / (radius * radius)) * cosine.max(0.0);

@@ -30,8 +30,9 @@ enum Heating {
 }
 
 struct FormulaHeating {
+    target: Target,
     datum: Datum,
-    power: Power,
+    terms: Vec<Power>,
 }
 
 impl Load {
@@ -40,8 +41,8 @@ impl Load {
         let (is_known, end) =
             (formula.expr.as_constant().is_none() && !formula.expr.depends_on(Var::U), case.time.end);
         (is_known && case.problem.exact.is_none()).then(|| {
-            let (datum, power) = (Datum::new(formula, size, end), Power::new(target, formula, size, end));
-            Self { heating: Heating::Formula(FormulaHeating { datum, power }.into()), heats: None }
+            let (datum, terms) = (Datum::new(formula, size, end), Power::all(target, formula, size, end));
+            Self { heating: Heating::Formula(FormulaHeating { target, datum, terms }.into()), heats: None }
         })
     }
 
@@ -52,14 +53,14 @@ impl Load {
     /// Drops what belongs to the present spaces.
     pub fn forget(&mut self) {
         if let Heating::Formula(formula) = &mut self.heating {
-            formula.power.forget();
+            formula.terms.iter_mut().for_each(Power::forget);
         }
     }
 
     /// The material whose source it is a part of.
     pub fn material(&self) -> Option<usize> {
         let Heating::Formula(formula) = &self.heating else { return None };
-        if let Target::Material(material) = formula.power.target { Some(material) } else { None }
+        if let Target::Material(material) = formula.target { Some(material) } else { None }
     }
 
     /// Whether the usual rules would miss it in a slab.
@@ -85,7 +86,7 @@ impl Load {
 
     pub fn add(&self, sink: &mut dyn Sink) {
         sink.book_to(match &self.heating {
-            Heating::Formula(formula) => match formula.power.target {
+            Heating::Formula(formula) => match formula.target {
                 Target::Material(_) => Account::Source,
                 Target::Condition(condition) => Account::Condition(condition),
             },
@@ -116,10 +117,12 @@ impl FormulaHeating {
         let mut integrate = |[from, to]: [f64; 2]| {
             let mut heats = vec![0.0; setting.space.dofs.nodes.len() * block];
             let rule = Rule::new(1, if is_quick { 2 * block + 1 } else { 2 * block - 1 });
-            for (point, weight) in rule.points.iter().zip(&rule.weights) {
+            let points = rule.points.iter().zip(&rule.weights);
+            for ((point, weight), term) in
+                points.flat_map(|point| self.terms.iter().map(move |term| (point, term)))
+            {
                 let t = from + point[1] * (to - from);
-                let (theta, (powers, sampled)) =
-                    (time.at((t - times[0]) / clock.step), self.power.at(setting, t));
+                let (theta, (powers, sampled)) = (time.at((t - times[0]) / clock.step), term.at(setting, t));
                 outcome = std::mem::replace(&mut outcome, Ok(())).and(sampled);
                 for (heats, power) in heats.chunks_mut(block).zip(powers) {
                     heats
@@ -133,7 +136,8 @@ impl FormulaHeating {
 
         let mut sum = vec![0.0; setting.space.dofs.owned * block];
         let size = |heats: &mut dyn Iterator<Item = f64>| setting.world.sum(heats.map(f64::abs).sum::<f64>());
-        let may_move = self.datum.formula.varies_in_space() && self.power.changes_shape(times);
+        let may_move =
+            self.datum.formula.varies_in_space() && self.terms.iter().any(|term| term.changes_shape(times));
         let first_depth = if may_move && !is_quick && !setting.is_automatic { 0 } else { MOST_HALVINGS };
         for span in ends.windows(2).map(|ends| [ends[0], ends[1]]) {
             let mut pending = vec![(span, integrate(span), first_depth)];

@@ -1,20 +1,23 @@
-//! What a source or a flux gives to each unknown at one time, by a quadrature that adapts to it.
+//! What a term of a source or a flux gives to each unknown at one time, by a quadrature that adapts to it.
+
+use std::cell::RefCell;
+use std::f64::consts::TAU;
+
+use bytemuck::cast_slice;
 
 use super::boundaries::Boundary;
 use super::groups::Group;
-use super::space::{CutSpace, Rules, coordinates};
+use super::space::{CutSpace, Rules};
 use crate::case::Formula;
-use crate::element::{LANES, Lanes, Point, Rule, TimeBasis, minus};
+use crate::element::{LANES, Lanes, MAX_NODES, Point, Rule, TimeBasis, gradients, inner, minus};
 use crate::error::Result;
 use crate::formula::Course;
-use crate::geometry::Subdivision;
+use crate::geometry::{Subdivision, Variation};
 use crate::mesh::{Clock, Size};
 use crate::parallel::World;
 use crate::scheme::datum::Datum;
 use crate::scheme::sampler::{Sampler, Sites};
 use crate::scheme::spaces::FunctionSpaces;
-use std::cell::RefCell;
-use std::f64::consts::TAU;
 
 /// A part of a cell may be wrong by this share of the whole power.
 const NEGLIGIBLE: f64 = 3e-6;
@@ -56,8 +59,8 @@ struct Region<'a> {
 }
 
 pub struct Power {
-    pub target: Target,
-    /// The load is a factor that depends on time alone, times the rest.
+    target: Target,
+    /// It is a factor that depends on time alone, times the rest.
     factor: Sampler,
     datum: Datum,
     sampler: Sampler,
@@ -82,15 +85,21 @@ impl Setting<'_> {
 }
 
 impl Power {
-    pub fn new(target: Target, formula: &Formula, size: Size, end: f64) -> Self {
-        let [factor, rest] = formula.expr.factors_in_time().map(|expr| formula.with(expr));
-        Self {
+    /// Those that add up to a `formula`.
+    pub fn all(target: Target, formula: &Formula, size: Size, end: f64) -> Vec<Self> {
+        let new = |[factor, rest]: [Formula; 2]| Self {
             target,
             factor: Sampler::of(size, [&factor]),
             datum: Datum::new(&rest, size, end),
             sampler: Sampler::of(size, [&rest]),
             known: RefCell::default(),
-        }
+        };
+        formula
+            .expr
+            .terms_in_time()
+            .into_iter()
+            .map(|term| new(term.map(|expr| formula.with(expr))))
+            .collect()
     }
 
     /// Drops what belongs to the present spaces.
@@ -135,6 +144,7 @@ impl Power {
             dim: dim - usize::from(is_surface),
             is_surface,
             rule: &rule,
+            known: RefCell::default(),
         };
         // Each pass bounds the power more closely, until that bound says what is negligible.
         let (groups, mut bound) = (self.groups(setting, &division), f64::INFINITY);
@@ -146,7 +156,7 @@ impl Power {
         for _ in 0..if self.datum.formula.varies_in_space() { 16 } else { 0 } {
             let mut sum = 0.0;
             self.for_each_region(setting, t, parts(least), &mut |region| {
-                let mut add = |_: &_, measure: f64, size: f64| {
+                let mut add = |_: &_, measure: f64, Variation { size, .. }| {
                     sum += if size.is_finite() { measure * size } else { 0.0 }
                 };
                 region.simplices.iter().for_each(|simplex| division.divide(simplex, &mut add));
@@ -160,19 +170,13 @@ impl Power {
         division.negligible = NEGLIGIBLE * bound;
 
         let (mut powers, mut outcome) = (vec![0.0; setting.space.dofs.nodes.len()], Ok(()));
-        let (wanted, mut points, mut parts) = (parts(least), Vec::new(), Vec::new());
+        let (wanted, mut points, mut parts, mut fine) = (parts(least), Vec::new(), Vec::new(), Vec::new());
         self.for_each_region(setting, t, wanted, &mut |region| {
-            let survey = division.survey(
-                &region
-                    .simplices
-                    .iter()
-                    .flat_map(|simplex| &simplex[..=division.dim])
-                    .copied()
-                    .collect::<Vec<_>>(),
-            );
+            let survey =
+                division.survey(region.simplices.iter().flat_map(|simplex| &simplex[..=division.dim]));
             let measure: f64 = region.simplices.iter().map(|simplex| division.measure(simplex)).sum();
             let is_negligible =
-                survey[1] * measure <= 1e-6 * division.negligible && division.negligible.is_finite();
+                survey.size * measure <= 1e-6 * division.negligible && division.negligible.is_finite();
             if is_negligible && !self.datum.has_normal {
                 return;
             }
@@ -183,12 +187,12 @@ impl Power {
                 let weight: f64 = points[first..].iter().map(|point| point.1).sum();
                 let (normal, mut flat) =
                     (points.drain(first..).next().map_or([0.0; 3], |point| point.2), 0.0);
-                let mut fine = Vec::new();
                 for simplex in region.simplices {
-                    division
-                        .divide(simplex, &mut |part, measure, _| division.points(part, measure, &mut fine));
+                    division.divide(simplex, &mut |part, measure, survey| {
+                        division.points(part, measure, survey, &mut fine)
+                    });
                 }
-                for (place, weight) in fine {
+                for (place, weight) in fine.drain(..) {
                     let weight = weight * if setting.rules.axisymmetric { TAU * place[0] } else { 1.0 };
                     flat += weight;
                     points.push((place, weight, normal));
@@ -218,7 +222,7 @@ impl Power {
         let Target::Material(material) = self.target else { return Vec::new() };
         let bounded = |Group { parts, bounds: bounds @ [lower, upper], .. }| {
             let measure: f64 = minus(upper, lower)[..spaces.mesh.dim].iter().product();
-            (parts, division.survey(&bounds)[1] * measure)
+            (parts, division.survey(&bounds).size * measure)
         };
         space.groups(&spaces.mesh, material).map(bounded).collect()
     }
@@ -231,25 +235,40 @@ impl Power {
         (points, parts): (&mut Vec<Sample>, &mut Vec<u32>),
         powers: &mut [f64],
     ) -> Result<()> {
-        let pack = |value: &dyn Fn(&Sample) -> f64| -> Vec<Lanes> {
-            let lanes = |chunk: &[_]| Lanes(std::array::from_fn(|i| value(&chunk[i.min(chunk.len() - 1)])));
-            points.chunks(LANES).map(lanes).collect()
-        };
-        let places: Vec<Lanes> = (0..3).flat_map(|c| pack(&|point| point.0[c])).collect();
-        let normals: Vec<Lanes> = (0..3).flat_map(|c| pack(&|point| point.2[c])).collect();
-        let (weights, mut values, basis) = (pack(&|point| point.1), Vec::new(), &spaces.unknowns.space.basis);
+        let count = points.len().div_ceil(LANES);
+        let [mut places, mut normals, mut weights] = [3, 3, 1].map(|axes| vec![Lanes::ZERO; axes * count]);
+        for (i, chunk) in points.chunks(LANES).enumerate() {
+            let chunk: [&Sample; LANES] = std::array::from_fn(|lane| &chunk[lane.min(chunk.len() - 1)]);
+            weights[i] = Lanes::from_fn(|lane| chunk[lane].1);
+            for c in 0..3 {
+                places[c * count + i] = Lanes::from_fn(|lane| chunk[lane].0[c]);
+                normals[c * count + i] = Lanes::from_fn(|lane| chunk[lane].2[c]);
+            }
+        }
+        let (mut values, basis) = (Vec::new(), &spaces.unknowns.space.basis);
         let sites = Sites { places: &places, weights: &weights, u: &[], normals: &normals };
         let outcome =
             if points.is_empty() { Ok(()) } else { self.sampler.sample_where(t, sites, &mut values) };
-        for (((place, weight, _), part), value) in
-            points.drain(..).zip(parts.drain(..)).zip(values.iter().flat_map(|values| values.0))
-        {
-            let at =
-                coordinates(&spaces.mesh, space.parts.list[part as usize].cell, place).unwrap_or_default();
-            for (j, &dof) in space.numbers(part, basis.len()).iter().enumerate() {
-                powers[dof as usize] += weight * value * basis.derivative(j, &at, &[]);
+        let mut heats = points
+            .drain(..)
+            .zip(cast_slice::<_, f64>(&values))
+            .map(|((place, weight, _), value)| (place, weight * value));
+        for alike in parts.chunk_by(|a, b| a == b) {
+            let corners = spaces.mesh.corners(space.parts.list[alike[0] as usize].cell as usize);
+            let (gradients, numbers) =
+                (gradients(&corners[..=spaces.mesh.dim]), space.numbers(alike[0], basis.len()));
+            let mut sums = [0.0; MAX_NODES];
+            for (place, heat) in heats.by_ref().take(alike.len()) {
+                let [a, b, c] = gradients.map(|gradient| inner(gradient, minus(place, corners[0])));
+                let at = [1.0 - a - b - c, a, b, c];
+                match basis.degree {
+                    1 => (0..4).for_each(|j| sums[j] += heat * at[j]),
+                    _ => (0..basis.len()).for_each(|j| sums[j] += heat * basis.derivative(j, &at, &[])),
+                }
             }
+            numbers.iter().zip(sums).for_each(|(&dof, sum)| powers[dof as usize] += sum);
         }
+        parts.clear();
         outcome
     }
 

@@ -31,7 +31,8 @@ pub type Powers = OnceCell<Option<Heats>>;
 
 impl Separable {
     pub fn of(material: &Material, size: Size, axisymmetric: bool) -> Option<Self> {
-        let [factor, source] = material.source.expr.factors_in_time().map(|expr| material.source.with(expr));
+        let [only] = material.source.expr.terms_in_time().try_into().ok()?;
+        let [factor, source] = only.map(|expr| material.source.with(expr));
         (source.varies_in_space() && !source.expr.depends_on(Var::T)).then(|| Self {
             factor: Sampler::of(size, [&factor]),
             shape: Properties::new(&Material { source, ..material.clone() }, size, axisymmetric),

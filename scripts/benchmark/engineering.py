@@ -48,6 +48,9 @@ def fire_cube(bench: Bench) -> None:
         "another curve of κ(u) along z": ("problem.conductivity=['k(u)', 'k(u)', 'k(u) + 0.5']",),
         "a κ that is no sum of products": ("problem.conductivity=k(u + x)",),
         "a core of another material": ("materials.core={region='x - 0.051', conductivity=0.5}",),
+        "a cooler zone whose border moves": ("surfaces.wet={where='z < t/36000', transfer=10, ambient=20}",),
+        "water that boils off at one temperature": ("problem.latent_heat=5e4", "problem.solidus=100", "problem.liquidus=100"),
+        "a heater in a box, with a curve in time": ("problem.source=if(x < 0.031 and y < 0.031, 1e4*sin(t/1200), 0)",),
     }
     compare(bench, "the fire cube", FIRE_CUBE, variants)
 

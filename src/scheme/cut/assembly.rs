@@ -14,7 +14,7 @@ use super::power::{Setting, Target};
 use super::reactions::Reaction;
 use super::slab::{LumpedSink, Slab};
 use super::space::{CutSpace, Rules};
-use super::stencil::{StencilPath, Surroundings};
+use super::stencil::StencilPath;
 use super::volumes::Terms;
 use super::{ghost_faces, intake, interfaces, lumped, volumes};
 use crate::case::{Case, Condition, Contact, Inflow, Material, Steps};
@@ -55,7 +55,7 @@ pub struct CutFem {
     /// Each with the rest of its material or its law, which stands in for that while the load is taken apart.
     loads: Vec<(Load, Rest)>,
     is_automatic: bool,
-    conditions_move: bool,
+    pub(super) conditions_move: bool,
     has_lasting_coefficients: bool,
     pub(super) plan: Option<Plan>,
     /// The rest belongs to the present spaces. The last slab's cut at its end is the next one's at its start.
@@ -66,7 +66,7 @@ pub struct CutFem {
     /// See [`Self::held_parts`].
     pub(super) held: Vec<(u32, usize)>,
     /// What came of finding those, and of working out the stencil path for them.
-    assigned: Option<Result<()>>,
+    pub(super) assigned: Option<Result<()>>,
     pub(super) path: OnceCell<Result<StencilPath>>,
     /// A place where the domain reaches a wall that has no condition.
     pub open_wall: Option<Point>,
@@ -179,24 +179,6 @@ impl CutFem {
         !self.solids.moves && !self.conditions_move
     }
 
-    /// Whether all slabs have the same band and ghost penalty.
-    fn has_lasting_band(&self) -> bool {
-        self.is_at_rest() || !self.solids.moves && !self.laws[self.count_walls()..].iter().any(Law::is_held)
-    }
-
-    pub(super) fn surroundings<'a>(&'a self, grid: Option<&'a Grid>) -> Surroundings<'a> {
-        let &Self { ref boundaries, ref laws, ref contacts, gamma, conditions_move, .. } = self;
-        Surroundings {
-            boundaries,
-            laws,
-            contacts,
-            gamma,
-            grid,
-            is_at_rest: self.has_lasting_band(),
-            conditions_move,
-        }
-    }
-
     /// Whether it assembles a matrix that is the same for all slabs of one length.
     pub fn has_lasting_matrix(&self) -> bool {
         self.has_lasting_coefficients && self.is_at_rest() && self.plan.is_none()
@@ -254,24 +236,6 @@ impl CutFem {
         }
         let outcome = self.check_level_sets(spaces, clock).and(self.assigned.clone().unwrap_or(Ok(())));
         outcome.and(self.prepare_loads(world, spaces, clock))
-    }
-
-    /// Finds them anew on a band that lasts.
-    fn move_conditions(&mut self, spaces: &FunctionSpaces, clock: Clock) {
-        self.assigned = Some(self.assign_conditions(clock));
-        let (mut path, times, iterate) =
-            (std::mem::take(&mut self.path), clock.levels(&self.time), Planes::default());
-        if let (Some(plan), Some(Ok(path))) = (&self.plan, path.get_mut()) {
-            let follow =
-                [StencilPath::follow_conditions::<2>, StencilPath::follow_conditions::<3>][self.size.dim - 2];
-            follow(
-                path,
-                plan,
-                &self.slab(spaces, &times, clock.step, &[], &iterate),
-                self.surroundings(None),
-            );
-        }
-        self.path = path;
     }
 
     /// The parts of a material's source are taken apart all or none, since they may be meant to cancel. *Collective*; an error

@@ -3,9 +3,13 @@
 use super::assembly::CutFem;
 use super::boundaries::Boundary;
 use super::patches::{Kind, Patches};
+use super::stencil::{StencilPath, Surroundings};
 use crate::element::{LANES, Lanes};
 use crate::error::{Error, Result, describe, rounded};
-use crate::mesh::{Clock, NO_CONDITION, Size};
+use crate::linalg::Planes;
+use crate::mesh::{Clock, Grid, NO_CONDITION, Size};
+use crate::scheme::law::Law;
+use crate::scheme::spaces::FunctionSpaces;
 
 /// Less than this share of a cell's face, as rounding leaves it, needs no condition.
 const NEGLIGIBLE_AREA: f64 = 1e-9;
@@ -61,6 +65,42 @@ impl CutFem {
             }
         }
         Ok(())
+    }
+
+    /// Whether all slabs have the same band and ghost penalty.
+    pub(super) fn has_lasting_band(&self) -> bool {
+        self.is_at_rest() || !self.solids.moves && !self.laws[self.count_walls()..].iter().any(Law::is_held)
+    }
+
+    pub(super) fn surroundings<'a>(&'a self, grid: Option<&'a Grid>) -> Surroundings<'a> {
+        let &Self { ref boundaries, ref laws, ref contacts, gamma, conditions_move, .. } = self;
+        Surroundings {
+            boundaries,
+            laws,
+            contacts,
+            gamma,
+            grid,
+            is_at_rest: self.has_lasting_band(),
+            conditions_move,
+        }
+    }
+
+    /// Finds them anew on a band that lasts.
+    pub(super) fn move_conditions(&mut self, spaces: &FunctionSpaces, clock: Clock) {
+        self.assigned = Some(self.assign_conditions(clock));
+        let (mut path, times, iterate) =
+            (std::mem::take(&mut self.path), clock.levels(&self.time), Planes::default());
+        if let (Some(plan), Some(Ok(path))) = (&self.plan, path.get_mut()) {
+            let follow =
+                [StencilPath::follow_conditions::<2>, StencilPath::follow_conditions::<3>][self.size.dim - 2];
+            follow(
+                path,
+                plan,
+                &self.slab(spaces, &times, clock.step, &[], &iterate),
+                self.surroundings(None),
+            );
+        }
+        self.path = path;
     }
 
     /// The parts with a surface that may be held at a temperature, each with its condition, in ascending order.

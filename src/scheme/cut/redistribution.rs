@@ -24,8 +24,8 @@ const NEGLIGIBLE: f64 = 1e-4;
 
 impl CutSpace {
     /// For each entry of the pattern off its diagonal, how many own parts have both unknowns. Each part has `n`.
-    fn contacts(&self, n: usize) -> &[f32] {
-        self.contacts.get_or_init(|| {
+    fn shared_parts(&self, n: usize) -> &[f32] {
+        self.shared_parts.get_or_init(|| {
             let (mut counts, mut slots) = (vec![0.0; self.pattern.entries.len()], Vec::new());
             for parts in self.of_parts[..n * self.parts.own].chunks(n * LANES) {
                 self.pattern.positions(parts, n, &mut slots);
@@ -178,11 +178,11 @@ impl CutFem {
                 break;
             }
             dofs.halo.update(world, nodes.as_flattened_mut(), 2);
-            let (contacts, givers) =
-                (self.space.contacts(n), (0..nodes.len()).filter(|&dof| nodes[dof][0] != 0.0));
+            let (shared, givers) =
+                (self.space.shared_parts(n), (0..nodes.len()).filter(|&dof| nodes[dof][0] != 0.0));
             // Each neighbour counts once for each part that it shares.
             let takers = |giver: usize| {
-                let row = pattern.row(giver).iter().zip(&contacts[pattern.starts[giver] as usize..]);
+                let row = pattern.row(giver).iter().zip(&shared[pattern.starts[giver] as usize..]);
                 row.map(|(&taker, &parts)| (taker as usize, f64::from(parts) * nodes[taker as usize][1]))
             };
             let [mut rooms, mut gains] = [(); 2].map(|()| vec![0.0; nodes.len()]);

@@ -125,8 +125,8 @@ pub struct CutSpace {
     pub(super) shares: OnceCell<Vec<f64>>,
     /// And [`Self::groups`], for each material.
     pub(super) group_bounds: OnceCell<Vec<Vec<Extent>>>,
-    /// And [`Self::contacts`].
-    pub(super) contacts: OnceCell<Vec<f32>>,
+    /// And [`Self::shared_parts`].
+    pub(super) shared_parts: OnceCell<Vec<f32>>,
     pub(super) levels: Vec<Level>,
     pub(super) axisymmetric: bool,
 }

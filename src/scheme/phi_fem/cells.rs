@@ -6,17 +6,14 @@
 //! time jump  ∫_O C (u(t₀⁺) − u(t₀⁻)) V(t₀⁺)
 //! ```
 
-use std::rc::Rc;
-
 use multiversion::multiversion;
 
 use super::cell_values::{CellValues, QuadraturePoint};
 use super::element::{Element, Tabulations};
-use super::slab::{Before, Slab};
+use super::slab::Slab;
 use crate::element::{Derivatives, GaussPoint, Lanes, dot};
 use crate::error::Result;
-use crate::mesh::Adjacency;
-use crate::scheme::assembler::{Assembler, Sink};
+use crate::scheme::assembler::Sink;
 use crate::scheme::batch::{Batch, batches};
 use crate::scheme::form::{ElementMatrix, Form};
 use crate::scheme::terms;
@@ -37,11 +34,15 @@ pub enum Terms {
 }
 
 /// By whether the test function, and whether the trial function, is differentiated in time.
-type Forms = [[Form; 2]; 2];
+pub type Forms = [[Form; 2]; 2];
 
 /// Those of the [`Forms`] that are not 0.
-fn orders(element: &Element, in_band: bool) -> &'static [[usize; 2]] {
-    let count = [1, 2, 4][usize::from(element.time.block() > 1) << usize::from(in_band)];
+pub fn orders(element: &Element, in_band: bool) -> &'static [[usize; 2]] {
+    let count = match (element.time.block() > 1, in_band) {
+        (false, _) => 1,
+        (true, false) => 2,
+        (true, true) => 4,
+    };
     &[[0, 0], [0, 1], [1, 0], [1, 1]][..count]
 }
 
@@ -88,73 +89,8 @@ pub fn add<const D: usize>(
     Ok(())
 }
 
-/// The integrals in space of [a domain at rest](super::resting), at the first Gauss point.
-pub struct InSpace {
-    /// Each of the [`Forms`], and the matrix of the time jump.
-    pub terms: Vec<([usize; 2], Assembler)>,
-    pub mass: Assembler,
-    /// They hold for all steps between these: the band term leaves out the same.
-    pub steps: [f64; 2],
-}
-
-impl InSpace {
-    pub fn new(element: &Element, slab: &Slab, pattern: &Rc<Adjacency>) -> Self {
-        let (orders, zeros) =
-            (orders(element, !slab.sets.band.is_empty()), || Assembler::new(pattern.clone(), 1));
-        Self {
-            terms: orders.iter().map(|&it| (it, zeros())).collect(),
-            mass: zeros(),
-            steps: [0.0, f64::INFINITY],
-        }
-    }
-
-    pub fn add<const D: usize>(
-        &mut self,
-        element: &Element,
-        slab: &Slab,
-        cells: &[u32],
-        in_band: bool,
-    ) -> Result<()> {
-        let before = Before::Slab(&vec![0.0; slab.dofs.of_node.len()]);
-        add_in_space::<D>(element, &Slab { before, ..*slab }, cells, in_band, self)
-    }
-}
-
-#[multiversion(targets("x86_64+avx2+fma"))]
-fn add_in_space<const D: usize>(
-    element: &Element,
-    slab: &Slab,
-    cells: &[u32],
-    in_band: bool,
-    InSpace { terms, mass, steps }: &mut InSpace,
-) -> Result<()> {
-    let (mut values, mut forms) = (CellValues::<D>::new(element, slab), Forms::default());
-    let (mut matrix, mut numbers, n) = (ElementMatrix::default(), Vec::new(), values.shapes.len());
-    let count = orders(element, in_band).len();
-    for batch in batches(cells) {
-        number(slab, &batch, &mut numbers);
-        let mut scatter = |form: &mut Form, sums: &mut Assembler| {
-            matrix.begin(n, 1);
-            matrix.add(form, 1.0, &[1.0; 3], &[1.0; 3]);
-            sums.add(&numbers, &matrix);
-        };
-        values.reinit(&batch);
-        values.at_time(
-            &batch,
-            &element.time.gauss[0],
-            if in_band { Derivatives::Second } else { Derivatives::First },
-        )?;
-        terms[..count].iter().for_each(|&([test, trial], _)| forms[test][trial].begin(n));
-        integrate(element, (slab.step, steps), in_band, &mut values, &mut forms);
-        terms[..count].iter_mut().for_each(|([test, trial], sums)| scatter(&mut forms[*test][*trial], sums));
-        time_jump(element, slab, &batch, &mut values, &mut forms[0][0])?;
-        scatter(&mut forms[0][0], mass);
-    }
-    Ok(())
-}
-
 /// Makes `numbers` the unknowns of a `batch`, cell after cell.
-fn number(slab: &Slab, batch: &Batch, numbers: &mut Vec<u32>) {
+pub fn number(slab: &Slab, batch: &Batch, numbers: &mut Vec<u32>) {
     numbers.clear();
     for &cell in &batch.items[..batch.count] {
         numbers.extend(
@@ -181,9 +117,9 @@ fn load<const D: usize>(element: &Element, values: &mut CellValues<D>, form: &mu
     }
 }
 
-/// The Galerkin and band terms at one Gauss point in time. Narrows `steps` to [those for which they hold](InSpace::steps).
+/// The Galerkin and band terms at one Gauss point in time. Narrows `steps` to [those for which they hold](super::in_space::InSpace::steps).
 #[inline(always)]
-fn integrate<const D: usize>(
+pub fn integrate<const D: usize>(
     element: &Element,
     (step, steps): (f64, &mut [f64; 2]),
     in_band: bool,
@@ -261,7 +197,7 @@ fn transport<const D: usize>(
 
 /// C (u(t₀⁺) − u(t₀⁻)) V(t₀⁺) on the old cells.
 #[inline(always)]
-fn time_jump<const D: usize>(
+pub fn time_jump<const D: usize>(
     element: &Element,
     slab: &Slab,
     batch: &Batch,

@@ -8,6 +8,7 @@ mod element;
 mod face_values;
 mod faces;
 mod fields;
+mod in_space;
 mod lift;
 mod materials;
 mod resting;

@@ -9,9 +9,10 @@
 use std::cell::{Ref, RefCell};
 use std::rc::Rc;
 
-use super::cells::{self, InSpace, Terms, in_time};
+use super::cells::{self, Terms, in_time};
 use super::element::Element;
 use super::faces;
+use super::in_space::InSpace;
 use super::slab::{Before, Slab};
 use crate::case::{Case, Formula};
 use crate::element::{MAX_BLOCK, TimeBasis};
@@ -36,7 +37,8 @@ struct Matrices {
     /// Each Sᵃᵇ that is not 0, with its a and b, and with its right-hand side at the first Gauss point.
     terms: Vec<([usize; 2], Vec<f64>, Vec<f64>)>,
     mass: Vec<f64>,
-    /// See [`InSpace::steps`].
+    /// That of the slab for which they were made; and see [`InSpace::steps`].
+    step: f64,
     steps: [f64; 2],
 }
 
@@ -61,7 +63,10 @@ impl Resting {
     }
 
     fn matrices<const D: usize>(&self, element: &Element, slab: &Slab) -> Result<Ref<'_, Matrices>> {
-        self.kept.borrow_mut().take_if(|kept| !(kept.steps[0] < slab.step && slab.step < kept.steps[1]));
+        let hold = |kept: &Matrices| {
+            kept.step == slab.step || kept.steps[0] < slab.step && slab.step < kept.steps[1]
+        };
+        self.kept.borrow_mut().take_if(|kept| !hold(kept));
         if self.kept.borrow().is_none() {
             self.kept.replace(Some(self.integrate::<D>(element, slab)?));
         }
@@ -81,7 +86,7 @@ impl Resting {
             (orders, values, rhs)
         };
         let terms = sums.terms.into_iter().map(term).collect();
-        Ok(Matrices { pattern, terms, mass: sums.mass.into_parts().0, steps: sums.steps })
+        Ok(Matrices { pattern, terms, mass: sums.mass.into_parts().0, step: slab.step, steps: sums.steps })
     }
 
     /// This rank's share of the right-hand side. An error is this rank's alone.

@@ -214,15 +214,11 @@ impl Solver {
         Request { tolerance, conserves, is_sequel, keeps_matrix, .. }: Request,
         spent: usize,
     ) -> Result<usize> {
-        let (is_new, own) = (
-            system.is_some(),
-            match system {
-                Some(system) => Box::new(OwnRows::<B>::new(world, system)),
-                None => {
-                    self.matrix.take().and_then(|kept| kept.downcast().ok()).expect("it has kept the matrix")
-                }
-            },
-        );
+        let is_new = system.is_some();
+        let own = match system {
+            Some(system) => Box::new(OwnRows::<B>::new(world, system)),
+            None => self.matrix.take().and_then(|kept| kept.downcast().ok()).expect("it has kept the matrix"),
+        };
         let (OwnRows { a, nodes }, owned) = (&*own, rhs.len() / B);
         let case::SolverSettings { preconditioner, max_iterations, .. } = self.settings;
         let mut gmres =

@@ -147,17 +147,8 @@ type Run<'a> = ([Point; 2], &'a [Marker]);
 
 /// The square of the distance from a `point` to a box.
 fn square_to([lower, upper]: [Point; 2], point: Point) -> f64 {
-    let gap = |c: usize| {
-        point[c]
-            - if point[c] < lower[c] {
-                lower[c]
-            } else if point[c] > upper[c] {
-                upper[c]
-            } else {
-                point[c]
-            }
-    };
-    inner([0, 1, 2].map(gap), [0, 1, 2].map(gap))
+    let gaps = [0, 1, 2].map(|c| (lower[c] - point[c]).max(point[c] - upper[c]).max(0.0));
+    inner(gaps, gaps)
 }
 
 /// The distance is that to the tangent plane at the nearest marker, which continues a front beyond its rim;

@@ -32,12 +32,12 @@ impl CutFem {
         path.zip(self.plan.as_ref())
             .map_or(Ok(()), |(path, plan)| path.book((plan, &self.laws), &slab, &mut budget))?;
         let mut rates = Vec::new();
-        for Boundary { gauss, patches, weights, condition } in
+        for boundary @ Boundary { gauss, weights, condition, .. } in
             self.boundaries.iter().take_while(|_| slab.has_motion())
         {
             let (gauss, is_known) =
                 (&self.time.gauss[*gauss], self.laws[*condition].is_temperature || self.deposit.is_some());
-            let patches = &self.space.level(gauss.level).patches[*patches];
+            let patches = boundary.on(&self.space);
             if !is_known {
                 intake::rates(
                     &self.materials[patches.material as usize],

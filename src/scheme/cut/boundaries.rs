@@ -12,6 +12,7 @@ use super::intake;
 use super::materials::Properties;
 use super::patches::Patches;
 use super::slab::Slab;
+use super::space::CutSpace;
 use super::values::PartValues;
 use crate::element::{GaussPoint, Lanes, dot};
 use crate::error::Result;
@@ -30,6 +31,13 @@ pub struct Boundary {
     pub condition: usize,
     /// 0 where another condition holds.
     pub weights: Vec<Lanes>,
+}
+
+impl Boundary {
+    /// The patches that it lies on.
+    pub fn on<'a>(&self, space: &'a CutSpace) -> &'a Patches {
+        &space.level(self.gauss + 1).patches[self.patches]
+    }
 }
 
 /// Nitsche's penalty, in units of κ over a patch's length.
@@ -119,9 +127,9 @@ pub fn add<const D: usize>(
     let (n, mut form, mut matrix) =
         (side.values.shapes.len(), Form::new(sink.wants_matrix()), ElementMatrix::diagonal());
     let (mut changes, mut data, mut gained) = (vec![Lanes::ZERO; n], Vec::new(), Vec::new());
-    for Boundary { gauss, patches, condition, weights } in boundaries {
+    for boundary @ Boundary { gauss, condition, weights, .. } in boundaries {
         let (gauss, law) = (&slab.time.gauss[*gauss], &laws[*condition]);
-        let (t, patches) = (slab.times[gauss.level], &slab.space.level(gauss.level).patches[*patches]);
+        let (t, patches) = (slab.times[gauss.level], boundary.on(slab.space));
         let (material, count) = (&slab.materials[patches.material as usize], weights.len());
         let mut scatter = |form: &mut Form, values: &PartValues<D>, account: Account| {
             matrix.begin_with(n, slab.time.block(), sink.wants_matrix());

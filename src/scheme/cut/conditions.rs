@@ -106,8 +106,8 @@ impl CutFem {
     /// The parts with a surface that may be held at a temperature, each with its condition, in ascending order.
     pub(super) fn held_parts(&self) -> Vec<(u32, usize)> {
         let held = self.boundaries.iter().filter(|boundary| self.laws[boundary.condition].is_held());
-        let parts = held.flat_map(|Boundary { gauss, patches, condition, weights }| {
-            let parts = self.space.level(gauss + 1).patches[*patches].parts;
+        let parts = held.flat_map(|boundary @ Boundary { condition, weights, .. }| {
+            let parts = boundary.on(&self.space).parts;
             let lanes = (0..parts.count).filter(|&lane| weights.iter().any(|weights| weights.0[lane] != 0.0));
             lanes.map(move |lane| (parts.items[lane][0], *condition))
         });

@@ -49,13 +49,13 @@ impl CutFem {
             let law = &self.laws[boundary.condition];
             law.sampler.depends_on(Var::U) || law.melts_at.is_some()
         };
-        for Boundary { gauss, patches, weights, condition } in
+        for boundary @ Boundary { weights, condition, .. } in
             self.boundaries.iter().filter(differs).filter(is_read)
         {
             let extremes = &mut extremes[self.materials.len() + condition];
             self.space.for_each_on(
                 spaces,
-                &self.space.level(gauss + 1).patches[*patches],
+                boundary.on(&self.space),
                 (end, &mut values),
                 [-extremes[0], extremes[1]],
                 |u, p, lane| {

@@ -59,7 +59,7 @@ impl CutFem {
             self.slab(spaces, &times, clock.step, &[], solution.map_or(unsolved, |(_, unknowns)| unknowns));
         for boundary @ Boundary { weights, condition, .. } in &self.boundaries {
             let (gauss, count) = (&self.time.gauss[boundary.gauss], weights.len());
-            let patches = &self.space.level(gauss.level).patches[boundary.patches];
+            let patches = boundary.on(&self.space);
             let (speeds, unspent) = match (solution, self.size.dim) {
                 (None, _) => (vec![Lanes::ZERO; count], 0.0),
                 (Some((motions, _)), 2) => self.speeds::<2>(&slab, motions, boundary, patches)?,

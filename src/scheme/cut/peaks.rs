@@ -26,6 +26,19 @@ fn temper(enthalpy: &Curve, from: f64, to: f64) -> f64 {
     bracket[1]
 }
 
+/// What [`temper`] adds to the ends of some nodes' ways, unless none that has one of these `masses` meets the peaks.
+fn corrections(
+    (enthalpy, [low, high]): (&Curve, [f64; 2]),
+    masses: &Lanes,
+    [from, to]: [Lanes; 2],
+) -> Option<Lanes> {
+    let (least, most) = (from.min(to).0, from.max(to).0);
+    let meets = |lane: usize| (least[lane] <= high) & (most[lane] >= low) & (masses.0[lane] != 0.0);
+    let correction =
+        |lane: usize| if meets(lane) { temper(enthalpy, from.0[lane], to.0[lane]) - to.0[lane] } else { 0.0 };
+    (0..LANES).fold(false, |any, lane| any | meets(lane)).then(|| Lanes::from_fn(correction))
+}
+
 impl CutFem {
     /// Shortens the `update` of an `iterate` at degree 1, wherever it runs into a peak at one of the times at which H is taken.
     /// *Collective.*
@@ -44,29 +57,18 @@ impl CutFem {
         let [mut starts, mut changes] = [const { Vec::new() }; 2];
         for span in update.strips.spans() {
             for nodes in Nodes::around(&self.space.level(self.last_level()).nodes, &span) {
-                let (Some(span), Some((enthalpy, [low, high]))) =
-                    (&nodes.within(&span), peak(nodes.material))
-                else {
+                let (Some(span), Some(peak)) = (&nodes.within(&span), peak(nodes.material)) else {
                     continue;
                 };
                 for (stage, at_gauss) in self.time.stages(0, false).1.iter().zip(&self.time.of_stages) {
                     iterate.combine(&stage.theta, span, &mut starts);
                     update.values.combine(&stage.theta, span, &mut changes);
-                    for (i, ((&from, &change), masses)) in
-                        starts.iter().zip(&changes).zip(nodes.weights(span)).enumerate()
-                    {
-                        let (to, mut cut): (Lanes, _) = (from + change, Lanes::ZERO);
-                        let (least, most) = (from.min(to).0, from.max(to).0);
-                        let meets = |&lane: &usize| {
-                            (least[lane] <= high) & (most[lane] >= low) & (masses.0[lane] != 0.0)
+                    for (i, masses) in nodes.weights(span).iter().enumerate() {
+                        let Some(cut) = corrections(peak, masses, [starts[i], starts[i] + changes[i]]) else {
+                            continue;
                         };
-                        if (0..LANES).fold(false, |any, lane| any | meets(&lane)) {
-                            (0..LANES).filter(meets).for_each(|lane| {
-                                cut.0[lane] = temper(enthalpy, from.0[lane], to.0[lane]) - to.0[lane]
-                            });
-                            (0..iterate.count())
-                                .for_each(|g| update.values.at_mut(g, span)[i] += cut * at_gauss[g]);
-                        }
+                        (0..iterate.count())
+                            .for_each(|g| update.values.at_mut(g, span)[i] += cut * at_gauss[g]);
                     }
                 }
             }

@@ -303,8 +303,8 @@ impl Power {
             Target::Condition(condition) => {
                 let holds =
                     |boundary: &&Boundary| boundary.condition == condition && boundary.gauss + 1 == level;
-                for Boundary { patches, weights, .. } in setting.boundaries.iter().filter(holds) {
-                    let patches = &space.level(level).patches[*patches];
+                for boundary @ Boundary { weights, .. } in setting.boundaries.iter().filter(holds) {
+                    let patches = boundary.on(space);
                     for (lane, &[a, b, c]) in patches.corners.iter().enumerate() {
                         let normal =
                             |p: usize| [0, 1, 2].map(|c| patches.true_normals[c * weights.len() + p].0[lane]);

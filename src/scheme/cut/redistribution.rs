@@ -42,17 +42,18 @@ impl CutFem {
     /// to take away. *Collective.*
     pub fn inlets(&self, world: &World, t: f64) -> Result<Vec<usize>> {
         let (mut greatest, mut rates) = (vec![0.0; self.count_walls()], Vec::new());
-        let found = self.boundaries.iter().try_for_each(|Boundary { gauss, patches, condition, weights }| {
-            let Some(greatest) = greatest.get_mut(*condition) else { return Ok(()) };
-            let patches = &self.space.level(gauss + 1).patches[*patches];
-            intake::rates(&self.materials[patches.material as usize], patches, t, &mut rates)?;
-            *greatest = rates
-                .iter()
-                .zip(weights)
-                .flat_map(|(&rate, &weight)| (rate * weight).0)
-                .fold(*greatest, f64::max);
-            Ok(())
-        });
+        let found =
+            self.boundaries.iter().try_for_each(|boundary @ Boundary { condition, weights, .. }| {
+                let Some(greatest) = greatest.get_mut(*condition) else { return Ok(()) };
+                let patches = boundary.on(&self.space);
+                intake::rates(&self.materials[patches.material as usize], patches, t, &mut rates)?;
+                *greatest = rates
+                    .iter()
+                    .zip(weights)
+                    .flat_map(|(&rate, &weight)| (rate * weight).0)
+                    .fold(*greatest, f64::max);
+                Ok(())
+            });
         world.agree(found)?;
         world.max_each(&mut greatest);
         Ok((0..greatest.len()).filter(|&wall| greatest[wall] > 0.0).collect())

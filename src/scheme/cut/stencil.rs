@@ -49,15 +49,11 @@ pub struct Surroundings<'a> {
 impl Surroundings<'_> {
     /// Whether a `boundary` is left to the general terms.
     fn is_general(&self, plan: &Plan, slab: &Slab, boundary: &Boundary) -> bool {
-        let (patches, is_held) = (patches(slab, boundary), self.laws[boundary.condition].is_held());
+        let (patches, is_held) = (boundary.on(slab.space), self.laws[boundary.condition].is_held());
         let is_still = self.is_at_rest || matches!(patches.kind, Kind::Wall(_));
         let has_axes = slab.materials[patches.material as usize].axes > 1;
         !is_still || is_held && has_axes && plan.laws[boundary.condition] != Role::Nodes
     }
-}
-
-fn patches<'a>(slab: &Slab<'a>, boundary: &Boundary) -> &'a Patches {
-    &slab.space.level(boundary.gauss + 1).patches[boundary.patches]
 }
 
 /// What it has worked out for one geometry.
@@ -91,7 +87,7 @@ impl StencilPath {
         let (Surroundings { boundaries, laws, is_at_rest, .. }, space) = (around, slab.space);
         let (is_alone, mut tables, mut outcome) = (plan.products.len() == 1, Vec::new(), Ok(()));
 
-        let patches = |boundary: &Boundary| patches(slab, boundary);
+        let patches = |boundary: &Boundary| boundary.on(space);
         // Nitsche's method needs the ghost penalty to hold the slope of u itself.
         let is_held = |it: &Boundary| laws[it.condition].is_held() && patches(it).kind == Kind::Surface;
         let penalises_potential =
@@ -171,7 +167,7 @@ impl StencilPath {
         let is_general = |boundary: &Boundary| around.is_general(plan, slab, boundary);
         let is_tabulated = |it: &&Boundary| {
             !is_general(it)
-                && matches!(plan.role(it.condition, patches(slab, it)), Role::Residual | Role::Jacobian)
+                && matches!(plan.role(it.condition, it.on(slab.space)), Role::Residual | Role::Jacobian)
         };
         let tabulated = around.boundaries.iter().filter(is_tabulated).collect();
         self.conditions.update::<D>((plan, around.laws), (slab, &self.stencil), tabulated);

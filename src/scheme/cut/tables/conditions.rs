@@ -24,7 +24,7 @@ impl Conditions {
         (slab, stencil): (&Slab, &Stencil),
         mut boundaries: Vec<&Boundary>,
     ) {
-        let patches = |it: &Boundary| &*slab.space.level(it.gauss + 1).patches[it.patches];
+        let patches = |it: &Boundary| it.on(slab.space);
         let run = |it: &Boundary| (it.condition, patches(it).material, it.patches / BATCHES);
         boundaries.sort_by_key(|it| (run(it), it.gauss));
         let mut earlier = std::mem::take(&mut self.0);

@@ -2,7 +2,7 @@
 
 use multiversion::multiversion;
 
-use super::terms::Samples;
+use super::terms::{Samples, couple};
 use super::{BATCHES, Table, find_slots};
 use crate::element::{LANES, Lanes, MAX_BLOCK};
 use crate::error::Result;
@@ -100,13 +100,9 @@ fn add<const N: usize>(
             }
         }
         let Some(couplings) = &mut couplings else { continue };
-        let [a, b, c] = forms.each_ref().map(Form::sums);
+        let entries = forms.each_ref().map(Form::sums);
         for (k, slot) in (0..4 * N * N).map(|k| k + k / (2 * N)).zip(batch * 4 * N * N..) {
-            match work.len() {
-                1 => slots.add(slot, [&a[k]], 1, couplings),
-                2 => slots.add(slot, [&a[k], &b[k]], 2, couplings),
-                _ => slots.add(slot, [&a[k], &b[k], &c[k]], 3, couplings),
-            }
+            couple(slots, slot, (entries, k), [work.len(); 2], couplings);
         }
     }
 }

@@ -3,7 +3,7 @@
 use super::Table;
 use crate::element::{Lanes, MAX_BLOCK};
 use crate::error::Result;
-use crate::linalg::Planes;
+use crate::linalg::{Indices, Planes};
 use crate::scheme::assembler::Account;
 use crate::scheme::budget::Budget;
 use crate::scheme::cut::slab::Slab;
@@ -154,16 +154,29 @@ wide! {
                 }
             }
             let Target::System(_, Some(couplings)) = &mut target else { continue };
-            let ([a, b, c], couplings) = (jacobians.each_ref().map(|it| it.as_flattened()), &mut couplings[first..]);
+            let (entries, couplings) = (jacobians.each_ref().map(|it| it.as_flattened()), &mut couplings[first..]);
             for (k, slots) in (0..N * N).zip(batch * N * N..) {
                 prefetch(table.slots.batches(), slots + 2 * N * N);
-                match work.len() {
-                    1 => table.slots.add(slots, [&a[k]], block, couplings),
-                    2 => table.slots.add(slots, [&a[k], &b[k]], 2, couplings),
-                    _ => table.slots.add(slots, [&a[k], &b[k], &c[k]], 3, couplings),
-                }
+                couple(&table.slots, slots, (entries, k), [work.len(), block], couplings);
             }
         }
+    }
+}
+
+/// Adds entry `k` of the first `count` of some `jacobians` to the `couplings`, which have a `block` of Gauss points for each slot.
+#[inline(always)]
+pub(super) fn couple(
+    slots: &Indices,
+    batch: usize,
+    (jacobians, k): ([&[Lanes]; 3], usize),
+    [count, block]: [usize; 2],
+    couplings: &mut [f64],
+) {
+    let [a, b, c] = jacobians;
+    match count {
+        1 => slots.add(batch, [&a[k]], block, couplings),
+        2 => slots.add(batch, [&a[k], &b[k]], 2, couplings),
+        _ => slots.add(batch, [&a[k], &b[k], &c[k]], 3, couplings),
     }
 }
 

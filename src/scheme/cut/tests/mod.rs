@@ -1,6 +1,7 @@
 //! The assembled system against finite differences, and against integrals that are known in closed form.
 
 mod block;
+mod shortcuts;
 mod stencil;
 mod tuned;
 

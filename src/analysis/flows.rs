@@ -71,7 +71,7 @@ impl FlowGauge {
             if self.time.block() == 1 {
                 measured = Some(content.measure_with(&Solution::PhiFem(end), wanted, &mut visit)?);
             } else {
-                let w = &dofs.at_nodes(&unknowns.combination(&gauss.value));
+                let w = &dofs.at_nodes(unknowns.combination(&gauss.value).into());
                 let solution = PhiSolution { w, level: gauss.level, time: times[gauss.level], ..end };
                 self.rule.integrate(&Solution::PhiFem(solution), wanted, &mut visit)?;
             }

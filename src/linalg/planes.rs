@@ -44,14 +44,6 @@ impl Planes {
         Self { lanes: zeroed_vec(count * stride), stride, nodes, first: 0 }
     }
 
-    /// With what `value` gives for a plane and the first node of some lanes, which must be 0 beyond the last node.
-    pub fn from_fn(count: usize, nodes: usize, value: impl Fn(usize, usize) -> Lanes) -> Self {
-        let stride = Self::length(nodes) / LANES;
-        let mut lanes = Vec::with_capacity(count * stride);
-        (0..count).for_each(|g| lanes.extend((0..stride).map(|i| value(g, i * LANES))));
-        Self { lanes, stride, nodes, first: 0 }
-    }
-
     /// Makes it `count` planes for so many `nodes`. If it is that already, its values stay.
     pub fn reshape(&mut self, count: usize, nodes: usize) {
         if (self.count(), self.nodes) != (count, nodes) {

@@ -30,8 +30,9 @@ use multiversion::multiversion;
 const NEGLIGIBLE: f32 = 1e-20;
 /// The strips that are passed over may hold this share of the residual that may be left.
 const UNSWEPT: f64 = 0.5;
-/// If another solve is to follow, a strip is swept until it has this share of what would let it rest. The next can then pass it over.
-const AHEAD: f32 = 0.02;
+/// If another solve is to follow, strips that hold up to this many times as much are left to that. They are nearly linear, so
+/// it settles them at once.
+const DEFERRED: f64 = 10.0;
 
 /// So many grades of strips, each heavier than the last by this factor, have weights of their own.
 const GRADES: usize = 16;
@@ -117,6 +118,10 @@ impl Relaxation {
             even if purpose == Purpose::Preconditioner => even,
             even => cutoff(moves, even),
         };
+        if purpose == Purpose::EarlyStep {
+            let deferred = least(&self.moves, DEFERRED * target);
+            self.moves.iter_mut().for_each(|moved| *moved = if *moved <= deferred { 0.0 } else { *moved });
+        }
         let mut active = Strips::exceeding(&self.moves, least(&self.moves, target));
         active.include(&stencil.restless);
         self.begin(a, given, &active, true);
@@ -128,9 +133,7 @@ impl Relaxation {
         let (squares, mut weights) = (self.lightest.map(|it| product(&it, &it)), [IDENTITY; GRADES]);
         for step in 0..4 + (3.0 * reduction.ln() / self.rate.ln()) as usize {
             if step % 2 == 0 {
-                let least = least(&self.moves, target);
-                let least_kept = if purpose == Purpose::EarlyStep { AHEAD * least } else { least };
-                active = self.follow(a, given, &active, [least, least_kept]);
+                active = self.follow(a, given, &active, least(&self.moves, target));
             }
             self.sweep(world, a, &active, &weights, step == 0 || step % 2 == 1);
             // One reduction in two steps is enough to know when to stop.
@@ -203,21 +206,11 @@ impl Relaxation {
         self.begun.include(strips);
     }
 
-    /// The strips to sweep after the `active` ones: those that would move by more than `least`, with their neighbours; and
-    /// those that would move by more than `least_kept`, if they are active.
-    fn follow(
-        &mut self,
-        a: &StencilMatrix,
-        given: Given,
-        active: &Strips,
-        [least, least_kept]: [f32; 2],
-    ) -> Strips {
+    /// The strips to sweep after the `active` ones: those that would move by more than `least`, with their neighbours.
+    fn follow(&mut self, a: &StencilMatrix, given: Given, active: &Strips, least: f32) -> Strips {
         let mut next = Strips::exceeding(&self.moves, least);
         next.include(&a.stencil.restless);
-        let mut next = a.stencil.readers.around(&next);
-        if least_kept < least {
-            next.include(&active.among(&Strips::exceeding(&self.moves, least_kept)));
-        }
+        let next = a.stencil.readers.around(&next);
         self.begin(a, given, &next.without(&self.begun), false);
         let [_, now, old] = &mut self.vectors;
         for strip in active.without(&next).iter() {

@@ -59,10 +59,6 @@ impl Strips {
         self.0.iter_mut().zip(&others.0).for_each(|(own, other)| *own |= other);
     }
 
-    pub(super) fn among(&self, others: &Self) -> Self {
-        Self(self.0.iter().zip(&others.0).map(|(own, other)| own & other).collect())
-    }
-
     pub(super) fn without(&self, others: &Self) -> Self {
         Self(self.0.iter().zip(&others.0).map(|(own, other)| own & !other).collect())
     }

@@ -51,7 +51,7 @@ pub fn claim(world: &World, claimed: &[Key], wanted: &[Key]) -> Vec<u32> {
 }
 
 /// The values of each of `wanted` in a table of `keys` and `columns` that is spread over the ranks in
-/// any way, or NaN where the table has none. *Collective.*
+/// any way, or NaN where the table or an empty column has none. *Collective.*
 pub fn look_up<const N: usize>(
     world: &World,
     keys: &[Key],
@@ -69,11 +69,15 @@ pub fn look_up<const N: usize>(
         let table: FxHashMap<&Key, usize> = keys.iter().zip(0..).collect();
         rows = wanted.iter().map(|key| table.get(key).copied()).collect();
     }
-    columns.map(|values| rows.iter().map(|row| row.map_or(f64::NAN, |row| values[row])).collect())
+    columns.map(|values| {
+        rows.iter().map(|row| *row.and_then(|row| values.get(row)).unwrap_or(&f64::NAN)).collect()
+    })
 }
 
 fn look_up_one(world: &World, keys: &[Key], values: &[f64], wanted: &[Key]) -> Vec<f64> {
-    let filed = file(world, keys, |i| [keys[i][0], keys[i][1], keys[i][2], values[i].to_bits()]);
+    let filed = file(world, keys, |i| {
+        [keys[i][0], keys[i][1], keys[i][2], values.get(i).unwrap_or(&f64::NAN).to_bits()]
+    });
     let table: FxHashMap<Key, f64> = filed
         .into_iter()
         .flat_map(|(_, records)| records)

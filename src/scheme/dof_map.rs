@@ -41,9 +41,9 @@ impl DofMap {
         Self { of_node, nodes, owned, halo, is_plain: counts.iter().all(|&count| count == 1) }
     }
 
-    /// The value at each unknown's node.
+    /// The value at each unknown's node, unless there are no `values`.
     pub fn at_unknowns<'a>(&self, values: &'a [f64]) -> Cow<'a, [f64]> {
-        if self.is_plain {
+        if self.is_plain || values.is_empty() {
             values.into()
         } else {
             self.nodes.iter().map(|&node| values[node as usize]).collect()
@@ -51,9 +51,9 @@ impl DofMap {
     }
 
     /// The value at each node's first unknown, or NaN.
-    pub fn at_nodes(&self, values: &[f64]) -> Vec<f64> {
+    pub fn at_nodes(&self, values: Cow<[f64]>) -> Vec<f64> {
         if self.is_plain {
-            return values.to_vec();
+            return values.into_owned();
         }
         self.of_node.iter().map(|&dof| values.get(dof as usize).copied().unwrap_or(f64::NAN)).collect()
     }

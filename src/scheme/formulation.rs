@@ -158,7 +158,7 @@ impl Scheme {
             Self::Cut(scheme) if scheme.space.has_split_nodes => {
                 scheme.space.release(world, spaces, scheme.last_level(), end)
             }
-            _ => (self.dofs().at_nodes(end), Pieces::default()),
+            _ => (self.dofs().at_nodes(end.into()), Pieces::default()),
         }
     }
 }

@@ -107,10 +107,7 @@ impl<'a> Discretisation<'a> {
         match self.solution_at(nodal, level, time) {
             Solution::PhiFem(solution) => {
                 let dofs = self.scheme.dofs();
-                dofs.at_nodes(
-                    &self.phi_and_u(world, &solution).into_iter().map(|[_, u]| u).collect::<Vec<_>>(),
-                )
-                .into()
+                dofs.at_nodes(self.phi_and_u(world, &solution).into_iter().map(|[_, u]| u).collect()).into()
             }
             Solution::Cut(_) => nodal.into(),
         }

@@ -17,7 +17,7 @@ use super::preflight::Preflight;
 use super::schedule::Schedule;
 use super::solving::SlabSolver;
 use super::state::{Nodal, State};
-use super::{cycles, hints, resolution, time_error};
+use super::{cycles, hints, resolution, time_error, trend};
 use crate::case::Case;
 use crate::error::{Error, Result};
 use crate::geometry::{FormulaLevelSet, Front, LevelSet};
@@ -144,7 +144,7 @@ impl<'a> Simulation<'a> {
 
         let mut end = unknowns.combination(&self.solver.time.end);
         let solved = Solved { start: &start, unknowns: &unknowns, values: &end, budget: None };
-        let (mut state, mut slab) = self.finish(&before, solved, &partition)?;
+        let (mut state, mut slab) = self.finish(solved, &partition)?;
         let allowed = self.limits.after(before.allowed, &slab);
         let Discretisation { subdomain, scheme, .. } = &mut self.discretisation;
         let is_limited = matches!(scheme, Scheme::Cut(_)) && self.limits.calls_for_limiter(allowed, &slab);
@@ -160,7 +160,7 @@ impl<'a> Simulation<'a> {
             }
             let budget = Some(&slab.own_budget);
             let limited = Solved { start: &start, unknowns: &unknowns, values: &end, budget };
-            (state, slab) = self.finish(&before, limited, &partition)?;
+            (state, slab) = self.finish(limited, &partition)?;
             // The heat that this takes or gives passes through those surfaces.
             let stored = if self.case.time.steady { 0.0 } else { slab.held.heat - heat };
             let total = shares.iter().sum::<f64>().max(f64::MIN_POSITIVE);
@@ -172,6 +172,10 @@ impl<'a> Simulation<'a> {
             slab.warnings.extend(smeared.map(|warning| ("smeared", warning)));
         }
         state.allowed = Some(allowed);
+        if clock.slab > 1 {
+            let trend = trend::of_slab(&self.solver.time, [&start, &end], &unknowns);
+            state.set_trend(&self.discretisation.scheme, &before, trend);
+        }
         self.record_cycles(&before, &start, &slab, &mut state);
         if let Some(Settled { front, travel, unspent_heat, warning }) = settled {
             (state.front, slab.travel, slab.fault) =
@@ -201,6 +205,7 @@ impl<'a> Simulation<'a> {
             time_error: self.schedule.tolerance.map_or(0.0, estimate).max(slab.time_error),
             ..slab
         };
+        self.solver.recycle(unknowns);
         if slab.active_cells == 0 && !self.case.moves() {
             return Err(self.discretisation.balancer.empty_domain());
         }
@@ -261,11 +266,10 @@ impl<'a> Simulation<'a> {
     }
 
     /// The state and the figures of a slab, whose `values` are the unknowns at its end.
-    fn finish(&self, before: &State, solved: Solved, partition: &Partition) -> Result<(State, Slab)> {
+    fn finish(&self, solved: Solved, partition: &Partition) -> Result<(State, Slab)> {
         let Discretisation { subdomain, scheme, clock, .. } = &self.discretisation;
         let (nodal, pieces) = scheme.finish(self.world, &subdomain.spaces, solved.values);
-        let change = nodal.iter().zip(&before[Nodal::Unknown]).map(|(end, start)| end - start).collect();
-        let state = State::new(*clock, &subdomain.layout, [nodal, change, Vec::new(), Vec::new()], pieces);
+        let state = State::new(*clock, &subdomain.layout, nodal, pieces);
         let values = if scheme.follows_iterate() { solved.values } else { &state[Nodal::Unknown] };
         let slab = self.diagnostics.measure(
             self.world,

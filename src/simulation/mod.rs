@@ -29,6 +29,7 @@ mod subdomain;
 #[cfg(test)]
 mod tests;
 mod time_error;
+mod trend;
 
 pub use diagnostics::Slab;
 pub use discretisation::Discretisation;

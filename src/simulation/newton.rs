@@ -16,7 +16,7 @@ const PLAIN_GAIN: f64 = 0.05;
 /// The most that a linear solve may leave of the residual: on the way, with a matrix and without; and if that will be enough.
 const LOOSEST_SOLVES: [f64; 3] = [1e-3, 0.03, 0.1];
 /// It aims at this share of the tolerance.
-const AIM: f64 = 0.2;
+const AIM: f64 = 0.3;
 /// An update below this share of the temperature is rounding.
 const ROUNDING: f64 = 1e-13;
 /// At a kink the residual can be this many times what the Jacobian makes of that. Beyond, such an update is a failed solve.
@@ -37,6 +37,7 @@ type Assemble<'a> = &'a mut dyn FnMut((&Planes, &Strips), Detail, Option<Equatio
 #[derive(Default)]
 pub struct Spare {
     pub equations: Option<Equations>,
+    pub guess: Planes,
     /// A step's update, and once that is taken, the iterate from which it started.
     step: Update,
 }
@@ -72,7 +73,7 @@ impl Newton<'_> {
             keeps_matrix,
             ..Request::default()
         };
-        let (Spare { equations, step: Update { values: origin, .. } }, block) =
+        let (Spare { equations, step: Update { values: origin, .. }, .. }, block) =
             (self.spare, self.unknowns.count());
         let mut update = Update::from(std::mem::take(self.unknowns));
         start.iter().for_each(|start| origin.repeat(block, start));

@@ -5,11 +5,12 @@ use std::time::Instant;
 
 use super::discretisation::Discretisation;
 use super::newton::{Effort, Newton, Spare};
-use super::state::{Nodal, State};
+use super::state::State;
 use super::steady::find_floating;
 use super::subdomain::Layout;
+use super::trend;
 use crate::case::{Case, no_steady_state};
-use crate::element::{Lanes, TimeBasis};
+use crate::element::TimeBasis;
 use crate::error::{Result, describe};
 use crate::linalg::{Detail, Equations, Fallbacks, Planes, Solver, Strips};
 use crate::mesh::{Background, Grid};
@@ -50,16 +51,22 @@ impl<'a> SlabSolver<'a> {
     }
 
     /// The unknowns of the slab `here` if they went on from `start` as in the last slab.
-    pub fn extrapolate(&self, here: &Discretisation, before: &State, start: &[f64]) -> Planes {
-        // For q = 0 the one value stands for the slab's end.
-        let (time, dofs) = (&self.time, here.scheme.dofs());
-        let ahead = if time.block() == 1 { &time.levels[2..] } else { &time.levels[1..=time.block()] };
-        let (changes, scale) = (&before[Nodal::Change], here.clock.step / before.clock.step);
-        let changes = dofs.at_unknowns(changes);
-        Planes::from_fn(ahead.len(), start.len(), |g, node| {
-            let change = (Lanes::at(&changes, node) * scale).0.map(|it| if it.is_nan() { 0.0 } else { it });
-            Lanes::at(start, node) + Lanes(change) * ahead[g]
-        })
+    pub fn extrapolate(&mut self, here: &Discretisation, before: &State, start: &[f64]) -> Planes {
+        let ([changes, bends], mut guess) =
+            (before.trend(here.scheme.dofs()), std::mem::take(&mut self.spare.guess));
+        trend::extrapolate(
+            &self.time,
+            start,
+            [&changes, &bends],
+            here.clock.step / before.clock.step,
+            &mut guess,
+        );
+        guess
+    }
+
+    /// Takes back the memory of those.
+    pub fn recycle(&mut self, unknowns: Planes) {
+        self.spare.guess = unknowns;
     }
 
     /// Makes `unknowns`, which hold a guess, the slab's solution. Adds the seconds of `assembly`.

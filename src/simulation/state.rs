@@ -12,22 +12,23 @@ use super::subdomain::Layout;
 use crate::geometry::Front;
 use crate::mesh::{Clock, owner};
 use crate::parallel::{Key, World, by_rank, find_rows, look_up};
-use crate::scheme::{Pieces, Temperature};
+use crate::scheme::{DofMap, Pieces, Scheme, Temperature};
 use crate::storage::{NodalSolution, PIECE_KEY, PieceRows};
 
-/// The nodal fields. Each is NaN where it is not known, and those of the thermal cycle may be empty.
+/// The nodal fields. Each is NaN where it is not known, and all but the first may be empty.
 #[derive(Clone, Copy)]
 pub enum Nodal {
     /// The scheme's unknown at the end of the last slab.
     Unknown,
-    /// How much that changed over the last slab.
+    /// Its [trend](super::trend) in that slab.
     Change,
+    Bend,
     /// With `output.isotherm`: the highest temperature so far, and how fast it last fell through the isotherm.
     Peak,
     CoolingRate,
 }
 
-const FIELDS: usize = 4;
+const FIELDS: usize = 5;
 
 #[derive(Clone)]
 enum Nodes {
@@ -42,6 +43,8 @@ pub struct State {
     pub clock: Clock,
     nodes: Nodes,
     fields: [Arc<Vec<f64>>; FIELDS],
+    /// The trend again, by unknown, if a body at rest has nodes with several. It stays on its rank.
+    own_trend: Option<Rc<[Vec<f64>; 2]>>,
     pub pieces: Pieces,
     /// The boundary that the solution moves, if there is one.
     pub front: Option<Rc<Front>>,
@@ -58,27 +61,26 @@ impl Index<Nodal> for State {
 }
 
 impl State {
-    /// `fields` are in the order of [`Nodal`].
-    pub fn new(clock: Clock, layout: &Rc<Layout>, fields: [Vec<f64>; FIELDS], pieces: Pieces) -> Self {
-        let fields = fields.map(Arc::new);
-        Self { clock, nodes: Nodes::Of(layout.clone()), fields, pieces, front: None, allowed: None }
+    /// With no field but the `unknown`.
+    pub fn new(clock: Clock, layout: &Rc<Layout>, unknown: Vec<f64>, pieces: Pieces) -> Self {
+        let (nodes, mut fields) = (Nodes::Of(layout.clone()), <[_; FIELDS]>::default());
+        fields[Nodal::Unknown as usize] = Arc::new(unknown);
+        Self { clock, nodes, fields, own_trend: None, pieces, front: None, allowed: None }
     }
 
     /// Before the first slab.
     pub fn initial(clock: Clock, layout: &Rc<Layout>, front: Option<Rc<Front>>) -> Self {
-        let fields = [(); FIELDS].map(|()| vec![f64::NAN; layout.keys.len()]);
-        Self { front, ..Self::new(clock, layout, fields, Pieces::default()) }
+        Self { front, ..Self::new(clock, layout, vec![f64::NAN; layout.keys.len()], Pieces::default()) }
     }
 
     /// From rows of a checkpoint.
     pub fn scattered(clock: Clock, degree: usize, rows: &NodalSolution, unknown: Arc<Vec<f64>>) -> Self {
-        let change = Arc::new(vec![f64::NAN; unknown.len()]);
-        let [peak, cooling] =
-            rows.cycles.each_ref().map(|field| if field.is_empty() { &change } else { field }.clone());
+        let [peak, cooling] = rows.cycles.clone();
         Self {
             clock,
             nodes: Nodes::Scattered(node_keys(degree, rows)),
-            fields: [unknown, change, peak, cooling],
+            fields: [unknown, Arc::default(), Arc::default(), peak, cooling],
+            own_trend: None,
             front: None,
             pieces: from_rows(&rows.pieces),
             allowed: None,
@@ -88,6 +90,30 @@ impl State {
     pub fn set_cycles(&mut self, [peaks, rates]: [Vec<f64>; 2]) {
         (self.fields[Nodal::Peak as usize], self.fields[Nodal::CoolingRate as usize]) =
             (peaks.into(), rates.into());
+    }
+
+    /// Takes the `trend` at the unknowns of a `scheme`. A node that the state `before` lacks has none.
+    pub fn set_trend(&mut self, scheme: &Scheme, before: &Self, trend: [Vec<f64>; 2]) {
+        if matches!(scheme, Scheme::Cut(cut) if cut.space.has_split_nodes && !cut.solids.moves) {
+            self.own_trend = Some(trend.into());
+            return;
+        }
+        let [mut changes, bends] = trend
+            .map(|values| if values.is_empty() { values } else { scheme.dofs().at_nodes(values.into()) });
+        if !matches!(scheme, Scheme::Cut(cut) if !cut.solids.moves) {
+            let pairs = changes.iter_mut().zip(&before[Nodal::Unknown]);
+            pairs.for_each(|(change, before)| *change = if before.is_nan() { f64::NAN } else { *change });
+        }
+        (self.fields[Nodal::Change as usize], self.fields[Nodal::Bend as usize]) =
+            (changes.into(), bends.into());
+    }
+
+    /// At the unknowns of the next slab, or empty.
+    pub fn trend(&self, dofs: &DofMap) -> [Cow<'_, [f64]>; 2] {
+        match &self.own_trend {
+            Some(trend) => trend.each_ref().map(Cow::from),
+            None => [Nodal::Change, Nodal::Bend].map(|field| dofs.at_unknowns(&self[field])),
+        }
     }
 
     /// A field, for as long as it is wanted.
@@ -113,7 +139,8 @@ impl State {
         Cow::Owned(Self {
             allowed: self.allowed,
             front: self.front.clone(),
-            ..Self::new(self.clock, layout, fields, self.fetch_pieces(world, layout))
+            fields: fields.map(Arc::new),
+            ..Self::new(self.clock, layout, Vec::new(), self.fetch_pieces(world, layout))
         })
     }
 

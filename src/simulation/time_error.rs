@@ -75,7 +75,7 @@ fn weights<'a>(world: &World, here: &'a Discretisation, start: &[f64]) -> Cow<'a
     }
     // φ-FEM has no unknowns before its first slab.
     let mut depths = vec![[0.0; 2]; dofs.nodes.len()];
-    let w = dofs.at_nodes(start);
+    let w = dofs.at_nodes(start.into());
     for (end, solution) in
         [here.solution_at(&w, 0, here.clock.previous_time), here.solution(&w)].into_iter().enumerate()
     {

@@ -1,5 +1,6 @@
-//! Incomplete factors of the band of a [`StencilMatrix`] and of one layer of nodes beside it.
+//! Incomplete factors of the band of a [`StencilMatrix`] and of one layer of nodes beside it; or of all of it, if it is swept.
 
+use std::borrow::Cow;
 use std::rc::{Rc, Weak};
 
 use super::csr::Rows;
@@ -9,18 +10,19 @@ use super::stencil::Stencil;
 use super::stencil_matrix::StencilMatrix;
 use super::system::Sparse;
 use super::transport::ghost_names;
-use crate::mesh::NONE;
+use crate::mesh::{NONE, listed};
 use crate::parallel::{Halo, World};
 
 type Solve = Box<dyn FnMut(&World, &mut [f64])>;
 
 pub struct BandFactors {
     solve: Solve,
-    /// A vector on the owned nodes.
+    /// Those of its nodes that are owned, and a vector on them.
+    nodes: Vec<u32>,
     values: Vec<f64>,
     /// What they were made from.
     stencil: Weak<Stencil>,
-    entries: (Vec<f64>, Vec<f64>),
+    entries: Vec<f64>,
 }
 
 fn factorise<const B: usize>(world: &World, share: Sparse, halo: &Halo, owned: usize) -> Option<Solve> {
@@ -30,44 +32,52 @@ fn factorise<const B: usize>(world: &World, share: Sparse, halo: &Halo, owned: u
     Some(Box::new(move |world, b| factors.solve(world, b)))
 }
 
-/// The numbers that, with its couplings, settle the entries of `a` at the `nodes`.
-fn entries<'a>(a: &'a StencilMatrix, nodes: &'a [u32]) -> impl Iterator<Item = f64> + 'a {
-    let planes = [&a.blocks].into_iter().chain(&a.slopes).flat_map(|planes| planes.iter());
-    planes.flat_map(|plane| nodes.iter().map(|&node| plane[node as usize]))
+/// The numbers that settle the entries of `a` at the `nodes`.
+fn entries(a: &StencilMatrix, nodes: &[u32]) -> Vec<f64> {
+    let mut entries = a.couplings.clone();
+    for plane in [&a.blocks].into_iter().chain(&a.slopes).flat_map(|planes| planes.iter()) {
+        entries.extend(nodes.iter().map(|&node| plane[node as usize]));
+    }
+    entries
 }
 
 impl BandFactors {
     /// *Collective.*
     pub fn new(world: &World, a: &StencilMatrix) -> Option<Self> {
-        let Stencil { graph, near_band, near_nodes, block, .. } = &*a.stencil;
-        let nodes = &near_nodes[..near_nodes.partition_point(|&node| (node as usize) < graph.owned)];
-        let halo = graph.halo.select(|node| Some(near_band[node as usize]).filter(|&number| number != NONE));
+        let Stencil { graph, near_band, block, is_swept, .. } = &*a.stencil;
+        let numbers = &if *is_swept { (0..near_band.len() as u32).collect() } else { Cow::from(near_band) };
+        let nodes = listed(numbers[..graph.owned].iter().map(|&number| number != NONE));
+        let halo = graph.halo.select(|node| Some(numbers[node as usize]).filter(|&number| number != NONE));
         let factorise = [factorise::<1>, factorise::<2>, factorise::<3>][block - 1];
         Some(Self {
-            solve: factorise(world, a.entries(near_band), &halo, nodes.len())?,
+            solve: factorise(world, a.entries(numbers), &halo, nodes.len())?,
             values: vec![0.0; nodes.len() * block],
             stencil: Rc::downgrade(&a.stencil),
-            entries: (entries(a, nodes).collect(), a.couplings.clone()),
+            entries: entries(a, &nodes),
+            nodes,
         })
     }
 
     /// Whether factorising `a` would give the same bits. *Collective.*
     pub fn are_of(&self, world: &World, a: &StencilMatrix) -> bool {
-        let (at_nodes, couplings) = &self.entries;
-        let is_same = self.stencil.as_ptr() == Rc::as_ptr(&a.stencil)
-            && *couplings == a.couplings
-            && entries(a, &a.stencil.near_nodes[..self.values.len() / a.stencil.block])
-                .eq(at_nodes.iter().copied());
-        !world.any(!is_same)
+        !world.any(self.stencil.as_ptr() != Rc::as_ptr(&a.stencil) || self.entries != entries(a, &self.nodes))
     }
 
     /// Solves for the right-hand side `r`, which is in planes. *Collective.*
     pub fn solve(&mut self, world: &World, stencil: &Stencil, r: &[f64]) {
         for (g, r) in r.chunks(r.len() / stencil.block).enumerate() {
             let values = self.values.chunks_exact_mut(stencil.block);
-            values.zip(&stencil.near_nodes).for_each(|(values, &node)| values[g] = r[node as usize]);
+            values.zip(&self.nodes).for_each(|(values, &node)| values[g] = r[node as usize]);
         }
         (self.solve)(world, &mut self.values);
+    }
+
+    /// Writes all of that solution to `z`.
+    pub fn write_all(&self, stencil: &Stencil, z: &mut [f64]) {
+        for (g, z) in z.chunks_mut(z.len() / stencil.block).enumerate() {
+            let values = self.values.chunks_exact(stencil.block);
+            values.zip(&self.nodes).for_each(|(values, &node)| z[node as usize] = values[g]);
+        }
     }
 
     /// Writes that solution to the band of `z`.

@@ -14,8 +14,9 @@ use crate::element::{LANES, Lanes};
 use crate::mesh::Adjacency;
 use crate::wide::one_turn_at_a_time;
 
-/// A weight below this share of its row's largest is 0.
-const ZERO: f64 = 1e-14;
+/// A weight below this share of its row's largest is 0, and two that differ by less are the same. Cells that are alike differ
+/// by that much once their corners are rounded.
+const ROUNDING: f64 = 1e-12;
 /// Columns are listed if there are more than so many diagonals for each entry of the longest row.
 const MOST_DIAGONALS: usize = 4;
 /// What an entry of each row costs if its columns are listed, in diagonals.
@@ -70,7 +71,7 @@ impl Diagonals {
             for (row, entries) in (top..pattern.len()).zip(&mut rows).filter(|(row, _)| keeps(*row)) {
                 let (columns, values) = (pattern.row(row), &values[pattern.starts[row] as usize..]);
                 let larger = |most: f64, value: &f64| if value.abs() > most { value.abs() } else { most };
-                let least = ZERO * values[..columns.len()].iter().fold(0.0, larger);
+                let least = ROUNDING * values[..columns.len()].iter().fold(0.0, larger);
                 let (mut sum, mut positive) = (0.0, 0.0);
                 for (&column, &value) in columns.iter().zip(values) {
                     if value.abs() > least && column as usize != row {
@@ -89,7 +90,7 @@ impl Diagonals {
     }
 
     /// Appends the strip whose first row is `top`, given the entries of its `rows`.
-    fn push(&mut self, top: usize, rows: &[Vec<(u32, f64)>; STRIP], known: &mut FxHashMap<Vec<u64>, u32>) {
+    fn push(&mut self, top: usize, rows: &[Vec<(u32, f64)>; STRIP], known: &mut FxHashMap<Vec<u32>, u32>) {
         let longest = rows.iter().map(Vec::len).max().unwrap_or(0);
         let diagonals = by_diagonal(rows, MOST_DIAGONALS * longest);
         let (are_listed, mut weights) = (diagonals.is_none(), Vec::<[f64; STRIP]>::new());
@@ -108,9 +109,16 @@ impl Diagonals {
             self.lists.push(entries.map(|entry| entry.0));
             weights.push(entries.map(|entry| entry.1));
         }
-        let (key, next): (&[u64], _) = (bytemuck::cast_slice(&weights), self.weights.len() as u32);
-        let first = known.get(key).copied().unwrap_or_else(|| {
-            known.extend((known.len() < MOST_KNOWN && !are_listed).then(|| (key.to_vec(), next)));
+        let (key, next) = (
+            weights.as_flattened().iter().map(|&weight| leading_bits(weight)).collect(),
+            self.weights.len() as u32,
+        );
+        let is_same = |first: &u32| {
+            let stored = bytemuck::cast_slice::<_, f64>(&self.weights[*first as usize..]);
+            stored.iter().zip(weights.as_flattened()).all(|(a, b)| (a - b).abs() <= ROUNDING * b.abs())
+        };
+        let first = known.get(&key).copied().filter(is_same).unwrap_or_else(|| {
+            known.extend((known.len() < MOST_KNOWN && !are_listed).then_some((key, next)));
             self.weights.extend(weights.iter().map(|&weights| bytemuck::cast::<_, Weights>(weights)));
             next
         });
@@ -129,17 +137,22 @@ impl Diagonals {
     }
 
     /// The column of a strip's tap `k` in a `lane`.
+    #[inline(always)]
     fn column(&self, taps: &Taps, k: u32, lane: usize) -> u32 {
         let index = (taps.columns + k) as usize;
         if taps.are_listed { self.lists[index][lane] } else { self.firsts[index] + lane as u32 }
     }
 
-    /// The columns and the values of K in a row, but for its diagonal, in no order.
-    pub fn row(&self, row: usize) -> impl Iterator<Item = (u32, f64)> {
+    /// Calls `visit` with the columns and the values of K in a row, but for its diagonal, in no order.
+    #[inline(always)]
+    pub fn for_each_in_row(&self, row: usize, mut visit: impl FnMut(u32, f64)) {
         let (taps, lane) = (&self.strips[row / STRIP], row % STRIP);
-        let weight = move |k: u32| self.weights[(taps.weights + k) as usize][lane / LANES].0[lane % LANES];
-        let entries = (0..taps.count).map(move |k| (self.column(taps, k, lane), -weight(k)));
-        entries.filter(move |&(column, value)| value != 0.0 && column as usize != row)
+        for (k, weights) in (0..taps.count).zip(&self.weights[taps.weights as usize..]) {
+            let (column, weight) = (self.column(taps, k, lane), weights[lane / LANES].0[lane % LANES]);
+            if weight != 0.0 && column as usize != row {
+                visit(column, -weight);
+            }
+        }
     }
 
     /// Pairs of a strip and one whose rows may read it. There are `count` rows.
@@ -248,6 +261,11 @@ impl<const B: usize> Product<'_, Narrow, f32, B> {
     }
 }
 
+/// They are rounded, so that a number with few digits has the same as its neighbours on both sides.
+fn leading_bits(value: f64) -> u32 {
+    (value.to_bits().wrapping_add(1 << 31) >> 32) as u32
+}
+
 /// The first column and the weights of each diagonal of a strip. `None` if there are more than `most`, or if one
 /// begins before the first column.
 fn by_diagonal(rows: &[Vec<(u32, f64)>; STRIP], most: usize) -> Option<Vec<(u32, [f64; STRIP])>> {
@@ -306,7 +324,8 @@ mod tests {
             for row in 0..count {
                 let own = values[pattern.starts[row] as usize..].iter().copied();
                 let entries: Vec<(u32, f64)> = pattern.row(row).iter().copied().zip(own).collect();
-                let mut found: Vec<_> = matrix.row(row).collect();
+                let mut found = Vec::new();
+                matrix.for_each_in_row(row, |column, value| found.push((column, value)));
                 found.sort_by_key(|entry| entry.0);
                 assert_eq!(found, entries);
 

@@ -45,6 +45,15 @@ impl Equations {
         }
     }
 
+    /// Shows `inspect` this rank's share with all its entries. They must have their matrix.
+    pub fn inspect_assembled<T>(&self, inspect: impl FnOnce(&System) -> T) -> T {
+        match self {
+            Self::Assembled(system) => inspect(system),
+            Self::Residual { .. } => unreachable!("they have their matrix"),
+            Self::Stencil(equations) => inspect(&equations.assembled()),
+        }
+    }
+
     /// This rank's share of the right-hand side.
     pub fn rhs(&self) -> Cow<'_, Planes> {
         match self {

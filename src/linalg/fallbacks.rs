@@ -84,7 +84,7 @@ pub struct Fallbacks {
     /// The stages that have stalled, and that later solves skip.
     stalled: Vec<Stage>,
     /// Likewise for what goes before them on a stencil.
-    pub(super) relaxation_stalled: bool,
+    pub(super) stencil_stalled: bool,
     solves: u64,
 }
 

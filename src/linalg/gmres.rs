@@ -88,6 +88,9 @@ pub struct Patience {
     pub per_digit: usize,
 }
 
+/// For a preconditioner of an earlier iteration of Newton's method.
+pub const STALE: Patience = Patience { restart: 20, per_digit: 4 };
+
 /// Why the iteration ended without a solution.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Stop {

@@ -10,6 +10,7 @@ mod gmres;
 mod ilu;
 mod indices;
 mod matrix;
+mod matrix_free;
 #[cfg(test)]
 mod model;
 #[cfg(feature = "hypre")]

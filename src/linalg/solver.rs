@@ -5,11 +5,12 @@ use std::any::Any;
 use super::band::BandFactors;
 use super::equations::Equations;
 use super::fallbacks::{Built, Fallbacks};
-use super::gmres::{DOUBLE_PRECISION, Gmres, Operator, Patience, Preconditioner, Stop, Workspace};
+use super::gmres::{Gmres, Patience, Preconditioner, STALE, Stop, Workspace};
+use super::matrix_free::{LEAST_REDUCTION, run_short, run_swept};
 use super::own_rows::OwnRows;
 use super::planes::{Planes, Update};
 use super::relaxation::{Given, Purpose, Relaxation};
-use super::stencil_equations::{Detail, StencilEquations, measure};
+use super::stencil_equations::{Detail, StencilEquations};
 use super::stencil_matrix::StencilMatrix;
 use super::strips::Strips;
 use super::system::System;
@@ -19,13 +20,6 @@ use crate::parallel::World;
 
 /// A step is short if relaxation gains a digit for the cost of this many sweeps on a box: without a band, and with one.
 const MOST_SWEEPS: [f64; 2] = [60.0, 40.0];
-/// The most that relaxation reduces the residual by at a time: by itself, and between solves on a band.
-const REDUCTIONS: [f64; 2] = [4e-6, 0.1];
-
-/// For a short step. Longer cycles save few iterations, and their vectors are a large share of its memory.
-const SHORT: Patience = Patience { restart: 8, per_digit: 8 };
-/// For a preconditioner of an earlier iteration of Newton's method.
-const STALE: Patience = Patience { restart: 20, per_digit: 4 };
 
 /// The linear solver of a run.
 pub struct Solver {
@@ -94,7 +88,7 @@ impl Solver {
         let given = Given { r: rhs.flat(), sizes, band: &[] };
         let purpose = if request.has_sequel { Purpose::EarlyStep } else { Purpose::LastStep };
         let is_done = !a.stencil.has_band
-            && request.tolerance >= REDUCTIONS[0]
+            && request.tolerance >= LEAST_REDUCTION
             && self.is_short(world, a)
             && self.relaxation.solve(world, a, given, request.tolerance, purpose);
         if is_done {
@@ -104,10 +98,14 @@ impl Solver {
         is_done
     }
 
+    fn may_spare_matrix(&self) -> bool {
+        self.settings.preconditioner == case::Preconditioner::Auto && !self.fallbacks.stencil_stalled
+    }
+
     /// Whether relaxation suits `a`, for which it is then ready. *Collective.*
     fn is_short(&mut self, world: &World, a: &StencilMatrix) -> bool {
-        let is_short = self.settings.preconditioner == case::Preconditioner::Auto
-            && !self.fallbacks.relaxation_stalled
+        let is_short = self.may_spare_matrix()
+            && !a.stencil.is_swept
             && self.relaxation.prepare(world, a) * a.stencil.effort
                 <= MOST_SWEEPS[usize::from(a.stencil.has_band)];
         self.kept.take_if(|_| is_short);
@@ -131,7 +129,7 @@ impl Solver {
             Equations::Residual { .. } => (None, 0),
             Equations::Stencil(equations) if equations.detail == Detail::Matrix => {
                 equations.sum_shares(world);
-                match self.solve_short(world, equations, x, request) {
+                match self.solve_on_stencil(world, equations, x, request) {
                     Ok(iterations) => return Ok(iterations),
                     Err(spent) => {
                         self.band = None;
@@ -150,58 +148,39 @@ impl Solver {
         Ok(iterations)
     }
 
-    /// Solves a short step without assembling its matrix: by incomplete factors on the band and relaxation inside.
-    /// Returns the iterations, as an error if the step is too long for that. *Collective.*
-    fn solve_short(
+    /// Solves a step that is short or swept without assembling its matrix. Returns the iterations, as an error if that does not
+    /// do. *Collective.*
+    fn solve_on_stencil(
         &mut self,
         world: &World,
         StencilEquations { matrix: a, rhs, sizes, .. }: &StencilEquations,
         x: &mut Update,
         request: Request,
     ) -> std::result::Result<usize, usize> {
-        if !self.is_short(world, a) {
+        let stencil = &*a.stencil;
+        if !(self.is_short(world, a) || stencil.is_swept && self.may_spare_matrix()) {
             return Err(0);
         }
         let Self { settings, work, relaxation, band, fallbacks, .. } = self;
-        let (stencil, kind) = (&*a.stencil, usize::from(a.stencil.has_band));
         *band = band.take().filter(|band| request.is_sequel || band.are_of(world, a));
-        if stencil.has_band && band.is_none() {
+        if stencil.has_band && !stencil.is_swept && band.is_none() {
             *band = Some(BandFactors::new(world, a).ok_or(0usize)?);
         }
         let guess = (!request.is_inexact).then(|| x.values.flat());
         let mut gmres = Gmres::new(world, a, rhs.flat().to_vec(), guess, work).ok_or(0usize)?;
-        let needed = 0.5 * request.tolerance / gmres.relative_residual();
-        let passes = (needed.ln() / REDUCTIONS[kind].ln()).ceil().max(1.0);
-        let reduction = if band.is_some() {
-            REDUCTIONS[1]
-        } else {
-            needed.powf(passes.recip()).clamp(REDUCTIONS[0], 0.1)
-        };
-        let mut sizes = sizes.clone();
-        let mut apply = |r: &[f64], z: &mut [f64], w: &mut [f64]| {
-            z.fill(0.0);
-            if let Some(band) = band {
-                band.solve(world, stencil, r);
-                band.write(stencil, z);
-            }
-            measure(r, stencil.block, &x.strips, &mut sizes);
-            let given = Given { r, sizes: &sizes, band: if band.is_some() { z } else { &[] } };
-            relaxation.solve(world, a, given, reduction, Purpose::Preconditioner);
-            relaxation.write(a, z);
-            // In double precision this time.
-            band.iter().for_each(|band| band.write(stencil, z));
-            a.multiply(world, z, w);
-        };
         gmres.trusts_estimate = request.is_inexact;
-        let outcome =
-            gmres.run((&mut apply, DOUBLE_PRECISION), SHORT, request.tolerance, settings.max_iterations);
+        let goal = (request.tolerance, settings.max_iterations);
+        let outcome = match stencil.is_swept {
+            true => run_swept(world, a, &mut gmres, (band, request.is_sequel), goal),
+            false => run_short(world, (a, sizes), &mut gmres, (relaxation, band), goal),
+        };
         if outcome.is_ok() && request.conserves {
             gmres.conserve();
         }
         gmres.solution(x.values.flat_mut());
         (0..stencil.block).for_each(|g| x.values.plane_mut(g)[stencil.graph.owned..].fill(0.0));
         stencil.halo.update(world, x.values.flat_mut(), 1);
-        fallbacks.relaxation_stalled = outcome == Err(Stop::Stalled);
+        fallbacks.stencil_stalled = outcome == Err(Stop::Stalled);
         outcome.map(|()| gmres.iterations).map_err(|_| gmres.iterations)
     }
 

@@ -54,6 +54,8 @@ pub struct Stencil {
     pub(super) near_band: Vec<u32>,
     /// The cost of a sweep of relaxation, over that on a box.
     pub(super) effort: f64,
+    /// Whether advection outweighs conduction, which rules relaxation out.
+    pub(super) is_swept: bool,
     /// Whether some rank has a band.
     pub(super) has_band: bool,
     /// For planes that lie end to end.
@@ -100,7 +102,13 @@ fn share_radii(world: &World, halo: &Halo, terms: &mut [Term], mut radii: Vec<Ve
 
 impl Stencil {
     /// Each K has its `values` on the graph's pattern. A node is in the band if some rank says so. *Collective.*
-    pub fn new(world: &World, graph: Graph, block: usize, values: &[Vec<f64>], mut in_band: Vec<u8>) -> Self {
+    pub fn new(
+        world: &World,
+        graph: Graph,
+        block: usize,
+        values: &[Vec<f64>],
+        (mut in_band, is_swept): (Vec<u8>, bool),
+    ) -> Self {
         let (pattern, count, mut band) = (&graph.pattern, in_band.len(), Adjacency::default());
         graph.halo.combine(world, &mut in_band, 1, u8::max);
         (0..count)
@@ -133,6 +141,7 @@ impl Stencil {
             radii: Radii { strips, scale },
             band_columns: band_columns.into(),
             band_diagonals: band_rows.iter().map(|&row| band.position(row, row) as u32).collect(),
+            is_swept,
             near_nodes,
             near_band,
             graph,

@@ -100,7 +100,11 @@ impl StencilEquations {
         fill: &mut dyn FnMut(&Range<usize>, NodalTerms) -> Result<()>,
     ) -> Result<()> {
         let StencilMatrix { stencil, blocks, slopes, couplings, pivots } = &mut self.matrix;
-        self.detail = if detail == Detail::Pivots && stencil.has_band { Detail::Matrix } else { detail };
+        self.detail = if detail == Detail::Pivots && (stencil.has_band || stencil.is_swept) {
+            Detail::Matrix
+        } else {
+            detail
+        };
         self.is_summed = false;
         let mut changed = std::mem::replace(&mut self.altered, Strips::none(stencil.count()));
         changed.include(moved);

@@ -15,6 +15,7 @@ use bytemuck::cast;
 use multiversion::multiversion;
 
 use super::block::Block;
+use super::diagonals::Diagonals;
 use super::gmres::Operator;
 use super::pivots::Pivots;
 use super::planes::Planes;
@@ -106,26 +107,17 @@ impl StencilMatrix {
             (vec![0], Vec::with_capacity(bound), Vec::<Block<B>>::with_capacity(bound));
         let couplings = self.couplings.as_chunks::<B>().0;
         let diagonal_block = |value: [f64; B]| from_fn(|g| from_fn(|h| if g == h { value[g] } else { 0.0 }));
+        let mut inner_row = InnerRow::<B>::new(self);
         for row in (0..numbers.len()).filter(|&row| numbers[row] != NONE) {
             let (first, slots) = (columns.len(), self.stencil.slots_of(row as u32));
             if slots.is_empty() {
-                let kept = graph.pattern.row(row).iter().map(|&column| numbers[column as usize]);
-                columns.extend(kept.filter(|&number| number != NONE));
-                values.resize(columns.len(), [[0.0; B]; B]);
-                for (Term { inner, .. }, slopes) in self.terms() {
-                    let mut diagonal = 0.0;
-                    let mut add = |column: u32, weight: f64| {
-                        if let Ok(k) = columns[first..].binary_search(&numbers[column as usize]) {
-                            (0..B).for_each(|g| {
-                                values[first + k][g][g] += weight * slopes.plane(g)[column as usize]
-                            });
-                        }
-                    };
-                    for (column, weight) in inner.row(row) {
-                        add(column, weight);
-                        diagonal -= weight;
+                inner_row.add(row);
+                for &column in graph.pattern.row(row) {
+                    let value = std::mem::replace(&mut inner_row.sums[column as usize], [0.0; B]);
+                    if numbers[column as usize] != NONE {
+                        columns.push(numbers[column as usize]);
+                        values.push(diagonal_block(value));
                     }
-                    add(row as u32, diagonal);
                 }
             }
             columns.extend(band.row(row).iter().map(|&column| numbers[column as usize]));
@@ -162,6 +154,38 @@ impl StencilMatrix {
             diagonal.plane_mut(g)[stencil.graph.owned..].fill(0.0);
         }
         diagonal
+    }
+}
+
+/// Σ K S in one row outside the band after another.
+struct InnerRow<'a, const B: usize> {
+    terms: Vec<(&'a Diagonals, [&'a [f64]; B])>,
+    /// By column.
+    sums: Vec<[f64; B]>,
+}
+
+impl<'a, const B: usize> InnerRow<'a, B> {
+    fn new(a: &'a StencilMatrix) -> Self {
+        let terms = a.terms().map(|(term, slopes)| (&term.inner, from_fn(|g| slopes.plane(g)))).collect();
+        Self { terms, sums: bytemuck::zeroed_vec(a.stencil.count()) }
+    }
+
+    #[inline]
+    fn add(&mut self, row: usize) {
+        for (inner, slopes) in &self.terms {
+            let mut add = |column: usize, weight: f64| {
+                self.sums[column]
+                    .iter_mut()
+                    .zip(slopes)
+                    .for_each(|(sum, slopes)| *sum += weight * slopes[column]);
+            };
+            let mut diagonal = 0.0;
+            inner.for_each_in_row(row, |column, weight| {
+                add(column as usize, weight);
+                diagonal -= weight;
+            });
+            add(row, diagonal);
+        }
     }
 }
 

@@ -90,10 +90,9 @@ impl<'a> SlabSolver<'a> {
             let (started, given) = (Instant::now(), (before.temperature(), start, known.as_ref()));
             let system = world.agree(scheme.assemble(mesh, *clock, given, (iterate, earlier), detail))?;
             *assembly += started.elapsed().as_secs_f64();
-            if let Equations::Assembled(system) = &system
-                && std::mem::take(&mut is_unchecked)
-            {
-                let floating = find_floating(world, system)
+            if system.detail() == Detail::Matrix && std::mem::take(&mut is_unchecked) {
+                let floating = system
+                    .inspect_assembled(|system| find_floating(world, system))
                     .map(|dof| format!(" at x = {}", describe(case.dim, place(dof))));
                 world.agree(floating.map_or(Ok(()), |place| Err(no_steady_state(&place))))?;
             }

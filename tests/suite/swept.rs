@@ -67,8 +67,7 @@ fn a_carried_front_keeps_its_range_and_its_heat() {
             );
         }
         assert_close(last(&run, "heat"), 100.0 * (4200.0 * 50.0 + 0.5 * latent), 1e-3);
-        // The balance takes H between a wall's nodes, and the scheme at them, which differs where H bends.
-        assert!(run.number("balance") < if latent > 0.0 { 1e-4 } else { 1e-7 }, "{}", run.number("balance"));
+        assert!(run.number("balance") < 1e-7, "{}", run.number("balance"));
     }
 }
 

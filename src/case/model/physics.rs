@@ -46,6 +46,13 @@ impl Material {
         &self.conductivity[axis.min(self.conductivity.len() - 1)]
     }
 
+    /// Over the axes.
+    pub fn greatest_conductivity(&self) -> Expr {
+        self.conductivity[1..]
+            .iter()
+            .fold(self.conductivity[0].expr.clone(), |most, k| most.max(k.expr.clone()))
+    }
+
     pub fn is_carried(&self) -> bool {
         !self.velocity.iter().all(Formula::is_zero)
     }

@@ -3,8 +3,9 @@
 use super::assembly::CutFem;
 use super::boundaries::Boundary;
 use super::intake;
-use super::patches::Kind;
+use super::materials::Properties;
 use super::slab::Slab;
+use super::values::PartValues;
 use crate::element::{LANES, Lanes};
 use crate::error::Result;
 use crate::linalg::Planes;
@@ -27,13 +28,15 @@ impl CutFem {
             let insulated = spaces.mesh.walls.iter().filter(|wall| block.insulates(wall.wall));
             insulated.for_each(|wall| budget.contacts[wall.wall as usize] = 1.0);
         }
+        let may_be_crossed =
+            |patches: usize| slab.has_motion() && path.is_none_or(|path| path.may_be_crossed(patches));
         self.add_terms(&slab, true, path, &mut budget)?;
-        [add_carried::<2>, add_carried::<3>][self.size.dim - 2](&slab, &mut budget)?;
+        [add_carried::<2>, add_carried::<3>][self.size.dim - 2](&slab, &may_be_crossed, &mut budget)?;
         path.zip(self.plan.as_ref())
             .map_or(Ok(()), |(path, plan)| path.book((plan, &self.laws), &slab, &mut budget))?;
         let mut rates = Vec::new();
         for boundary @ Boundary { gauss, weights, condition, .. } in
-            self.boundaries.iter().take_while(|_| slab.has_motion())
+            self.boundaries.iter().take_while(|_| slab.has_motion()).filter(|it| may_be_crossed(it.patches))
         {
             let (gauss, is_known) =
                 (&self.time.gauss[*gauss], self.laws[*condition].is_temperature || self.deposit.is_some());
@@ -56,27 +59,49 @@ impl CutFem {
     }
 }
 
+/// Makes `out` H at some `sites`. At degree 1 the scheme moves the heat of the nodes, so it is interpolated between those.
+fn enthalpies<const D: usize>(
+    material: &Properties,
+    values: &mut PartValues<D>,
+    (t, sites): (f64, Sites),
+    out: &mut Vec<Lanes>,
+) -> Result<()> {
+    if material.is_linear || values.shapes.len() > D + 1 {
+        return material.enthalpy.sample_where(t, Sites { u: &values.u, ..sites }, out);
+    }
+    let nodal = intake::nodal_enthalpies(material, (t, sites), &values.nodal)?;
+    let interpolated = |(p, shapes): (usize, &[Lanes; 4])| {
+        nodal.iter().zip(shapes).fold(Lanes::ZERO, |sum, (heats, &shape)| heats[p].mul_add(shape, sum))
+    };
+    out.clear();
+    out.extend(values.coordinates.iter().enumerate().map(interpolated));
+    Ok(())
+}
+
 /// Adds the heat that comes and goes with material: ∫dt ∫_Γ (V − b·ν) H, and the materials' gains.
-fn add_carried<const D: usize>(slab: &Slab, budget: &mut Budget) -> Result<()> {
+fn add_carried<const D: usize>(
+    slab: &Slab,
+    may_be_crossed: &dyn Fn(usize) -> bool,
+    budget: &mut Budget,
+) -> Result<()> {
     let (mut values, mut gained, mut data) = (slab.values::<D>(), Vec::new(), Vec::new());
     for gauss in &slab.time.gauss {
         let (t, duration) = (slab.times[gauss.level], gauss.weight * slab.step);
-        for patches in slab.space.level(gauss.level).patches.iter().take_while(|_| slab.has_motion()) {
-            let other = if let Kind::Interface(other) = patches.kind { Some(other) } else { None };
-            for (side, material) in [patches.material].into_iter().chain(other).enumerate() {
-                let material = &slab.materials[material as usize];
+        let all = slab.space.level(gauss.level).patches.iter().enumerate();
+        for (_, patches) in all.filter(|(index, _)| may_be_crossed(*index)) {
+            for (side, material) in patches.materials().map(|it| &slab.materials[it]).enumerate() {
                 if material.velocity.is_none()
                     && patches.speeds.iter().all(|speeds| speeds.0 == Lanes::ZERO.0)
                 {
                     continue;
                 }
                 intake::rates(material, patches, t, &mut gained)?;
-                values.reinit(patches.parts.map(|parts| parts[side]));
-                values.gather(slab.iterate.iter());
-                values.move_to(&patches.places);
-                values.at_time(&gauss.value);
-                let sites = Sites { u: &values.u, ..patches.sites(&patches.weights) };
-                material.enthalpy.sample_where(t, sites, &mut data)?;
+                values.reinit_on(
+                    slab.iterate,
+                    (patches.parts.map(|parts| parts[side]), &patches.places),
+                    gauss,
+                );
+                enthalpies(material, &mut values, (t, patches.sites(&patches.weights)), &mut data)?;
                 for p in 0..gained.len() {
                     let heat = patches.weights[p] * data[p] * duration;
                     budget.book(Account::Material, &(heat * gained[p] * [1.0, -1.0][side]).0);

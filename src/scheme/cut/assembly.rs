@@ -109,7 +109,7 @@ impl CutFem {
     pub fn new(case: &Case, size: Size) -> Self {
         let (reactions, materials) = Reaction::all(case, size);
         let (solids, block) = (Solids::new(case, size), Block::of(case, size));
-        let plan = Plan::new(case, &materials, block.as_ref(), size);
+        let plan = Plan::new(case, &materials, (block.as_ref(), solids.moves), size);
         let level_set = case.level_set.as_ref().map(|formula| formula.with(case.typed_level_set.clone()));
         let initial = |Material { initial, .. }: &Material| Initial {
             sampler: Sampler::of(size, [initial]),
@@ -387,22 +387,19 @@ impl CutFem {
             self.add_loads(sink);
         } else if leaves_band && !only_exchanges {
             for (i, material) in slab.materials.iter().enumerate() {
-                volumes::add_on::<D>(
-                    slab,
-                    material,
-                    self.space.inner_and_band(i).1,
-                    Terms::Conduction,
-                    sink,
-                )?;
+                volumes::add_on::<D>(slab, material, self.space.inner_and_band(i).1, Terms::Flows, sink)?;
             }
         }
         let all = 0..self.boundaries.len();
-        for range in path.map_or(std::slice::from_ref(&all), |path| &path.boundaries) {
-            boundaries::add::<D>(
+        let all = std::slice::from_ref(&all);
+        for range in path.map_or(all, |path| &path.boundaries) {
+            boundaries::add::<D>(slab, &self.boundaries[range.clone()], &self.laws, sink)?;
+        }
+        for range in path.map_or(all, |path| &path.inlets).iter().filter(|_| slab.has_motion()) {
+            intake::add::<D>(
                 slab,
                 &self.boundaries[range.clone()],
-                &self.laws,
-                self.deposit.as_ref(),
+                (&self.laws, self.deposit.as_ref()),
                 sink,
             )?;
         }
@@ -410,7 +407,7 @@ impl CutFem {
             intake::lay(slab, self.deposit.as_ref(), only_exchanges, sink)?;
         }
         if !only_exchanges && leaves_band {
-            ghost_faces::add::<D>(slab, self.gamma, sink)?;
+            ghost_faces::add::<D>(slab, self.gamma, path.is_some(), sink)?;
         }
         if !only_exchanges && path.is_none_or(|path| path.leaves_interfaces) {
             interfaces::add::<D>(slab, &self.contacts, sink)?;

@@ -38,7 +38,10 @@ impl Block {
             return None;
         };
         let mut formulas = material.conductivity.iter().chain([&material.source, &material.reaction]);
-        let is_plain = case.level_set.is_none() && case.named_materials.is_empty() && !case.axisymmetric;
+        let is_plain = case.level_set.is_none()
+            && case.named_materials.is_empty()
+            && !case.axisymmetric
+            && !material.is_carried();
         let are_products = case.beams.iter().all(|beam| is_product(beam, case.dim));
         let block =
             (is_plain && are_products && !formulas.any(|formula| formula.varies_in_space())).then(|| Self {

@@ -8,7 +8,6 @@
 
 use multiversion::multiversion;
 
-use super::intake;
 use super::materials::Properties;
 use super::patches::Patches;
 use super::slab::Slab;
@@ -19,7 +18,7 @@ use crate::error::Result;
 use crate::scheme::assembler::{Account, Sink};
 use crate::scheme::form::{ElementMatrix, Form};
 use crate::scheme::law::Law;
-use crate::scheme::sampler::{Sampler, Sites};
+use crate::scheme::sampler::Sites;
 use crate::scheme::terms::{self, Contact, Traces};
 
 /// The points of some patches at which one condition holds.
@@ -71,10 +70,7 @@ impl<'a, const D: usize> Conduction<'a, D> {
     }
 
     pub fn reinit(&mut self, slab: &Slab, patches: &Patches, side: usize, gauss: &GaussPoint) {
-        self.values.reinit(patches.parts.map(|parts| parts[side]));
-        self.values.gather(slab.iterate.iter());
-        self.values.move_to(&patches.places);
-        self.values.at_time(&gauss.value);
+        self.values.reinit_on(slab.iterate, (patches.parts.map(|parts| parts[side]), &patches.places), gauss);
         self.length = patches.lengths[side];
     }
 
@@ -120,13 +116,12 @@ pub fn add<const D: usize>(
     slab: &Slab,
     boundaries: &[Boundary],
     laws: &[Law],
-    deposit: Option<&Sampler>,
     sink: &mut dyn Sink,
 ) -> Result<()> {
     let mut side = Conduction::<D>::new(slab);
     let (n, mut form, mut matrix) =
         (side.values.shapes.len(), Form::new(sink.wants_matrix()), ElementMatrix::diagonal());
-    let (mut changes, mut data, mut gained) = (vec![Lanes::ZERO; n], Vec::new(), Vec::new());
+    let (mut changes, mut data) = (vec![Lanes::ZERO; n], Vec::new());
     for boundary @ Boundary { gauss, condition, weights, .. } in boundaries {
         let (gauss, law) = (&slab.time.gauss[*gauss], &laws[*condition]);
         let (t, patches) = (slab.times[gauss.level], boundary.on(slab.space));
@@ -185,21 +180,6 @@ pub fn add<const D: usize>(
             }
             scatter(&mut form, &side.values, Account::Material);
         }
-
-        if !(law.is_temperature || deposit.is_some() || slab.is_lumped()) {
-            continue;
-        }
-        intake::rates(material, patches, t, &mut gained)?;
-        gained.iter_mut().zip(weights).for_each(|(rate, &weight)| *rate = rate.max(Lanes::ZERO) * weight);
-        if gained.iter().all(|gained| gained.0 == Lanes::ZERO.0) {
-            continue;
-        }
-        let (sites, deposit) = (patches.sites(&gained), deposit.filter(|_| !law.is_temperature));
-        deposit.map_or(Ok(()), |deposit| deposit.sample_where(t, sites, &mut data))?;
-        let g = (law.is_temperature || deposit.is_some()).then(|| &data[..count]);
-        form.begin(n);
-        intake::add(material, &mut side.values, (t, sites), g, &mut form)?;
-        scatter(&mut form, &side.values, Account::Material);
     }
     Ok(())
 }

@@ -33,18 +33,24 @@ pub struct Potential {
 
 impl Potential {
     fn new(conductivity: &Formula, is_summand: bool, size: Size) -> Option<Self> {
-        let potential = conductivity.expr.integral_in_u().ok()?;
+        let sign = if is_summand { Sign::Any } else { Sign::Positive };
+        let [least, most] = conductivity.expr.bounds(|_| [f64::MIN, f64::MAX]);
+        let potential = Self::of_expr(conductivity, conductivity.expr.integral_in_u().ok()?, sign, size);
+        Some(Self { is_tame: least > 0.0 && most <= TAME * least, is_summand, ..potential })
+    }
+
+    /// The one by which a `material` is [carried](super::advection).
+    pub fn of_enthalpy(Material { enthalpy, .. }: &Material, size: Size) -> Self {
+        Self::of_expr(enthalpy, enthalpy.expr.clone(), Sign::Positive, size)
+    }
+
+    /// It goes by the `name` of a formula, and its slope must have a `sign`.
+    fn of_expr(name: &Formula, potential: Expr, sign: Sign, size: Size) -> Self {
         let curve = Curve::of(&potential);
         let potential = curve.as_ref().map_or(potential, Curve::expr);
-        let sign = if is_summand { Sign::Any } else { Sign::Positive };
         let outputs = [(potential.derivative(Var::U), sign), (potential, Sign::Any)];
-        let [least, most] = conductivity.expr.bounds(|_| [f64::MIN, f64::MAX]);
-        Some(Self {
-            sampler: Sampler::new(size, outputs.map(|(expr, sign)| (conductivity.with(expr), sign)).into()),
-            curve,
-            is_tame: least > 0.0 && most <= TAME * least,
-            is_summand,
-        })
+        let sampler = Sampler::new(size, outputs.map(|(expr, sign)| (name.with(expr), sign)).into());
+        Self { sampler, curve, is_tame: false, is_summand: false }
     }
 
     /// Hands its sampler to `sample`. Θ is level where κ is undefined, so if that fails, the `material`'s κ says what is wrong.
@@ -88,6 +94,21 @@ fn separate(conductivity: &[Formula], size: Size) -> Option<Vec<Factors>> {
     Some(sum).filter(|sum| sum.len() <= MOST_PRODUCTS)
 }
 
+/// A `material` at rest, with H = u and no source.
+pub fn unit_material(material: &Material) -> Material {
+    let [zero, one, u] =
+        [Expr::constant(0.0), Expr::constant(1.0), Expr::variable(Var::U)].map(|it| material.source.with(it));
+    let velocity = vec![zero.clone(); material.velocity.len()];
+    Material {
+        capacity: one,
+        enthalpy: u,
+        velocity,
+        source: zero.clone(),
+        reaction: zero,
+        ..material.clone()
+    }
+}
+
 /// A `material` with the `weights` of one of its products for its κ. Where that is sampled, the `totals` of all must be positive.
 fn conductor(
     material: &Material,
@@ -98,22 +119,16 @@ fn conductor(
     let formulas = |exprs: &[Expr]| -> Vec<_> {
         material.conductivity.iter().zip(exprs).map(|(k, expr)| k.with(expr.clone())).collect()
     };
-    let [zero, one, u] =
-        [Expr::constant(0.0), Expr::constant(1.0), Expr::variable(Var::U)].map(|it| material.source.with(it));
-    let conductor = Material {
-        conductivity: formulas(weights),
-        capacity: one,
-        enthalpy: u,
-        source: zero.clone(),
-        reaction: zero.clone(),
-        ..material.clone()
-    };
+    let conductor = Material { conductivity: formulas(weights), ..unit_material(material) };
     let properties = Properties::new(&conductor, size, axisymmetric);
     if weights == totals {
         return properties;
     }
-    let with_slopes =
-        conductor.conductivity.into_iter().chain(vec![zero; weights.len()]).map(|it| (it, Sign::Any));
+    let with_slopes = conductor
+        .conductivity
+        .into_iter()
+        .chain(vec![conductor.source; weights.len()])
+        .map(|it| (it, Sign::Any));
     let outputs = with_slopes.chain(formulas(totals).into_iter().map(|total| (total, Sign::Positive)));
     Properties { conductivity: Sampler::new(size, outputs.collect()), ..properties }
 }

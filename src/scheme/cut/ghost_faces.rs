@@ -24,9 +24,13 @@ use crate::scheme::form::{ElementMatrix, Form};
 use crate::scheme::sampler::Sites;
 use crate::scheme::terms;
 
-pub fn add<const D: usize>(slab: &Slab, gamma: f64, sink: &mut dyn Sink) -> Result<()> {
-    let mut faces = slab.materials.iter().zip(&slab.space.ghost_faces);
-    faces.try_for_each(|(material, links)| add_on::<D>(slab, material, links, gamma, sink))
+/// On all ghost faces, or `only_on_band`.
+pub fn add<const D: usize>(slab: &Slab, gamma: f64, only_on_band: bool, sink: &mut dyn Sink) -> Result<()> {
+    slab.materials.iter().enumerate().try_for_each(|(i, material)| {
+        let links =
+            if only_on_band { slab.space.inner_and_band_faces(i)[1] } else { &slab.space.ghost_faces[i] };
+        add_on::<D>(slab, material, links, gamma, sink)
+    })
 }
 
 /// The same on some faces.

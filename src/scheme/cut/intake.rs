@@ -15,6 +15,7 @@
 use bytemuck::cast_slice;
 use multiversion::multiversion;
 
+use super::boundaries::Boundary;
 use super::materials::Properties;
 use super::patches::Patches;
 use super::slab::Slab;
@@ -22,10 +23,14 @@ use super::values::PartValues;
 use crate::element::{LANES, Lanes, MAX_BLOCK};
 use crate::error::Result;
 use crate::scheme::assembler::{Account, Sink};
-use crate::scheme::form::Form;
+use crate::scheme::form::{ElementMatrix, Form};
+use crate::scheme::law::Law;
 use crate::scheme::points::Points;
 use crate::scheme::sampler::{Sampler, Sites};
 use crate::scheme::terms;
+
+/// A flow runs along a surface if less than this share of it goes through.
+const ALONG: f64 = 1e-13;
 
 /// V − b·ν at each point: the volume of material that the domain gains through unit area in unit time.
 pub fn rates(material: &Properties, patches: &Patches, t: f64, out: &mut Vec<Lanes>) -> Result<()> {
@@ -33,16 +38,88 @@ pub fn rates(material: &Properties, patches: &Patches, t: f64, out: &mut Vec<Lan
     if let Some(velocity) = &material.velocity {
         let (mut b, count) = (Vec::new(), out.len());
         velocity.sample_where(t, patches.sites(&patches.weights), &mut b)?;
-        for (i, (&b, &normal)) in b.iter().zip(&patches.true_normals).enumerate() {
-            out[i % count] += -(b * normal);
+        for (p, rate) in out.iter_mut().enumerate() {
+            let mut speed = Lanes::ZERO;
+            for i in (p..b.len()).step_by(count) {
+                (*rate, speed) = (*rate - b[i] * patches.true_normals[i], speed + b[i].abs());
+            }
+            *rate = (speed * ALONG - rate.abs()).if_negative(*rate);
         }
     }
     Ok(())
 }
 
-/// Adds the term to `form`. The weights of `sites` are the volumes gained in unit time.
+/// Whether material comes in through some `patches` at rest; and whether any passes them, on either side.
+pub fn crossing(slab: &Slab, patches: &Patches) -> Result<[bool; 2]> {
+    let (mut found, mut gained) = ([false; 2], Vec::new());
+    for material in patches.materials() {
+        rates(&slab.materials[material], patches, slab.times[0], &mut gained)?;
+        let volumes = gained.iter().zip(&patches.weights).flat_map(|(&rate, &weight)| (rate * weight).0);
+        found =
+            volumes.fold(found, |[enters, passes], volume| [enters || volume > 0.0, passes || volume != 0.0]);
+    }
+    Ok(found)
+}
+
+/// Adds the term on some `boundaries`.
 #[multiversion(targets("x86_64+avx2+fma"))]
 pub fn add<const D: usize>(
+    slab: &Slab,
+    boundaries: &[Boundary],
+    (laws, deposit): (&[Law], Option<&Sampler>),
+    sink: &mut dyn Sink,
+) -> Result<()> {
+    let (mut values, mut form, mut matrix) =
+        (slab.values::<D>(), Form::new(sink.wants_matrix()), ElementMatrix::diagonal());
+    let (n, mut gained, mut brought) = (values.shapes.len(), Vec::new(), Vec::new());
+    sink.book_to(Account::Material);
+    for boundary @ Boundary { gauss, condition, weights, .. } in boundaries {
+        let (gauss, law, patches) = (&slab.time.gauss[*gauss], &laws[*condition], boundary.on(slab.space));
+        let (t, material) = (slab.times[gauss.level], &slab.materials[patches.material as usize]);
+        let temperature = if law.is_temperature { Some(&law.sampler) } else { deposit };
+        if temperature.is_none() && !slab.is_lumped() {
+            continue;
+        }
+        rates(material, patches, t, &mut gained)?;
+        gained.iter_mut().zip(weights).for_each(|(rate, &weight)| *rate = rate.max(Lanes::ZERO) * weight);
+        if gained.iter().all(|gained| gained.0 == Lanes::ZERO.0) {
+            continue;
+        }
+        values.reinit_on(slab.iterate, (patches.parts.map(|parts| parts[0]), &patches.places), gauss);
+        let sites = patches.sites(&gained);
+        temperature.map_or(Ok(()), |it| it.sample_where(t, Sites { u: &values.u, ..sites }, &mut brought))?;
+        form.begin(n);
+        add_to_form(
+            material,
+            &mut values,
+            (t, sites),
+            temperature.map(|_| &brought[..weights.len()]),
+            &mut form,
+        )?;
+        matrix.begin_with(n, slab.time.block(), sink.wants_matrix());
+        matrix.add(&mut form, gauss.weight * slab.step, &gauss.value, &gauss.value);
+        sink.add(values.all_numbers(), &matrix);
+    }
+    Ok(())
+}
+
+/// H and its slope at some `sites`, for each of the `nodal` temperatures.
+pub fn nodal_enthalpies(
+    material: &Properties,
+    (t, sites): (f64, Sites),
+    nodal: &[Lanes],
+) -> Result<Vec<Vec<Lanes>>> {
+    nodal.iter().map(|&u| enthalpies(material, (t, sites), &vec![u; sites.weights.len()])).collect()
+}
+
+fn enthalpies(material: &Properties, (t, sites): (f64, Sites), u: &[Lanes]) -> Result<Vec<Lanes>> {
+    let mut data = Vec::new();
+    material.enthalpy.sample_where(t, Sites { u, ..sites }, &mut data).map(|()| data)
+}
+
+/// The weights of `sites` are the volumes gained in unit time.
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn add_to_form<const D: usize>(
     material: &Properties,
     values: &mut PartValues<D>,
     (t, sites): (f64, Sites),
@@ -50,10 +127,7 @@ pub fn add<const D: usize>(
     form: &mut Form,
 ) -> Result<()> {
     let (count, n) = (sites.weights.len(), values.shapes.len());
-    let enthalpy = |u: &[Lanes]| {
-        let mut data = Vec::new();
-        material.enthalpy.sample_where(t, Sites { u, ..sites }, &mut data).map(|()| data)
-    };
+    let enthalpy = |u: &[Lanes]| enthalpies(material, (t, sites), u);
     let brought = g.map(enthalpy).transpose()?;
     if n > D + 1 {
         let (own, Some(brought)) = (enthalpy(&values.u)?, brought) else { return Ok(()) };
@@ -63,7 +137,7 @@ pub fn add<const D: usize>(
         }
         return Ok(());
     }
-    let nodal: Vec<_> = values.nodal.iter().map(|&u| enthalpy(&vec![u; count])).collect::<Result<_>>()?;
+    let nodal = nodal_enthalpies(material, (t, sites), &values.nodal)?;
     let (mut heats, mut capacities) = ([Lanes::ZERO; 4], [Lanes::ZERO; 4]);
     for p in 0..count {
         values.shapes_at(p);

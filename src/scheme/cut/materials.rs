@@ -48,11 +48,9 @@ impl Properties {
             &curve.as_ref().filter(|_| !is_linear).map_or(enthalpy.clone(), |it| enthalpy.with(it.expr()));
         let capacity = enthalpy.with(enthalpy.expr.derivative(Var::U));
         let sink = material.sink();
-        let greatest =
-            conductivity[1..].iter().fold(conductivity[0].expr.clone(), |most, k| most.max(k.expr.clone()));
         let speed = velocity.iter().fold(Expr::constant(0.0), |sum, b| sum + b.expr.clone().powi(2)).sqrt();
         let strength = [
-            (conductivity[0].with(greatest), Sign::Positive),
+            (conductivity[0].with(material.greatest_conductivity()), Sign::Positive),
             (material.capacity.clone(), Sign::Any),
             (velocity[0].with(speed), Sign::Any),
         ];

@@ -1,6 +1,7 @@
 //! The cut formulation: u itself is the unknown, and the integrals run over the domain as it cuts the cells.
 
 mod accounting;
+mod advection;
 mod assembly;
 mod beams;
 mod block;

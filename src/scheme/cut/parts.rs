@@ -152,6 +152,11 @@ impl Parts {
         })
     }
 
+    /// Whether neither side is in the band.
+    pub fn is_inner(&self, link: &Link) -> bool {
+        link.iter().all(|&(part, _)| !self.list[part as usize].in_band)
+    }
+
     /// How many levels differ.
     pub fn levels(&self) -> usize {
         self.cuts.len()

@@ -49,6 +49,12 @@ impl Patches {
         std::array::from_fn(|c| self.normals[c * self.weights.len() + p])
     }
 
+    /// That behind them, and at an interface that in front.
+    pub fn materials(&self) -> impl Iterator<Item = usize> {
+        let other = if let Kind::Interface(other) = self.kind { Some(other) } else { None };
+        [self.material].into_iter().chain(other).map(usize::from)
+    }
+
     /// The points, with `weights` in place of their own.
     pub fn sites<'a>(&'a self, weights: &'a [Lanes]) -> Sites<'a> {
         Sites { places: &self.places, weights, u: &[], normals: &self.true_normals }

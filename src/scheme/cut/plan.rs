@@ -1,5 +1,6 @@
 //! Whether a case suits [the stencil path](super::stencil), and what that needs to know of it.
 
+use super::advection::Advection;
 use super::block::Block;
 use super::conduction::Product;
 use super::patches::Patches;
@@ -12,6 +13,7 @@ use crate::scheme::law::Law;
 pub struct Plan {
     /// Of the conductivities.
     pub products: Vec<Product>,
+    pub advection: Option<Advection>,
     pub sources: Vec<Option<Separable>>,
     pub laws: Vec<Role>,
     /// Whether the interfaces' terms are the same at all times and temperatures.
@@ -39,16 +41,29 @@ impl Plan {
         }
     }
 
-    /// The case has these `materials`, once their reactions are lumped; and may be a `block`.
-    pub fn new(case: &Case, materials: &[Material], block: Option<&Block>, size: Size) -> Option<Self> {
+    /// Those of the conductivities, and then that of advection.
+    pub fn all_products(&self) -> impl Iterator<Item = &Product> {
+        self.products.iter().chain(self.advection.iter().map(|advection| &advection.product))
+    }
+
+    /// The case has these `materials`, once their reactions are lumped; may be a `block`; and may have solids that `move`.
+    pub fn new(
+        case: &Case,
+        materials: &[Material],
+        (block, moves): (Option<&Block>, bool),
+        size: Size,
+    ) -> Option<Self> {
         let depends_on = |formula: &Formula, var: Var| formula.expr.depends_on(var);
         let is_unsuited = |material @ Material { conductivity, source, reaction, .. }: &Material| {
             let is_local = source.varies_in_space() || reaction.varies_in_space();
-            material.is_carried()
+            material.is_carried() && (moves || !Advection::suits(material))
                 || is_local && (depends_on(source, Var::U) || !reaction.is_zero())
                 || conductivity.iter().any(|k| depends_on(k, Var::T))
         };
-        if materials.iter().any(is_unsuited) || case.method.degree > 1 || case.time.steady {
+        if materials.iter().any(is_unsuited)
+            || case.method.degree > 1
+            || case.time.steady && !case.method.is_swept
+        {
             return None;
         }
         let products = Product::all(case, size)?;
@@ -68,6 +83,7 @@ impl Plan {
                 && !conductances.any(|conductance| depends_on(conductance, Var::T)),
             sources: materials.iter().map(|it| Separable::of(it, size, case.axisymmetric)).collect(),
             laws: case.conditions().enumerate().map(role).collect(),
+            advection: Advection::of(case, size),
             products,
         })
     }

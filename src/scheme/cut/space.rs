@@ -192,16 +192,17 @@ impl CutSpace {
         (self.ghost_faces, self.ghost_face_count) = (vec![Vec::new(); rules.flows.len()], links.len());
         if rules.is_swept {
             // A face outside the band has no penalty unless material flows through it, so parallel ones go together.
-            let is_inner = |link: &Link| link.iter().all(|&(side, _)| !part(side).in_band);
+            let is_inner = |link: &Link| self.parts.is_inner(link);
             let may_be_crossed = |&[(near, face), _]: &Link| {
                 let Part { cell, material, .. } = part(near);
                 let normal = outward(mesh, Face { cell, face });
                 (0..3).any(|c| rules.flows[usize::from(material)][c] && normal[c].abs() > 1e-9)
             };
             links.retain(|link| !is_inner(link) || may_be_crossed(link));
+            links.sort_by_key(|link| !is_inner(link));
             let heading = |link @ &[(near, face), _]: &Link| {
                 let shape = mesh.shapes.get(part(near).cell as usize);
-                shape.filter(|_| is_inner(link)).map(|&shape| (shape, face))
+                (!is_inner(link), shape.filter(|_| is_inner(link)).map(|&shape| (shape, face)))
             };
             links.chunks_mut(2 * NEARBY).for_each(|nearby| nearby.sort_by_key(heading));
         }
@@ -234,6 +235,12 @@ impl CutSpace {
     pub(super) fn inner_and_band(&self, material: usize) -> (&[u32], &[u32]) {
         let parts = &self.volumes[material];
         parts.split_at(parts.partition_point(|&part| !self.parts.list[part as usize].in_band))
+    }
+
+    /// Its ghost faces between two of the first kind, and the others.
+    pub(super) fn inner_and_band_faces(&self, material: usize) -> [&[Link]; 2] {
+        let links = &self.ghost_faces[material];
+        links.split_at(links.partition_point(|link| self.parts.is_inner(link))).into()
     }
 
     /// The unknowns' positions if the mesh is a `grid`. Each material has a lattice of its own, so that multigrid

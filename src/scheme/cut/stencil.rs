@@ -5,12 +5,13 @@
 //! the band's linear terms, and perhaps a ghost penalty on Θ; the rest of the band is tabulated. Θ will not do for the cut
 //! cells: a surface's law reads u, and Θ and u cannot both be linear there, which multiplies the error on a coarse mesh.
 //! A κ that is [a sum of such products](super::conduction) has a K and a Θ for each, and no tables for the band's conduction.
-//! The general terms make K, and add what is left.
+//! [Advection](super::advection) is one more such term. The general terms make K, and add what is left.
 
 use std::cell::RefCell;
 use std::ops::Range;
 use std::rc::Rc;
 
+use super::advection::Advection;
 use super::boundaries::Boundary;
 use super::conduction::{Potential, Product};
 use super::lumped::Lumped;
@@ -22,7 +23,7 @@ use super::sources::Powers;
 use super::tables::interfaces::Interface;
 use super::tables::{Conditions, Recording, Table, Target, Work};
 use super::walls::{LumpedWall, Samples};
-use super::{ghost_faces, interfaces, stiffness, volumes};
+use super::{ghost_faces, intake, interfaces, stiffness, volumes};
 use crate::element::TimeBasis;
 use crate::error::Result;
 use crate::linalg::{Detail, Entries, Graph, Planes, Stencil, StencilEquations, Strips};
@@ -59,7 +60,7 @@ impl Surroundings<'_> {
 /// What it has worked out for one geometry.
 pub struct StencilPath {
     stencil: Rc<Stencil>,
-    /// Of each product.
+    /// Of each product, and of advection.
     potentials: Vec<Potentials>,
     /// Of the band's conduction.
     tables: Vec<Table>,
@@ -74,6 +75,10 @@ pub struct StencilPath {
     pub leaves_band: bool,
     pub leaves_interfaces: bool,
     pub boundaries: Vec<Range<usize>>,
+    /// The boundaries by which material may come in.
+    pub inlets: Vec<Range<usize>>,
+    /// The [`intake::crossing`] of each batch of patches, if material is carried.
+    crossings: Vec<[bool; 2]>,
 }
 
 impl StencilPath {
@@ -100,9 +105,11 @@ impl StencilPath {
             interfaces: is_at_rest && plan.has_plain_interfaces,
             penalises_potential,
         };
-        let (mut matrices, mut potentials) = (Vec::new(), Vec::new());
+        let (mut matrices, mut potentials, time) = (Vec::new(), Vec::new(), &TimeBasis::new(0));
+        let scalar = |materials| Slab { materials, time, step: 1.0, before: None, ..*slab };
         for product in &plan.products {
             let mut matrix = Assembler::new(space.pattern.clone(), 1);
+            let slab = &scalar(&product.conductors);
             outcome = outcome.and(assemble_conduction::<D>(
                 product,
                 slab,
@@ -119,15 +126,35 @@ impl StencilPath {
             ));
             matrices.push(matrix);
         }
+        let walls = LumpedWall::all::<D>(world, (plan, laws), slab, &mut matrices);
+        let mut crossings = Vec::new();
+        if let Some(advection @ Advection { product, .. }) = &plan.advection {
+            let mut matrix = Assembler::new(space.pattern.clone(), 1);
+            outcome = outcome.and(advection.assemble::<D>(
+                &scalar(&product.conductors),
+                around.gamma,
+                takes.band,
+                &mut matrix,
+            ));
+            potentials.push(Potentials::new(world, (product, None), slab, true));
+            matrices.push(matrix.into_parts().0);
+            let found: Result<_> =
+                space.level(0).patches.iter().map(|it| intake::crossing(slab, it)).collect();
+            outcome = outcome.and(found.map(|found| crossings = found));
+        }
         let role = |boundary: &Boundary| plan.role(boundary.condition, patches(boundary));
         let mut in_band = vec![0; space.dofs.nodes.len()];
         let mut include =
             |part: u32| space.numbers(part, D + 1).iter().for_each(|&dof| in_band[dof as usize] = 1);
         space.fringe().filter(|(part, _)| part.in_band).for_each(|(_, index)| include(index));
-        space.ghost_faces.iter().flatten().flatten().for_each(|&(part, _)| include(part));
+        (0..slab.materials.len())
+            .flat_map(|i| space.inner_and_band_faces(i)[1])
+            .flatten()
+            .for_each(|&(part, _)| include(part));
         let all = (0..space.parts.levels()).flat_map(|level| &space.level(level).patches).map(|it| &**it);
-        let coupled =
-            boundaries.iter().filter(|b| around.is_general(plan, slab, b) || role(b) == Role::Jacobian);
+        let coupled = boundaries.iter().filter(|b| {
+            around.is_general(plan, slab, b) || role(b) == Role::Jacobian || is_inlet(&crossings, b)
+        });
         let may_couple = |patches: &&Patches| match patches.kind {
             Kind::Interface(_) => true,
             Kind::Surface => around.conditions_move,
@@ -136,13 +163,17 @@ impl StencilPath {
         for patches in all.filter(may_couple).chain(coupled.map(patches)) {
             patches.parts.items.into_iter().flatten().for_each(&mut include);
         }
-        let (pattern, walls) =
-            (space.pattern.clone(), LumpedWall::all::<D>(world, (plan, laws), slab, &mut matrices));
 
         let lattice = space.lattice(slab.spaces, around.grid);
-        let graph =
-            Graph { owned: space.dofs.owned, halo: space.dofs.halo.clone(), dim: D, lattice, pattern };
-        let stencil = Stencil::new(world, graph, slab.time.block(), &matrices, in_band);
+        let graph = Graph {
+            owned: space.dofs.owned,
+            halo: space.dofs.halo.clone(),
+            dim: D,
+            lattice,
+            pattern: space.pattern.clone(),
+        };
+        let stencil =
+            Stencil::new(world, graph, slab.time.block(), &matrices, (in_band, slab.rules.is_swept));
         tables.iter_mut().for_each(|table| table.couple(&stencil));
         let has_tables = is_at_rest && !takes.interfaces && slab.materials.iter().all(|it| it.axes == 1);
         let mut path = Self {
@@ -157,6 +188,8 @@ impl StencilPath {
             leaves_band: !takes.band,
             leaves_interfaces: !takes.interfaces && !has_tables,
             boundaries: Vec::new(),
+            inlets: Vec::new(),
+            crossings,
         };
         path.follow_conditions::<D>(plan, slab, around);
         outcome.map(|()| path)
@@ -171,12 +204,13 @@ impl StencilPath {
         };
         let tabulated = around.boundaries.iter().filter(is_tabulated).collect();
         self.conditions.update::<D>((plan, around.laws), (slab, &self.stencil), tabulated);
-        let mut end = 0;
-        let left = around.boundaries.chunk_by(|a, b| is_general(a) == is_general(b)).filter_map(|alike| {
-            end += alike.len();
-            is_general(&alike[0]).then_some(end - alike.len()..end)
-        });
-        self.boundaries = left.collect();
+        self.boundaries = runs(around.boundaries, is_general);
+        self.inlets = runs(around.boundaries, |it| is_general(it) || is_inlet(&self.crossings, it));
+    }
+
+    /// Whether material may pass the `patches` with this number.
+    pub fn may_be_crossed(&self, patches: usize) -> bool {
+        self.crossings.get(patches).is_none_or(|&[_, passes]| passes)
     }
 
     /// Adds the tabulated terms that do not depend on u.
@@ -212,7 +246,7 @@ impl StencilPath {
                     &mut samples,
                 )?;
             }
-            for (m, (product, potentials)) in plan.products.iter().zip(&self.potentials).enumerate() {
+            for (m, (product, potentials)) in plan.all_products().zip(&self.potentials).enumerate() {
                 let planes = (&mut terms.potentials[m], terms.slopes.as_mut().map(|slopes| &mut slopes[m]));
                 potentials.write((product, slab, &durations), span, planes, &mut data)?;
             }
@@ -245,6 +279,20 @@ impl StencilPath {
     }
 }
 
+fn is_inlet(crossings: &[[bool; 2]], boundary: &Boundary) -> bool {
+    crossings.get(boundary.patches).is_some_and(|&[enters, _]| enters)
+}
+
+/// Where the `boundaries` are that are `wanted`.
+fn runs(boundaries: &[Boundary], wanted: impl Fn(&Boundary) -> bool) -> Vec<Range<usize>> {
+    let mut end = 0;
+    let runs = boundaries.chunk_by(|a, b| wanted(a) == wanted(b)).filter_map(|alike| {
+        end += alike.len();
+        wanted(&alike[0]).then_some(end - alike.len()..end)
+    });
+    runs.collect()
+}
+
 /// What K and the tables take beside the whole cells.
 #[derive(Clone, Copy)]
 struct Takes {
@@ -254,7 +302,7 @@ struct Takes {
     penalises_potential: bool,
 }
 
-/// Assembles the K of a `product`. If that `takes` the band, this is tabulated for the materials that have a potential.
+/// Assembles the K of a `product`, whose conductors the `slab` has. If that `takes` the band, this is tabulated for the materials that have a potential.
 fn assemble_conduction<const D: usize>(
     product: &Product,
     slab: &Slab,
@@ -262,10 +310,8 @@ fn assemble_conduction<const D: usize>(
     matrix: &mut Assembler,
     tables: &mut Vec<Table>,
 ) -> Result<()> {
-    let (space, time) = (slab.space, &TimeBasis::new(0));
-    let slab = &Slab { materials: &product.conductors, time, step: 1.0, before: None, ..*slab };
-    for (i, (material, links)) in slab.materials.iter().zip(&space.ghost_faces).enumerate() {
-        let (inner, band) = space.inner_and_band(i);
+    for (i, material) in slab.materials.iter().enumerate() {
+        let ((inner, band), [_, links]) = (slab.space.inner_and_band(i), slab.space.inner_and_band_faces(i));
         match material.conductivity.constants() {
             Some(constants) => stiffness::add::<D>(slab, grid, &constants[..material.axes], inner, matrix),
             None => volumes::add_on::<D>(slab, material, inner, volumes::Terms::All, matrix)?,

@@ -3,8 +3,11 @@
 use multiversion::multiversion;
 
 use super::parts::Parts;
-use crate::element::{Factors, Geometry, LANES, Lagrange, Lanes, MAX_BLOCK, Point, Rule, interpolate};
+use crate::element::{
+    Factors, GaussPoint, Geometry, LANES, Lagrange, Lanes, MAX_BLOCK, Point, Rule, interpolate,
+};
 use crate::geometry::CutRule;
+use crate::linalg::Planes;
 use crate::mesh::LocalMesh;
 use crate::scheme::batch::Batch;
 use crate::scheme::face_order::FaceOrder;
@@ -205,6 +208,14 @@ impl<'a, const D: usize> PartValues<'a, D> {
             self.places.extend(self.centres(level));
             locate(self);
         }
+    }
+
+    /// Moves to some `places` in some `parts`, where it takes an `iterate` at a Gauss point.
+    pub fn reinit_on(&mut self, iterate: &Planes, (parts, places): (Batch, &[Lanes]), gauss: &GaussPoint) {
+        self.reinit(parts);
+        self.gather(iterate.iter());
+        self.move_to(places);
+        self.at_time(&gauss.value);
     }
 
     /// The shape functions of `parts` at `places`, by point and node.

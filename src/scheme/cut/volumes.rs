@@ -32,7 +32,9 @@ struct Work<'a, const D: usize> {
 pub enum Terms {
     All,
     Sources,
-    Conduction,
+    Advection,
+    /// That and conduction.
+    Flows,
 }
 
 /// What is integrated of a material.
@@ -52,9 +54,12 @@ impl<'a> Integrands<'a> {
         let is_lumped = slab.is_lumped() && material.sink_is_uniform;
         Self {
             material,
-            conducts: terms != Terms::Sources,
-            source: material.sink.as_ref().filter(|_| !is_lumped && terms != Terms::Conduction),
-            velocity: material.velocity.as_ref().filter(|_| terms == Terms::All),
+            conducts: matches!(terms, Terms::All | Terms::Flows),
+            source: material
+                .sink
+                .as_ref()
+                .filter(|_| !is_lumped && matches!(terms, Terms::All | Terms::Sources)),
+            velocity: material.velocity.as_ref().filter(|_| terms != Terms::Sources),
             before: slab.before.filter(|_| !slab.is_lumped() && terms == Terms::All),
         }
     }
@@ -75,7 +80,7 @@ pub fn add_on<const D: usize>(
     sink: &mut dyn Sink,
 ) -> Result<()> {
     match Integrands::new(slab, material, terms) {
-        Integrands { conducts: false, source: None, .. } => Ok(()),
+        Integrands { conducts: false, source: None, velocity: None, .. } => Ok(()),
         integrands if slab.is_lumped() => tuned::volumes::add::<D>(slab, integrands, parts, sink),
         integrands => integrate::<D>(slab, integrands, parts, sink),
     }

@@ -52,6 +52,24 @@ contacts.glue={between=["core", "rest"], conductance=7}"#;
 const STRIP: &str = r#"domain.level_set=abs(x + 0.3*y - 0.6) - 0.02; problem.conductivity=1 + u/50;
 surfaces.held={where="nx > 0", temperature=380}; surfaces.all={transfer=3, ambient=0}"#;
 
+/// Holds the stencil path to the general terms. Returns the band's share of the rows.
+#[track_caller]
+fn assert_same_equations(fixture: &Fixture) -> f64 {
+    let scheme = prepare(fixture);
+    let [before, u, direction] = draw(fixture, &scheme);
+    let budget = || {
+        let Budget { source, flows, material, .. } =
+            scheme.budget(&fixture.spaces, fixture.clock, &planes(&scheme, &u)).unwrap();
+        [flows, vec![source, material]].concat()
+    };
+    let (general, heats) = (assemble(fixture, &scheme, &before, &u), budget());
+    let (system, band) = by_stencil(fixture, &scheme, &before, &u);
+    assert_same(&system.rhs, &general.rhs, 1e-11);
+    assert_same(&multiply(&system, &direction), &multiply(&general, &direction), 1e-11);
+    assert_same(&budget(), &heats, 1e-11);
+    band as f64 / before.len() as f64
+}
+
 #[test]
 fn the_stencil_path_gives_the_equations_of_the_general_terms() {
     for (dim, cells, common, more) in [
@@ -80,23 +98,55 @@ fn the_stencil_path_gives_the_equations_of_the_general_terms() {
         (3, 4, STRIP, "time.degree=0; problem.conductivity=if(y > 0.5, 3, 0.4)*(1 + u/50)"),
         (2, 9, STRIP, "time.degree=1; problem.conductivity=['3 + u/50', '7 - x + y*u/90']"),
     ] {
-        let fixture = Fixture::new(dim, cells, &format!("{common}; {more}"));
-        let scheme = prepare(&fixture);
-        let [before, u, direction] = draw(&fixture, &scheme);
-        let budget = || {
-            let Budget { source, flows, material, .. } =
-                scheme.budget(&fixture.spaces, fixture.clock, &planes(&scheme, &u)).unwrap();
-            [flows, vec![source, material]].concat()
-        };
-        let (general, heats) = (assemble(&fixture, &scheme, &before, &u), budget());
-        let (system, band) = by_stencil(&fixture, &scheme, &before, &u);
+        let band = assert_same_equations(&Fixture::new(dim, cells, &format!("{common}; {more}")));
         assert!(
-            band > 0 && (band < before.len()) == (common == AT_REST),
-            "{band} rows in the band, with {more}"
+            band > 0.0 && (band < 1.0) == (common == AT_REST),
+            "{band} of the rows are in the band, with {more}"
         );
-        assert_same(&system.rhs, &general.rhs, 1e-11);
-        assert_same(&multiply(&system, &direction), &multiply(&general, &direction), 1e-11);
-        assert_same(&budget(), &heats, 1e-11);
+    }
+}
+
+/// Where H is linear and κ is constant in u, the penalty on H is that on u. Without a penalty, H may be any.
+#[test]
+fn the_stencil_path_carries_heat_as_the_general_terms_do() {
+    let linear = "problem.capacity=3; materials.core={region='x - 0.67 + 0.4*y', conductivity=9, capacity=6, source='-u^2/500'}";
+    let whole =
+        "domain.level_set=-1; materials={}; contacts={}; problem.capacity=1 + u/300; problem.source=0";
+    for (dim, cells, is_swept, more) in [
+        (2, 24, false, format!("{linear}; time.degree=0; problem.velocity=[0.3, 'x']")),
+        (
+            2,
+            24,
+            true,
+            format!("{linear}; time.degree=1; problem.velocity=['-90*y', '90*x']; domain.deposit=450"),
+        ),
+        (
+            2,
+            24,
+            true,
+            format!("{linear}; time.degree=2; problem.velocity=[70, 0]; surfaces.held.where=ny > t"),
+        ),
+        (
+            2,
+            24,
+            true,
+            format!("{linear}; problem.velocity=[0, 50]; mesh.axisymmetric=true; walls.xmin={{flux=0}}"),
+        ),
+        (
+            2,
+            24,
+            true,
+            format!(
+                "{linear}; problem.velocity=[0, 50]; materials.core.velocity=[0, 0]; time={{steady=true}}; problem.source=x; walls={{all.temperature=300}}"
+            ),
+        ),
+        (3, 14, true, format!("{linear}; time.degree=1; problem.velocity=[40, '30*z', -20]")),
+        (2, 24, false, format!("{whole}; time.degree=1; problem.velocity=['1 + y', -0.4]")),
+    ] {
+        let mut fixture = Fixture::new(dim, cells, &format!("{AT_REST}; {more}"));
+        fixture.case.method.is_swept = is_swept;
+        let band = assert_same_equations(&fixture);
+        assert!(band > 0.0 && band < 0.9, "{band} of the rows are in the band, with {more}");
     }
 }
 
@@ -298,13 +348,16 @@ fn the_jacobian_of_the_stencil_path_agrees_with_finite_differences() {
         (2, 16, &format!("{cut}; walls.ymax={{transfer='900 + u', ambient=600}}")),
         (2, 16, &format!("{cut}; problem.reaction=900*x*t; problem.source=if(x > 0.3, 1e3*sin(u/9), y)")),
         (2, 16, &format!("{cut}; {SUM}")),
+        (2, 16, &format!("{cut}; problem.capacity=1 + u/300; problem.velocity=['90*y', 40]")),
+        (2, 16, &format!("{cut}; {SUM}; problem.capacity=2 + sin(u/9); problem.velocity=['90*y', 40]")),
         (3, 6, &held_block(3, "['2 + sin(u/90)', 3, 'u/50']")),
         (2, 16, &cooled_block(2)),
         (3, 6, &cooled_block(3)),
         (2, 16, &held_block(2, "[2, 5]")),
         (3, 6, &held_block(3, "2 + sin(u/90)")),
     ] {
-        let fixture = Fixture::new(dim, cells, settings);
+        let mut fixture = Fixture::new(dim, cells, settings);
+        fixture.case.method.is_swept = settings.contains("velocity");
         assert_jacobian(&fixture, |scheme, before, u| by_stencil(&fixture, scheme, before, u).0);
     }
 }

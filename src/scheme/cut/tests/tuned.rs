@@ -71,8 +71,13 @@ fn the_ghost_penalty_has_its_integral_over_two_cells() {
         let u: Vec<f64> =
             nodes.iter().map(|&node| points[node as usize][0] * points[node as usize][1]).collect();
         let (iterate, mut rhs) = (planes(&scheme, &u), Planes::zeros(1, u.len()));
-        ghost_faces::add::<2>(&scheme.slab(&fixture.spaces, &times, 0.25, &u, &iterate), 3.0, &mut rhs)
-            .unwrap();
+        ghost_faces::add::<2>(
+            &scheme.slab(&fixture.spaces, &times, 0.25, &u, &iterate),
+            3.0,
+            false,
+            &mut rhs,
+        )
+        .unwrap();
         let tested: f64 = u.iter().zip(rhs.plane(0)).map(|(u, rhs)| -u * rhs).sum();
         assert_near(tested, 0.25 * 3.0 * 7.0 / 0.5 * integral, 1e-13);
     }

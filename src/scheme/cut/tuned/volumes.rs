@@ -54,8 +54,9 @@ pub fn add<const D: usize>(
 ) -> Result<()> {
     let Integrands { material, conducts, source, velocity, .. } = integrands;
     // The points that serve conduction are enough for a uniform flow.
-    let is_uniform =
-        |velocity: &&Sampler| velocity.constants().is_some() && !material.enthalpy.varies_in_space();
+    let is_uniform = |velocity: &&Sampler| {
+        conducts && velocity.constants().is_some() && !material.enthalpy.varies_in_space()
+    };
     let (uniform, varying) = (velocity.filter(is_uniform), velocity.filter(|it| !is_uniform(it)));
     let (has_matrix, reacts) = (sink.wants_matrix(), source.is_some_and(|source| source.depends_on(Var::U)));
     let element = |_| Element::<D> { values: slab.values(), first: 0, matrix: ElementMatrix::diagonal() };

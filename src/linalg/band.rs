@@ -25,10 +25,15 @@ pub struct BandFactors {
     entries: Vec<f64>,
 }
 
-fn factorise<const B: usize>(world: &World, share: Sparse, halo: &Halo, owned: usize) -> Option<Solve> {
+fn factorise<const B: usize>(
+    world: &World,
+    share: Sparse,
+    (halo, owned): (&Halo, usize),
+    fill: u8,
+) -> Option<Solve> {
     let share = Rows::<B> { start: share.row_start, columns: share.columns, values: share.values };
     let names = ghost_names(world, halo, owned, share.count() - owned);
-    let mut factors = Schwarz::new(world, &Matrix::assemble(world, share, halo, &names), 0, 1)?;
+    let mut factors = Schwarz::new(world, &Matrix::assemble(world, share, halo, &names), fill, 1)?;
     Some(Box::new(move |world, b| factors.solve(world, b)))
 }
 
@@ -42,15 +47,15 @@ fn entries(a: &StencilMatrix, nodes: &[u32]) -> Vec<f64> {
 }
 
 impl BandFactors {
-    /// *Collective.*
-    pub fn new(world: &World, a: &StencilMatrix) -> Option<Self> {
+    /// With a level of `fill`. *Collective.*
+    pub fn new(world: &World, a: &StencilMatrix, fill: u8) -> Option<Self> {
         let Stencil { graph, near_band, block, is_swept, .. } = &*a.stencil;
         let numbers = &if *is_swept { (0..near_band.len() as u32).collect() } else { Cow::from(near_band) };
         let nodes = listed(numbers[..graph.owned].iter().map(|&number| number != NONE));
         let halo = graph.halo.select(|node| Some(numbers[node as usize]).filter(|&number| number != NONE));
         let factorise = [factorise::<1>, factorise::<2>, factorise::<3>][block - 1];
         Some(Self {
-            solve: factorise(world, a.entries(numbers), &halo, nodes.len())?,
+            solve: factorise(world, a.entries(numbers), (&halo, nodes.len()), fill)?,
             values: vec![0.0; nodes.len() * block],
             stencil: Rc::downgrade(&a.stencil),
             entries: entries(a, &nodes),
@@ -72,17 +77,15 @@ impl BandFactors {
         (self.solve)(world, &mut self.values);
     }
 
-    /// Writes all of that solution to `z`.
-    pub fn write_all(&self, stencil: &Stencil, z: &mut [f64]) {
-        for (g, z) in z.chunks_mut(z.len() / stencil.block).enumerate() {
-            let values = self.values.chunks_exact(stencil.block);
-            values.zip(&self.nodes).for_each(|(values, &node)| z[node as usize] = values[g]);
-        }
-    }
-
-    /// Writes that solution to the band of `z`.
+    /// Writes that solution to the band of `z`, or to all of it if that is swept.
     pub fn write(&self, stencil: &Stencil, z: &mut [f64]) {
         for (g, z) in z.chunks_mut(z.len() / stencil.block).enumerate() {
+            if stencil.is_swept {
+                z.iter_mut()
+                    .zip(self.values.chunks_exact(stencil.block))
+                    .for_each(|(z, values)| *z = values[g]);
+                continue;
+            }
             for &row in stencil.owned_band_rows() {
                 z[row as usize] = self.values[stencil.near_band[row as usize] as usize * stencil.block + g];
             }

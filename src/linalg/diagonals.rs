@@ -143,16 +143,18 @@ impl Diagonals {
         if taps.are_listed { self.lists[index][lane] } else { self.firsts[index] + lane as u32 }
     }
 
-    /// Calls `visit` with the columns and the values of K in a row, but for its diagonal, in no order.
+    /// Calls `visit` with the columns and the values of K in a row, in no order.
     #[inline(always)]
-    pub fn for_each_in_row(&self, row: usize, mut visit: impl FnMut(u32, f64)) {
-        let (taps, lane) = (&self.strips[row / STRIP], row % STRIP);
+    pub fn for_each_in_row(&self, row: u32, mut visit: impl FnMut(u32, f64)) {
+        let (taps, lane, mut diagonal) = (&self.strips[row as usize / STRIP], row as usize % STRIP, 0.0);
         for (k, weights) in (0..taps.count).zip(&self.weights[taps.weights as usize..]) {
             let (column, weight) = (self.column(taps, k, lane), weights[lane / LANES].0[lane % LANES]);
-            if weight != 0.0 && column as usize != row {
+            if weight != 0.0 && column != row {
                 visit(column, -weight);
+                diagonal += weight;
             }
         }
+        visit(row, diagonal);
     }
 
     /// Pairs of a strip and one whose rows may read it. There are `count` rows.
@@ -325,7 +327,8 @@ mod tests {
                 let own = values[pattern.starts[row] as usize..].iter().copied();
                 let entries: Vec<(u32, f64)> = pattern.row(row).iter().copied().zip(own).collect();
                 let mut found = Vec::new();
-                matrix.for_each_in_row(row, |column, value| found.push((column, value)));
+                matrix.for_each_in_row(row as u32, |column, value| found.push((column, value)));
+                assert!(found.pop().is_some_and(|(_, diagonal)| (diagonal - sums[row][0]).abs() < 1e-14));
                 found.sort_by_key(|entry| entry.0);
                 assert_eq!(found, entries);
 

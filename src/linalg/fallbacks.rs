@@ -5,6 +5,7 @@
 use super::gmres::{Patience, Preconditioner};
 use super::ilu::COMPLETE;
 use super::matrix::Matrix;
+use super::matrix_free::Route;
 #[cfg(feature = "hypre")]
 use super::multigrid::Multigrid;
 use super::schwarz::{Schwarz, layers};
@@ -84,7 +85,7 @@ pub struct Fallbacks {
     /// The stages that have stalled, and that later solves skip.
     stalled: Vec<Stage>,
     /// Likewise for what goes before them on a stencil.
-    pub(super) stencil_stalled: bool,
+    pub(super) stalled_routes: Vec<Route>,
     solves: u64,
 }
 

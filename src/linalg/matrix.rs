@@ -93,7 +93,6 @@ impl<const B: usize> Matrix<B> {
     }
 
     /// The block on the diagonal of row i.
-    #[cfg(feature = "hypre")]
     pub fn diagonal(&self, i: usize) -> Block<B> {
         let (columns, values) = self.local.row(i);
         columns.iter().position(|&j| j as usize == i).map_or([[0.0; B]; B], |k| values[k])
@@ -116,7 +115,6 @@ impl<const B: usize> Matrix<B> {
     }
 
     /// The row, the column and the block of each entry that multiplies a ghost.
-    #[cfg(feature = "hypre")]
     pub fn remote_entries(&self) -> impl Iterator<Item = (usize, usize, &Block<B>)> {
         let rows = self.border.iter().enumerate();
         rows.flat_map(|(k, &i)| entries(self.remote.row(k)).map(move |(j, value)| (i as usize, j, value)))

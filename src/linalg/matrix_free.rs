@@ -1,81 +1,117 @@
-//! GMRES on a [`StencilMatrix`], with the preconditioners that need no assembled matrix to last.
+//! Solving with a [`StencilMatrix`] as it is, by one of three routes.
 
-use super::band::BandFactors;
 use super::gmres::{DOUBLE_PRECISION, Gmres, Operator, Patience, STALE, Stop};
-use super::relaxation::{Given, Purpose, Relaxation};
-use super::stencil_equations::measure;
+use super::multigrid::StencilMultigrid;
 use super::stencil_matrix::StencilMatrix;
-use super::strips::Strips;
+use super::stencil_smoother::StencilSmoother;
 use crate::parallel::World;
 
+/// A step is short if relaxation gains a digit in this many sweeps: without a band, and with one.
+const MOST_SWEEPS: [f64; 2] = [20.0, 12.0];
+/// Or, if its matrix would otherwise be assembled, for the cost of this many on a box.
+const MOST_EFFORT: [f64; 2] = [60.0, 40.0];
 /// The most that relaxation reduces the residual by at a time: by itself, and between solves on a band.
 pub const LEAST_REDUCTION: f64 = 4e-6;
 const BAND_REDUCTION: f64 = 0.1;
 
-/// For a short step. Longer cycles save few iterations, and their vectors are a large share of its memory.
-const SHORT: Patience = Patience { restart: 8, per_digit: 8 };
-/// For a swept one. Multigrid would need the whole matrix in each step of Newton's method.
-const SWEPT: Patience = Patience { restart: 20, per_digit: 16 };
-
-/// The tolerance, and the most iterations.
-type Goal = (f64, usize);
-
-/// For a short step: incomplete factors on the `band`, if there is one, and `relaxation` inside. `sizes` has a number for each
-/// strip. *Collective.*
-pub fn run_short(
-    world: &World,
-    (a, sizes): (&StencilMatrix, &[f64]),
-    gmres: &mut Gmres,
-    (relaxation, band): (&mut Relaxation, &mut Option<BandFactors>),
-    (tolerance, limit): Goal,
-) -> Result<(), Stop> {
-    let (stencil, needed) = (&*a.stencil, 0.5 * tolerance / gmres.relative_residual());
-    let passes = (needed.ln() / LEAST_REDUCTION.ln()).ceil().max(1.0);
-    let reduction =
-        if band.is_some() { BAND_REDUCTION } else { needed.powf(passes.recip()).clamp(LEAST_REDUCTION, 0.1) };
-    let (mut sizes, all) = (sizes.to_vec(), Strips::all(stencil.count()));
-    let mut apply = |r: &[f64], z: &mut [f64], w: &mut [f64]| {
-        z.fill(0.0);
-        if let Some(band) = band {
-            band.solve(world, stencil, r);
-            band.write(stencil, z);
-        }
-        measure(r, stencil.block, &all, &mut sizes);
-        let given = Given { r, sizes: &sizes, band: if band.is_some() { z } else { &[] } };
-        relaxation.solve(world, a, given, reduction, Purpose::Preconditioner);
-        relaxation.write(a, z);
-        // In double precision this time.
-        band.iter().for_each(|band| band.write(stencil, z));
-        a.multiply(world, z, w);
-    };
-    gmres.run((&mut apply, DOUBLE_PRECISION), SHORT, tolerance, limit)
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Route {
+    /// Incomplete factors on the band, and relaxation inside.
+    Short,
+    /// The same as the smoother of multigrid.
+    Long,
+    /// Incomplete factors of the whole.
+    Swept,
 }
 
-/// For a swept step: incomplete `factors` of the whole matrix, which are made if they are absent, or if they `are_stale` and
-/// too slow. *Collective.*
-pub fn run_swept(
-    world: &World,
-    a: &StencilMatrix,
-    gmres: &mut Gmres,
-    (factors, are_stale): (&mut Option<BandFactors>, bool),
-    (tolerance, limit): Goal,
-) -> Result<(), Stop> {
-    let mut run = |factors: &mut BandFactors, patience: Patience| {
+impl Route {
+    /// Longer cycles would save few iterations, and their vectors are a large share of the memory. A swept step is given longer, since
+    /// what comes after it needs the whole matrix in each step of Newton's method.
+    fn patience(self) -> Patience {
+        if self == Self::Swept {
+            Patience { restart: 20, per_digit: 16 }
+        } else {
+            Patience { restart: 8, per_digit: 8 }
+        }
+    }
+}
+
+#[derive(Default)]
+pub struct MatrixFree {
+    pub smoother: StencilSmoother,
+    multigrid: StencilMultigrid,
+}
+
+impl MatrixFree {
+    /// The one that suits `a`, unless that has `stalled`. If it is short, relaxation is ready. *Collective.*
+    pub fn route(&mut self, world: &World, a: &StencilMatrix, stalled: &[Route]) -> Option<Route> {
+        let (stencil, open) =
+            (&*a.stencil, |route: Route| Some(route).filter(|route| !stalled.contains(route)));
+        if stencil.is_swept {
+            return open(Route::Swept);
+        }
+        let long = open(Route::Long).filter(|_| StencilMultigrid::suits(world, stencil));
+        let (sweeps, kind) = (self.smoother.relaxation.prepare(world, a), usize::from(stencil.has_band));
+        let is_short = if long.is_some() {
+            sweeps <= MOST_SWEEPS[kind]
+        } else {
+            sweeps * stencil.effort <= MOST_EFFORT[kind]
+        };
+        open(Route::Short).filter(|_| is_short).inspect(|_| self.multigrid.expire()).or(long)
+    }
+
+    /// Drops what a later step of Newton's method might take for its slab's.
+    pub fn expire(&mut self) {
+        self.smoother.factors = None;
+        self.multigrid.expire();
+    }
+
+    /// Runs `gmres` to a tolerance, within a limit of iterations. If it `is_sequel`, the slab's earlier preconditioner is tried first.
+    /// *Collective.*
+    pub fn run(
+        &mut self,
+        world: &World,
+        (a, route): (&StencilMatrix, Route),
+        gmres: &mut Gmres,
+        goal: (f64, usize),
+        is_sequel: bool,
+    ) -> Result<(), Stop> {
+        if is_sequel
+            && route != Route::Short
+            && self.attempt(world, (a, route, true), gmres, STALE, goal).is_ok()
+        {
+            return Ok(());
+        }
+        self.attempt(world, (a, route, is_sequel && route == Route::Short), gmres, route.patience(), goal)
+    }
+
+    /// With the preconditioner at hand if that `will_do`.
+    fn attempt(
+        &mut self,
+        world: &World,
+        (a, route, will_do): (&StencilMatrix, Route, bool),
+        gmres: &mut Gmres,
+        patience: Patience,
+        (tolerance, limit): (f64, usize),
+    ) -> Result<(), Stop> {
+        self.smoother.prepare(world, a, will_do).ok_or(Stop::Stalled)?;
+        if route == Route::Long {
+            self.multigrid.prepare(world, a, will_do).ok_or(Stop::Stalled)?;
+        }
+        let needed = 0.5 * tolerance / gmres.relative_residual();
+        let passes = (needed.ln() / LEAST_REDUCTION.ln()).ceil().max(1.0);
+        let reduction = if a.stencil.has_band {
+            BAND_REDUCTION
+        } else {
+            needed.powf(passes.recip()).clamp(LEAST_REDUCTION, 0.1)
+        };
         let mut apply = |r: &[f64], z: &mut [f64], w: &mut [f64]| {
-            z.fill(0.0);
-            factors.solve(world, &a.stencil, r);
-            factors.write_all(&a.stencil, z);
+            match route {
+                Route::Long => self.multigrid.apply(world, (a, &mut self.smoother), r, z),
+                _ => self.smoother.apply(world, a, Some(reduction), r, z),
+            }
             a.multiply(world, z, w);
         };
         gmres.run((&mut apply, DOUBLE_PRECISION), patience, tolerance, limit)
-    };
-    if let Some(factors) = factors {
-        let outcome = run(factors, if are_stale { STALE } else { SWEPT });
-        if outcome.is_ok() || !are_stale {
-            return outcome;
-        }
     }
-    // The old ones go before the new ones come.
-    *factors = None;
-    run(factors.insert(BandFactors::new(world, a).ok_or(Stop::Stalled)?), SWEPT)
 }

@@ -13,7 +13,6 @@ mod matrix;
 mod matrix_free;
 #[cfg(test)]
 mod model;
-#[cfg(feature = "hypre")]
 mod multigrid;
 mod narrow;
 mod ordering;
@@ -26,6 +25,7 @@ mod solver;
 mod stencil;
 mod stencil_equations;
 mod stencil_matrix;
+mod stencil_smoother;
 mod strips;
 mod system;
 #[cfg(test)]
@@ -38,7 +38,7 @@ pub use fallbacks::Fallbacks;
 pub use indices::Indices;
 pub use planes::{Planes, Update};
 pub use solver::{Request, Solver};
-pub use stencil::{Graph, Stencil};
+pub use stencil::{Features, Graph, Stencil};
 pub use stencil_equations::{Detail, Entries, StencilEquations};
 pub use strips::{CHUNK, STRIP, Strips};
 pub use system::{SHIFT, Sparse, System};

@@ -34,6 +34,11 @@ const UNSWEPT: f64 = 0.5;
 /// it settles them at once.
 const DEFERRED: f64 = 10.0;
 
+/// Smoothing takes so many steps with one weight, which suits eigenvalues up to ±0.92. Halving the first removes the
+/// checkerboard, whose eigenvalue is −1.
+const SMOOTHING_STEPS: usize = 8;
+const SMOOTHING_WEIGHT: f64 = 1.45;
+
 /// So many grades of strips, each heavier than the last by this factor, have weights of their own.
 const GRADES: usize = 16;
 const HEAVIER: f64 = 1.2;
@@ -124,11 +129,7 @@ impl Relaxation {
         }
         let mut active = Strips::exceeding(&self.moves, least(&self.moves, target));
         active.include(&stencil.restless);
-        self.begin(a, given, &active, true);
-        for iterate in &mut self.vectors[1..] {
-            stencil.halo.update::<f32>(world, cast_slice_mut(iterate), 1);
-        }
-        scale(self, stencil.block, &active);
+        self.start(world, a, given, &active);
 
         let (squares, mut weights) = (self.lightest.map(|it| product(&it, &it)), [IDENTITY; GRADES]);
         for step in 0..4 + (3.0 * reduction.ln() / self.rate.ln()) as usize {
@@ -147,6 +148,27 @@ impl Relaxation {
             }
         }
         false
+    }
+
+    /// Solves only for what varies from node to node, which needs no [`Self::prepare`]. *Collective.*
+    pub fn smooth(&mut self, world: &World, a: &StencilMatrix, given: Given) {
+        let all = Strips::all(a.stencil.count());
+        self.clear(a);
+        self.measure(world, a, given);
+        self.start(world, a, given, &all);
+        for step in 0..SMOOTHING_STEPS {
+            let weight = if step == 0 { 0.5 * SMOOTHING_WEIGHT } else { SMOOTHING_WEIGHT };
+            self.sweep(world, a, &all, &[mix(weight, 0.0, &IDENTITY); GRADES], false);
+        }
+    }
+
+    /// Takes the first step from 0, on the `active` strips. *Collective.*
+    fn start(&mut self, world: &World, a: &StencilMatrix, given: Given, active: &Strips) {
+        self.begin(a, given, active, true);
+        for iterate in &mut self.vectors[1..] {
+            a.stencil.halo.update::<f32>(world, cast_slice_mut(iterate), 1);
+        }
+        scale(self, a.stencil.block, active);
     }
 
     /// Writes the solution to the planes x, on the strips that it returns. It is 0 on the others.

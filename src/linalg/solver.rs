@@ -2,14 +2,13 @@
 
 use std::any::Any;
 
-use super::band::BandFactors;
 use super::equations::Equations;
 use super::fallbacks::{Built, Fallbacks};
 use super::gmres::{Gmres, Patience, Preconditioner, STALE, Stop, Workspace};
-use super::matrix_free::{LEAST_REDUCTION, run_short, run_swept};
+use super::matrix_free::{LEAST_REDUCTION, MatrixFree, Route};
 use super::own_rows::OwnRows;
 use super::planes::{Planes, Update};
-use super::relaxation::{Given, Purpose, Relaxation};
+use super::relaxation::{Given, Purpose};
 use super::stencil_equations::{Detail, StencilEquations};
 use super::stencil_matrix::StencilMatrix;
 use super::strips::Strips;
@@ -18,15 +17,11 @@ use crate::case;
 use crate::error::{Error, Result};
 use crate::parallel::World;
 
-/// A step is short if relaxation gains a digit for the cost of this many sweeps on a box: without a band, and with one.
-const MOST_SWEEPS: [f64; 2] = [60.0, 40.0];
-
 /// The linear solver of a run.
 pub struct Solver {
     settings: case::SolverSettings,
     work: Workspace,
-    relaxation: Relaxation,
-    band: Option<BandFactors>,
+    matrix_free: MatrixFree,
     /// The last solve's preconditioner, for cut cells or a matrix that is kept: a [`Kept`].
     kept: Option<Box<dyn Any>>,
     /// Its [`OwnRows`], if that was asked.
@@ -58,8 +53,8 @@ pub struct Request {
 
 impl Solver {
     pub fn new(settings: case::SolverSettings) -> Self {
-        let (work, relaxation, band, kept, matrix, fallbacks) = Default::default();
-        Self { settings, work, relaxation, band, kept, matrix, fallbacks }
+        let (work, matrix_free, kept, matrix, fallbacks) = Default::default();
+        Self { settings, work, matrix_free, kept, matrix, fallbacks }
     }
 
     /// Drops the last solve's matrix unless it `holds` still. Returns whether it has that.
@@ -70,7 +65,7 @@ impl Solver {
 
     #[cfg(test)]
     pub fn has_band_factors(&self) -> bool {
-        self.band.is_some()
+        self.matrix_free.smoother.factors.is_some()
     }
 
     /// Makes `x` a step of Newton's method by relaxation alone, for which `equations` need only their pivots. Returns
@@ -89,27 +84,19 @@ impl Solver {
         let purpose = if request.has_sequel { Purpose::EarlyStep } else { Purpose::LastStep };
         let is_done = !a.stencil.has_band
             && request.tolerance >= LEAST_REDUCTION
-            && self.is_short(world, a)
-            && self.relaxation.solve(world, a, given, request.tolerance, purpose);
+            && self.route(world, a) == Some(Route::Short)
+            && self.matrix_free.smoother.relaxation.solve(world, a, given, request.tolerance, purpose);
         if is_done {
             self.fallbacks.count_solve();
-            x.strips = self.relaxation.write(a, x.values.flat_mut()).clone();
+            x.strips = self.matrix_free.smoother.relaxation.write(a, x.values.flat_mut()).clone();
         }
         is_done
     }
 
-    fn may_spare_matrix(&self) -> bool {
-        self.settings.preconditioner == case::Preconditioner::Auto && !self.fallbacks.stencil_stalled
-    }
-
-    /// Whether relaxation suits `a`, for which it is then ready. *Collective.*
-    fn is_short(&mut self, world: &World, a: &StencilMatrix) -> bool {
-        let is_short = self.may_spare_matrix()
-            && !a.stencil.is_swept
-            && self.relaxation.prepare(world, a) * a.stencil.effort
-                <= MOST_SWEEPS[usize::from(a.stencil.has_band)];
-        self.kept.take_if(|_| is_short);
-        is_short
+    /// `None` if `a` must be assembled. *Collective.*
+    fn route(&mut self, world: &World, a: &StencilMatrix) -> Option<Route> {
+        (self.settings.preconditioner == case::Preconditioner::Auto).then_some(())?;
+        self.matrix_free.route(world, a, &self.fallbacks.stalled_routes).inspect(|_| self.kept = None)
     }
 
     /// Solves `equations`, which must have their matrix unless it is the one kept, and may lose it. `x` covers the
@@ -132,7 +119,7 @@ impl Solver {
                 match self.solve_on_stencil(world, equations, x, request) {
                     Ok(iterations) => return Ok(iterations),
                     Err(spent) => {
-                        self.band = None;
+                        self.matrix_free.expire();
                         (Some(equations.assembled()), spent)
                     }
                 }
@@ -148,39 +135,29 @@ impl Solver {
         Ok(iterations)
     }
 
-    /// Solves a step that is short or swept without assembling its matrix. Returns the iterations, as an error if that does not
+    /// Solves a step without assembling its matrix. Returns the iterations, as an error if that does not
     /// do. *Collective.*
     fn solve_on_stencil(
         &mut self,
         world: &World,
-        StencilEquations { matrix: a, rhs, sizes, .. }: &StencilEquations,
+        StencilEquations { matrix: a, rhs, .. }: &StencilEquations,
         x: &mut Update,
         request: Request,
     ) -> std::result::Result<usize, usize> {
-        let stencil = &*a.stencil;
-        if !(self.is_short(world, a) || stencil.is_swept && self.may_spare_matrix()) {
-            return Err(0);
-        }
-        let Self { settings, work, relaxation, band, fallbacks, .. } = self;
-        *band = band.take().filter(|band| request.is_sequel || band.are_of(world, a));
-        if stencil.has_band && !stencil.is_swept && band.is_none() {
-            *band = Some(BandFactors::new(world, a).ok_or(0usize)?);
-        }
+        let (stencil, route) = (&*a.stencil, self.route(world, a).ok_or(0usize)?);
+        let Self { settings, work, matrix_free, fallbacks, .. } = self;
         let guess = (!request.is_inexact).then(|| x.values.flat());
         let mut gmres = Gmres::new(world, a, rhs.flat().to_vec(), guess, work).ok_or(0usize)?;
         gmres.trusts_estimate = request.is_inexact;
         let goal = (request.tolerance, settings.max_iterations);
-        let outcome = match stencil.is_swept {
-            true => run_swept(world, a, &mut gmres, (band, request.is_sequel), goal),
-            false => run_short(world, (a, sizes), &mut gmres, (relaxation, band), goal),
-        };
+        let outcome = matrix_free.run(world, (a, route), &mut gmres, goal, request.is_sequel);
         if outcome.is_ok() && request.conserves {
             gmres.conserve();
         }
         gmres.solution(x.values.flat_mut());
         (0..stencil.block).for_each(|g| x.values.plane_mut(g)[stencil.graph.owned..].fill(0.0));
         stencil.halo.update(world, x.values.flat_mut(), 1);
-        fallbacks.stencil_stalled = outcome == Err(Stop::Stalled);
+        fallbacks.stalled_routes.extend((outcome == Err(Stop::Stalled)).then_some(route));
         outcome.map(|()| gmres.iterations).map_err(|_| gmres.iterations)
     }
 

@@ -26,6 +26,14 @@ pub struct Graph {
     pub pattern: Rc<Adjacency>,
 }
 
+/// What sets some nodes apart, as far as this rank knows: 1 for each that is in the band; the owned ones whose blocks hold them at
+/// a temperature, in any order; and whether advection outweighs conduction.
+pub struct Features {
+    pub in_band: Vec<u8>,
+    pub held: Vec<u32>,
+    pub is_swept: bool,
+}
+
 /// This rank's share of one K.
 pub(super) struct Term {
     /// On the band, and in the other rows.
@@ -54,8 +62,12 @@ pub struct Stencil {
     pub(super) near_band: Vec<u32>,
     /// The cost of a sweep of relaxation, over that on a box.
     pub(super) effort: f64,
-    /// Whether advection outweighs conduction, which rules relaxation out.
+    /// See [`Features`]. They ascend.
+    pub(super) held: Vec<u32>,
     pub(super) is_swept: bool,
+    /// Over all ranks; and whether the mesh is a box.
+    pub(super) nodes: u64,
+    pub(super) is_on_lattice: bool,
     /// Whether some rank has a band.
     pub(super) has_band: bool,
     /// For planes that lie end to end.
@@ -107,7 +119,7 @@ impl Stencil {
         graph: Graph,
         block: usize,
         values: &[Vec<f64>],
-        (mut in_band, is_swept): (Vec<u8>, bool),
+        Features { mut in_band, mut held, is_swept }: Features,
     ) -> Self {
         let (pattern, count, mut band) = (&graph.pattern, in_band.len(), Adjacency::default());
         graph.halo.combine(world, &mut in_band, 1, u8::max);
@@ -126,10 +138,17 @@ impl Stencil {
         let scale = world.max(radii.iter().fold(f64::MIN_POSITIVE, |most, &radius| radius.max(most)));
         terms.iter_mut().for_each(|term| term.inner.narrow(scale.recip()));
         let strips = radii.chunks(STRIP).map(|radii| Narrow::scaled(radii, scale.recip())).collect();
-        let mut totals = [terms.iter().map(|term| term.inner.effort() as u64).sum(), count as u64];
+        let mut totals = [
+            terms.iter().map(|term| term.inner.effort() as u64).sum(),
+            count as u64,
+            graph.owned as u64,
+            graph.lattice.len() as u64,
+        ];
         world.sum_each(&mut totals);
         let readers = Neighbours::new(count, terms.iter().flat_map(|term| term.inner.readers(count)));
         let shared = graph.halo.exchanged();
+        held.sort_unstable();
+        held.dedup();
         Self {
             order: readers.order(),
             readers,
@@ -141,7 +160,10 @@ impl Stencil {
             radii: Radii { strips, scale },
             band_columns: band_columns.into(),
             band_diagonals: band_rows.iter().map(|&row| band.position(row, row) as u32).collect(),
+            held,
             is_swept,
+            nodes: totals[2],
+            is_on_lattice: totals[3] > 0,
             near_nodes,
             near_band,
             graph,

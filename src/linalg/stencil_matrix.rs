@@ -15,12 +15,11 @@ use bytemuck::cast;
 use multiversion::multiversion;
 
 use super::block::Block;
-use super::diagonals::Diagonals;
 use super::gmres::Operator;
 use super::pivots::Pivots;
 use super::planes::Planes;
 use super::stencil::{Graph, Stencil, Term};
-use super::strips::{CHUNK, STRIP};
+use super::strips::{CHUNK, STRIP, Strips};
 use super::system::{SHIFT, Sparse, System};
 use crate::element::{LANES, Lanes};
 use crate::mesh::NONE;
@@ -65,6 +64,16 @@ impl StencilMatrix {
         self.stencil.terms.iter().zip(&self.slopes)
     }
 
+    /// Works out all that follows from the blocks, the terms' slopes and C.
+    pub(super) fn complete(&mut self) {
+        self.complete_band();
+        let Self { stencil, blocks, slopes, pivots, .. } = self;
+        for span in Strips::all(stencil.count()).spans() {
+            average_slopes(&stencil.terms, slopes, &span);
+            pivots.update(&stencil.radii, [blocks, &slopes[slopes.len() - 1]], &span);
+        }
+    }
+
     /// Adds each K S to the couplings, which hold C.
     pub(super) fn complete_band(&mut self) {
         [add_conduction::<1>, add_conduction::<2>, add_conduction::<3>][self.stencil.block - 1](self);
@@ -107,13 +116,20 @@ impl StencilMatrix {
             (vec![0], Vec::with_capacity(bound), Vec::<Block<B>>::with_capacity(bound));
         let couplings = self.couplings.as_chunks::<B>().0;
         let diagonal_block = |value: [f64; B]| from_fn(|g| from_fn(|h| if g == h { value[g] } else { 0.0 }));
-        let mut inner_row = InnerRow::<B>::new(self);
+        let terms: Vec<(_, [_; B])> =
+            self.terms().map(|(term, slopes)| (term, from_fn(|g| slopes.plane(g)))).collect();
+        // Σ K S in one row outside the band after another, by column.
+        let mut sums: Vec<[f64; B]> = bytemuck::zeroed_vec(numbers.len());
         for row in (0..numbers.len()).filter(|&row| numbers[row] != NONE) {
             let (first, slots) = (columns.len(), self.stencil.slots_of(row as u32));
             if slots.is_empty() {
-                inner_row.add(row);
+                for (Term { inner, .. }, slopes) in &terms {
+                    inner.for_each_in_row(row as u32, |column, weight| {
+                        (0..B).for_each(|g| sums[column as usize][g] += weight * slopes[g][column as usize]);
+                    });
+                }
                 for &column in graph.pattern.row(row) {
-                    let value = std::mem::replace(&mut inner_row.sums[column as usize], [0.0; B]);
+                    let value = std::mem::replace(&mut sums[column as usize], [0.0; B]);
                     if numbers[column as usize] != NONE {
                         columns.push(numbers[column as usize]);
                         values.push(diagonal_block(value));
@@ -154,38 +170,6 @@ impl StencilMatrix {
             diagonal.plane_mut(g)[stencil.graph.owned..].fill(0.0);
         }
         diagonal
-    }
-}
-
-/// Σ K S in one row outside the band after another.
-struct InnerRow<'a, const B: usize> {
-    terms: Vec<(&'a Diagonals, [&'a [f64]; B])>,
-    /// By column.
-    sums: Vec<[f64; B]>,
-}
-
-impl<'a, const B: usize> InnerRow<'a, B> {
-    fn new(a: &'a StencilMatrix) -> Self {
-        let terms = a.terms().map(|(term, slopes)| (&term.inner, from_fn(|g| slopes.plane(g)))).collect();
-        Self { terms, sums: bytemuck::zeroed_vec(a.stencil.count()) }
-    }
-
-    #[inline]
-    fn add(&mut self, row: usize) {
-        for (inner, slopes) in &self.terms {
-            let mut add = |column: usize, weight: f64| {
-                self.sums[column]
-                    .iter_mut()
-                    .zip(slopes)
-                    .for_each(|(sum, slopes)| *sum += weight * slopes[column]);
-            };
-            let mut diagonal = 0.0;
-            inner.for_each_in_row(row, |column, weight| {
-                add(column as usize, weight);
-                diagonal -= weight;
-            });
-            add(row, diagonal);
-        }
     }
 }
 

@@ -62,7 +62,6 @@ impl System {
 }
 
 /// What preconditioners may know about the nodes, beside the matrix. See [`System`] for the fields.
-#[cfg_attr(not(feature = "hypre"), expect(dead_code))]
 pub struct Nodes {
     /// Over all ranks.
     pub count: u64,

@@ -130,7 +130,6 @@ impl World {
     }
 
     /// The sum of `count` over the ranks before this one. *Collective.*
-    #[cfg(feature = "hypre")]
     pub fn offset(&self, count: u64) -> u64 {
         let mut through = count;
         if let Some(comm) = self.collective() {

@@ -1,6 +1,6 @@
 //! Whether a steady problem has one solution.
 
-use crate::linalg::System;
+use crate::linalg::{SHIFT, System};
 use crate::mesh::DisjointSets;
 use crate::parallel::World;
 
@@ -23,7 +23,10 @@ pub fn find_floating(world: &World, system: &System) -> Option<usize> {
         }
     }
     let (labels, count) = bodies.labels();
-    let mut held: Vec<u8> = sums.iter().map(|[sum, size]| u8::from(sum.abs() > ROUNDING * size)).collect();
+    let largest = world.max(sums.iter().fold(0.0, |most, [_, size]| size.max(most)));
+    // A row to which its owner adds nothing has only the shift, which holds nothing.
+    let holds = |&[sum, size]: &[f64; 2]| u8::from(sum.abs() > ROUNDING * size && size > SHIFT * largest);
+    let mut held: Vec<u8> = sums.iter().map(holds).collect();
     let mut is_held = vec![0; count];
     loop {
         system.halo.combine(world, &mut held, 1, u8::max);
@@ -33,6 +36,5 @@ pub fn find_floating(world: &World, system: &System) -> Option<usize> {
             break;
         }
     }
-    let largest = world.max(sums.iter().fold(0.0, |most, [_, size]| size.max(most)));
     (0..system.owned).find(|&row| held[row] == 0 && sums[row][1] > SPECK * largest)
 }

@@ -71,6 +71,49 @@ fn a_carried_front_keeps_its_range_and_its_heat() {
     }
 }
 
+/// A strand of pure steel is drawn through a spray. What that takes out is what the steel has lost at the end.
+#[test]
+fn a_carried_metal_freezes_at_one_temperature_and_keeps_its_balance() {
+    let study = Study::of_text(
+        r#"mesh = { lower = [0, 0], upper = [3, 0.075], cells = [120, 16] }
+        walls = { xmin.temperature = 1520, ymax = { transfer = 800, ambient = 30 }, all.flux = 0 }
+        time.steady = true
+        output.probes = [[2, 0.075]]
+        [problem]
+        density = 7400
+        specific_heat = 680
+        conductivity = 30
+        latent_heat = 2.6e5
+        solidus = 1500
+        liquidus = 1500
+        initial = 1520
+        velocity = [0.03, 0]"#,
+    );
+    let mushy = study.solve_warned(1, "problem.solidus=1495; mesh.cells=[240, 32]").number("probes.0");
+    for ranks in [1, 2] {
+        let run = study.solve_warned(ranks, "");
+        assert!(run.number("balance") < 1e-8, "{}", run.summary);
+        assert_close(run.number("probes.0"), mushy, 0.02);
+    }
+}
+
+#[test]
+fn a_ring_that_turns_and_loses_no_heat_has_no_steady_state() {
+    let study = Study::in_cube(
+        2,
+        r#"problem = { conductivity = 1e-3, source = 1, velocity = ["-y", "x"] }
+        domain.level_set = "abs(sqrt(x^2 + y^2) - 0.6) - 0.2"
+        surfaces.all.flux = 0
+        walls.all.temperature = 0
+        time.steady = true"#,
+    );
+    for (ranks, more) in [(1, ""), (2, ""), (3, "problem.velocity=[0, 0]")] {
+        study
+            .attempt(ranks, &format!("--force; mesh.cells=[30, 30]; {more}"))
+            .expect(2, &["steady state is not unique"]);
+    }
+}
+
 #[test]
 fn the_ranks_make_no_difference() {
     let (study, settings) =

@@ -24,7 +24,7 @@ pub fn gather<const B: usize>(
     let (first, mut numbering) =
         (rows[leader..world.rank()].iter().sum::<u32>(), GhostNumbering::new(world, positions.len()));
     let parents = (first..).take(a.rows()).map(|index| numbering.index(name(leader, index))).collect();
-    (Transfer::new(world, a, 1, parents, numbering), positions)
+    (Transfer::new(world, (&a.halo, a.width()), 1, parents, numbering), positions)
 }
 
 /// In the place of a smoother, between a level and its gathered copy.

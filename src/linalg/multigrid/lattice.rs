@@ -7,7 +7,7 @@ use super::stencil::{code, regular_rows};
 use super::transfer::Transfer;
 use crate::linalg::matrix::Matrix;
 use crate::linalg::transport::{GhostNumbering, name, owner};
-use crate::parallel::World;
+use crate::parallel::{Halo, World};
 
 pub type Position = [u32; 3];
 
@@ -30,11 +30,12 @@ pub struct Coarsening {
     pub regular: Vec<bool>,
 }
 
-/// Takes the positions of the owned nodes of `a`. If the coarse level `overhangs`, it has nodes beyond the
+/// Takes the positions of the owned nodes of `a`; `ghosts_wanted` is for [`Transfer::new`]. If the coarse level `overhangs`, it has nodes beyond the
 /// domain wherever that keeps the interpolation linear. *Collective.*
 pub fn coarsen<const B: usize>(
     world: &World,
     a: &Matrix<B>,
+    ghosts_wanted: (&Halo, usize),
     positions: &[Position],
     dim: usize,
     overhangs: bool,
@@ -123,7 +124,11 @@ pub fn coarsen<const B: usize>(
         regular_rows::<B, 15>(&a.local, &codes)
     };
     a.border.iter().for_each(|&i| regular[i as usize] = false);
-    Coarsening { transfer: Transfer::new(world, a, 2, parents, numbering), positions: coarse, regular }
+    Coarsening {
+        transfer: Transfer::new(world, ghosts_wanted, 2, parents, numbering),
+        positions: coarse,
+        regular,
+    }
 }
 
 /// Gives a node that has one parent the other: that which a neighbour has at its position, or else a new one.

@@ -1,15 +1,18 @@
 //! The multigrid preconditioner: one V-cycle through a P1 level, then coarser boxes, then BoomerAMG.
 
 mod chebyshev;
+mod coarse_stencil;
 mod direct;
 mod galerkin;
 mod gathering;
+#[cfg(feature = "hypre")]
 mod hypre;
 mod incomplete;
 mod lattice;
 mod sliced;
 mod smoother;
 mod stencil;
+mod stencil_cycle;
 #[cfg(test)]
 mod tests;
 mod transfer;
@@ -17,9 +20,11 @@ mod transfer;
 use chebyshev::Chebyshev;
 use direct::Direct;
 use gathering::{FEWEST_NODES, GROUP, Handover, gather};
+#[cfg(feature = "hypre")]
 use hypre::BoomerAmg;
 use incomplete::Incomplete;
 use smoother::Smoother;
+pub use stencil_cycle::StencilMultigrid;
 use transfer::Transfer;
 
 use super::gmres::{DOUBLE_PRECISION, Preconditioner};
@@ -59,6 +64,7 @@ impl<const B: usize> Level<B> {
 
 enum Coarsest<const B: usize> {
     Direct(Direct<B>),
+    #[cfg(feature = "hypre")]
     Algebraic(BoomerAmg<B>),
 }
 
@@ -104,13 +110,20 @@ impl<const B: usize> Multigrid<B> {
                 positions = kept.iter().filter_map(|&i| positions.get(i).copied()).collect();
                 transfer
             } else if goes_on {
-                let coarser = lattice::coarsen(world, fine, &positions, nodes.dim, nodes.is_cut);
+                let coarser = lattice::coarsen(
+                    world,
+                    fine,
+                    (&fine.halo, fine.width()),
+                    &positions,
+                    nodes.dim,
+                    nodes.is_cut,
+                );
                 (positions, regular) = (coarser.positions.into(), coarser.regular);
                 coarser.transfer
             } else if finest && fill.is_some() {
                 Transfer::new(
                     world,
-                    a,
+                    (&a.halo, a.width()),
                     1,
                     (0..a.rows() as u32).collect(),
                     GhostNumbering::new(world, a.rows()),
@@ -134,12 +147,19 @@ impl<const B: usize> Multigrid<B> {
             levels.push(level);
         }
         let last = levels.last().map_or(a, |level| &level.a);
-        let coarsest = if count <= DIRECT_NODES {
-            Coarsest::Direct(Direct::new(world, last)?)
-        } else {
-            Coarsest::Algebraic(BoomerAmg::new(world, last, nodes.dim)?)
+        let coarsest = match count {
+            ..=DIRECT_NODES => Coarsest::Direct(Direct::new(world, last)?),
+            #[cfg(feature = "hypre")]
+            _ => Coarsest::Algebraic(BoomerAmg::new(world, last, nodes.dim)?),
+            #[cfg(not(feature = "hypre"))]
+            _ => return None,
         };
         Some(Self { levels, coarsest })
+    }
+
+    /// x ≈ A⁻¹ b, for the matrix that it was built for. *Collective.*
+    fn solve(&mut self, world: &World, a: &Matrix<B>, b: &[f64], x: &mut [f64]) {
+        cycle(world, &mut self.levels, &mut self.coarsest, a, b, x);
     }
 }
 
@@ -155,6 +175,7 @@ fn cycle<const B: usize>(
     let b = &b[..a.rows() * B];
     match (levels, coarsest) {
         ([], Coarsest::Direct(direct)) => direct.solve(world, b, x),
+        #[cfg(feature = "hypre")]
         ([], Coarsest::Algebraic(amg)) => amg.solve(b, x),
         ([level, below @ ..], coarsest) => {
             level.smoother.descend(world, a, b, &level.transfer, &mut level.b);
@@ -166,7 +187,7 @@ fn cycle<const B: usize>(
 
 impl<const B: usize> Preconditioner<B> for Multigrid<B> {
     fn apply(&mut self, world: &World, a: &Matrix<B>, r: &[f64], z: &mut [f64], w: &mut [f64]) {
-        cycle(world, &mut self.levels, &mut self.coarsest, a, r, z);
+        self.solve(world, a, r, z);
         match self.levels.first_mut() {
             Some(level) => level.smoother.multiply(world, a, z, w),
             None => a.multiply(world, z, w),

@@ -51,7 +51,7 @@ fn the_coarse_matrix_is_the_triple_product() {
     for (dim, radius) in [(2, 15), (3, 9)] {
         let (a, nodes, _) = parts::<1>(Model { dim, radius, advection: 300.0, ..Model::default() }.build().0);
         let lattice::Coarsening { transfer, regular, .. } =
-            lattice::coarsen(&world, &a, &nodes.lattice, dim, false);
+            lattice::coarsen(&world, &a, (&a.halo, a.width()), &nodes.lattice, dim, false);
         assert!(regular.contains(&true) && regular.contains(&false));
         let coarse = galerkin::coarse_matrix(&world, &transfer, &a, &regular);
 

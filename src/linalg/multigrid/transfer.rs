@@ -29,7 +29,7 @@ impl Real for f64 {
 pub struct Transfer {
     /// The parents of one node: 1, 2 or 3.
     pub arity: usize,
-    /// For the owned fine nodes and then the ghosts of the fine matrix.
+    /// For the owned fine nodes and then their ghosts.
     pub parents: Vec<u32>,
     /// The number of owned fine nodes.
     rows: usize,
@@ -52,32 +52,34 @@ fn deal<const K: usize>(parents: &[u32], ends: &mut [u32], children: &mut [u32])
 }
 
 impl Transfer {
-    /// Takes the parents of the owned nodes of `a`, as indices in `numbering`. *Collective.*
-    pub fn new<const B: usize>(
+    /// Takes the parents of the owned fine nodes, as indices in `numbering`, and fetches those of a `halo`'s ghosts, with which the
+    /// fine nodes come to `width`. *Collective.*
+    pub fn new(
         world: &World,
-        a: &Matrix<B>,
+        (halo, width): (&Halo, usize),
         arity: usize,
         mut parents: Vec<u32>,
         mut numbering: GhostNumbering,
     ) -> Self {
-        let (ghosts, names) = a.halo.fetch(world, arity, |i, out| {
+        let rows = parents.len() / arity;
+        let (ghosts, names) = halo.fetch(world, arity, |i, out| {
             out.extend(parents[i as usize * arity..][..arity].iter().map(|&parent| numbering.name(parent)));
         });
-        parents.resize(a.width() * arity, 0);
+        parents.resize(width * arity, 0);
         for (&i, names) in ghosts.iter().zip(names.chunks_exact(arity)) {
             for (parent, &name) in parents[i as usize * arity..].iter_mut().zip(names) {
                 *parent = numbering.index(name);
             }
         }
 
-        let own = &parents[..a.rows() * arity];
+        let own = &parents[..rows * arity];
         let mut child_start = vec![0; numbering.len() + 1];
         own.iter().for_each(|&parent| child_start[parent as usize] += 1);
         (1..child_start.len()).for_each(|k| child_start[k] += child_start[k - 1]);
         let mut children = vec![0; own.len()];
         [deal::<1>, deal::<2>, deal::<3>][arity - 1](own, &mut child_start, &mut children);
         let halo = numbering.halo(world);
-        Self { arity, parents, rows: a.rows(), child_start, children, ghosts: numbering.ghosts, halo }
+        Self { arity, parents, rows, child_start, children, ghosts: numbering.ghosts, halo }
     }
 
     /// From P1 to degree k. `vertices` has the k vertices of each node of a system with `halo`. Also returns
@@ -97,7 +99,7 @@ impl Transfer {
         let mut numbering = GhostNumbering::new(world, kept.len());
         let parents =
             vertices[..a.rows() * degree].iter().map(|&v| numbering.index(names[v as usize])).collect();
-        (Self::new(world, a, degree, parents, numbering), kept)
+        (Self::new(world, (&a.halo, a.width()), degree, parents, numbering), kept)
     }
 
     /// The number of coarse nodes here, ghosts included.

@@ -179,13 +179,15 @@ fn assert_solved_nearby(conductivity: &str) {
 #[test]
 fn a_step_is_solved_to_the_same_bits_whatever_was_solved_before() {
     for more in ["", SUM] {
-        assert_solved_alike(more, 1e-3, true);
-        assert_solved_alike(more, 1.0, false);
+        assert_solved_alike(more, (24, 1e-3), true);
+        assert_solved_alike(more, (24, 1.0), false);
+        // Enough nodes for coarser stencils.
+        assert_solved_alike(more, (90, 1.0), true);
     }
 }
 
-fn assert_solved_alike(more: &str, step: f64, is_short: bool) {
-    let fixture = Fixture::new(2, 24, &format!("{AT_REST}; {VARYING}; {more}"));
+fn assert_solved_alike(more: &str, (cells, step): (usize, f64), spares_matrix: bool) {
+    let fixture = Fixture::new(2, cells, &format!("{AT_REST}; {VARYING}; {more}"));
     let (scheme, request) = (prepare(&fixture), Request { tolerance: 1e-10, ..Request::default() });
     let [before, u, _] = draw(&fixture, &scheme);
     let slab = |step: f64| equations(&fixture, &scheme, fixture.clock.then(0.5 + step, step), &before, &[&u]);
@@ -199,7 +201,7 @@ fn assert_solved_alike(more: &str, step: f64, is_short: bool) {
                 .unwrap()
         };
         let last = earlier.iter().chain([&step]).map(solve).collect::<Vec<_>>().pop();
-        assert_eq!(solver.has_band_factors(), is_short);
+        assert_eq!(solver.has_band_factors(), spares_matrix);
         last.unwrap()
     });
     assert!(alone == after_itself && alone == after_another);

@@ -1,4 +1,4 @@
-//! Short steps at degree 1 are solved without assembling their matrix.
+//! Steps at degree 1 are solved without assembling their matrix.
 
 use crate::common::repository;
 use crate::study::Study;
@@ -31,6 +31,35 @@ fn relaxation_finds_what_the_assembled_matrix_gives_on_any_ranks() {
         let assembled = study.solve_warned(1, &format!("{settings}; solver.preconditioner=block-jacobi"));
         for ranks in [1, 3] {
             study.solve_warned(ranks, &settings).assert_same(&assembled, 1e-8);
+        }
+    }
+}
+
+/// Heat crosses the whole body in each step.
+#[test]
+fn long_steps_find_what_the_assembled_matrix_gives_in_few_iterations_on_any_ranks() {
+    let slit = "domain.level_set=difference(ball(x, y, 0.9), box(x - 0.5, y - 0.01, 1.5, 0.004)); surfaces.all={transfer=2, ambient=0}";
+    let core = "materials.core={region='ball(x - 0.1, y, 0.4)', conductivity=300}";
+    let moving = "domain.level_set=ball(x - 0.01*t, y, 0.8); surfaces.all.temperature=x";
+    for (dim, settings) in [
+        (2, format!("mesh.cells=[161, 150]; time.degree=2; {NONLINEAR}; walls.xmax.temperature=1")),
+        (2, format!("mesh.cells=[160, 160]; time.degree=0; {CUT}; {core}")),
+        (2, format!("mesh.cells=[120, 120]; time.degree=1; {slit}")),
+        (2, format!("mesh.cells=[100, 100]; time.degree=1; {moving}")),
+        (
+            2,
+            format!(
+                "mesh.cells=[90, 90]; time.degree=1; {SUM}; {CUT}; problem.velocity=['-y', 'x']; domain.deposit=1"
+            ),
+        ),
+        (3, format!("mesh.cells=[21, 18, 16]; time.degree=1; {NONLINEAR}; {CUT}")),
+    ] {
+        let (study, settings) = (Study::in_cube(dim, HEATED), format!("time.end=3; {settings}"));
+        let assembled = study.solve_warned(1, &format!("{settings}; solver.preconditioner=block-jacobi"));
+        for ranks in [1, 3] {
+            let run = study.solve_warned(ranks, &settings);
+            run.assert_same(&assembled, 1e-8);
+            assert!(run.number("iterations.max") <= 30.0, "{settings}: {}", run.summary);
         }
     }
 }

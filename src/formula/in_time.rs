@@ -40,6 +40,33 @@ impl Expr {
             terms.unwrap_or_else(|| vec![[one.clone(), expr.clone()]])
         })
     }
+
+    /// An f(t), and for each of some `components` a g without t, such that it is f g.
+    pub fn common_factor_in_time<'a>(
+        components: impl Iterator<Item = &'a Expr>,
+    ) -> Option<(Expr, Vec<Expr>)> {
+        let (mut common, mut shapes) = (None, Vec::new());
+        for component in components {
+            let [[f, g]] = <[_; 1]>::try_from(component.terms_in_time()).ok()?.map(bared);
+            (!g.depends_on(Var::T) && (g.is(0.0) || *common.get_or_insert(f.clone()) == f)).then_some(())?;
+            shapes.push(g);
+        }
+        Some((common.unwrap_or(Expr::constant(1.0)), shapes))
+    }
+}
+
+/// With the constants that scale f moved to g.
+fn bared([f, g]: [Expr; 2]) -> [Expr; 2] {
+    match f.parts() {
+        (Op::Neg, [rest]) => bared([rest.clone(), -g]),
+        (Op::Mul, [factor, rest]) if factor.as_constant().is_some() => {
+            bared([rest.clone(), factor.clone() * g])
+        }
+        (Op::Div, [rest, divisor]) if divisor.as_constant().is_some() => {
+            bared([rest.clone(), g / divisor.clone()])
+        }
+        _ => [f, g],
+    }
 }
 
 fn collected(terms: Terms) -> Terms {
@@ -57,6 +84,32 @@ fn collected(terms: Terms) -> Terms {
 mod tests {
     use super::super::tests::material;
     use super::*;
+
+    #[test]
+    fn components_share_a_factor_in_time_whatever_their_constants() {
+        for (texts, is_shared) in [
+            (["-0.6*(1 - t/20)*y", "x*(1 - t/20)/3"], true),
+            (["0", "-exp(-t)"], true),
+            (["y", "2"], true),
+            (["t*y", "x"], false),
+            (["x - t", "0"], false),
+            (["sin(x*t)", "0"], false),
+        ] {
+            let components = texts.map(material);
+            let found = Expr::common_factor_in_time(components.iter());
+            assert_eq!(found.is_some(), is_shared, "{texts:?}");
+            for (f, g, whole) in found
+                .iter()
+                .flat_map(|(f, all)| all.iter().zip(&components).map(move |(g, whole)| (f, g, whole)))
+            {
+                let place = [0.2, 0.3, 0.0];
+                assert!(
+                    (f.at([f64::NAN; 3], 0.7) * g.at(place, f64::NAN) - whole.at(place, 0.7)).abs() < 1e-15,
+                    "{texts:?}"
+                );
+            }
+        }
+    }
 
     #[test]
     fn the_terms_add_up_and_leave_t_only_in_what_moves() {

@@ -25,6 +25,8 @@ pub struct Potential {
     /// Θ′ and Θ.
     sampler: Sampler,
     pub curve: Option<Curve>,
+    /// Whether it depends on t.
+    pub changes: bool,
     /// Whether it may be asked for at any temperature, as at a node outside the domain.
     pub is_tame: bool,
     /// Whether its product shares an axis with another, so that only their sum must be positive.
@@ -39,18 +41,18 @@ impl Potential {
         Some(Self { is_tame: least > 0.0 && most <= TAME * least, is_summand, ..potential })
     }
 
-    /// The one by which a `material` is [carried](super::advection).
-    pub fn of_enthalpy(Material { enthalpy, .. }: &Material, size: Size) -> Self {
-        Self::of_expr(enthalpy, enthalpy.expr.clone(), Sign::Positive, size)
+    /// The one by which a `material` is [carried](super::advection), given its velocity's `factor` in time.
+    pub fn of_enthalpy(Material { enthalpy, .. }: &Material, factor: Expr, size: Size) -> Self {
+        Self::of_expr(enthalpy, factor * enthalpy.expr.clone(), Sign::Any, size)
     }
 
     /// It goes by the `name` of a formula, and its slope must have a `sign`.
     fn of_expr(name: &Formula, potential: Expr, sign: Sign, size: Size) -> Self {
-        let curve = Curve::of(&potential);
+        let (curve, changes) = (Curve::of(&potential), potential.depends_on(Var::T));
         let potential = curve.as_ref().map_or(potential, Curve::expr);
         let outputs = [(potential.derivative(Var::U), sign), (potential, Sign::Any)];
         let sampler = Sampler::new(size, outputs.map(|(expr, sign)| (name.with(expr), sign)).into());
-        Self { sampler, curve, is_tame: false, is_summand: false }
+        Self { sampler, curve, changes, is_tame: false, is_summand: false }
     }
 
     /// Hands its sampler to `sample`. Θ is level where κ is undefined, so if that fails, the `material`'s κ says what is wrong.

@@ -49,11 +49,11 @@ pub fn rates(material: &Properties, patches: &Patches, t: f64, out: &mut Vec<Lan
     Ok(())
 }
 
-/// Whether material comes in through some `patches` at rest; and whether any passes them, on either side.
-pub fn crossing(slab: &Slab, patches: &Patches) -> Result<[bool; 2]> {
+/// Whether `materials` with steady velocities come in through some `patches` at rest; and whether any passes them, on either side.
+pub fn crossing(materials: &[Properties], patches: &Patches) -> Result<[bool; 2]> {
     let (mut found, mut gained) = ([false; 2], Vec::new());
     for material in patches.materials() {
-        rates(&slab.materials[material], patches, slab.times[0], &mut gained)?;
+        rates(&materials[material], patches, 0.0, &mut gained)?;
         let volumes = gained.iter().zip(&patches.weights).flat_map(|(&rate, &weight)| (rate * weight).0);
         found =
             volumes.fold(found, |[enters, passes], volume| [enters || volume > 0.0, passes || volume != 0.0]);

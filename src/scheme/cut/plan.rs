@@ -56,7 +56,7 @@ impl Plan {
         let depends_on = |formula: &Formula, var: Var| formula.expr.depends_on(var);
         let is_unsuited = |material @ Material { conductivity, source, reaction, .. }: &Material| {
             let is_local = source.varies_in_space() || reaction.varies_in_space();
-            material.is_carried() && (moves || !Advection::suits(material))
+            material.is_carried() && moves
                 || is_local && (depends_on(source, Var::U) || !reaction.is_zero())
                 || conductivity.iter().any(|k| depends_on(k, Var::T))
         };
@@ -67,6 +67,8 @@ impl Plan {
             return None;
         }
         let products = Product::all(case, size)?;
+        let advection =
+            if materials.iter().any(Material::is_carried) { Some(Advection::of(case, size)?) } else { None };
         let is_linear = |product: &Product| product.potentials.iter().all(Option::is_none);
         let role = |(index, condition): (usize, &Condition)| match condition.inflow() {
             Some(law) if law.melts_at.is_some() => Role::Jacobian,
@@ -83,7 +85,7 @@ impl Plan {
                 && !conductances.any(|conductance| depends_on(conductance, Var::T)),
             sources: materials.iter().map(|it| Separable::of(it, size, case.axisymmetric)).collect(),
             laws: case.conditions().enumerate().map(role).collect(),
-            advection: Advection::of(case, size),
+            advection,
             products,
         })
     }

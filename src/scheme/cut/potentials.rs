@@ -86,7 +86,7 @@ impl Potentials {
             });
             for (g, gauss) in slab.time.gauss.iter().enumerate() {
                 let (t, at) = (slab.times[gauss.level], (span, slab.iterate.at(g, span)));
-                if g == 0 || bits(g) != bits(g - 1) {
+                if g == 0 || potential.changes || bits(g) != bits(g - 1) {
                     potential
                         .sample(&slab.materials[nodes.material], |it| nodes.sample(it, t, at, None, data))?;
                 }

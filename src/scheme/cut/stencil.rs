@@ -139,7 +139,7 @@ impl StencilPath {
             potentials.push(Potentials::new(world, (product, None), slab, true));
             matrices.push(matrix.into_parts().0);
             let found: Result<_> =
-                space.level(0).patches.iter().map(|it| intake::crossing(slab, it)).collect();
+                space.level(0).patches.iter().map(|it| intake::crossing(&product.conductors, it)).collect();
             outcome = outcome.and(found.map(|found| crossings = found));
         }
         let role = |boundary: &Boundary| plan.role(boundary.condition, patches(boundary));

@@ -141,6 +141,14 @@ fn the_stencil_path_carries_heat_as_the_general_terms_do() {
             ),
         ),
         (3, 14, true, format!("{linear}; time.degree=1; problem.velocity=[40, '30*z', -20]")),
+        (
+            2,
+            24,
+            false,
+            format!(
+                "{linear}; time.degree=2; problem.velocity=['(t - 1)*y', '2*(t - 1)']; domain.deposit=450"
+            ),
+        ),
         (2, 24, false, format!("{whole}; time.degree=1; problem.velocity=['1 + y', -0.4]")),
     ] {
         let mut fixture = Fixture::new(dim, cells, &format!("{AT_REST}; {more}"));

@@ -38,7 +38,7 @@ pub use fallbacks::Fallbacks;
 pub use indices::Indices;
 pub use planes::{Planes, Update};
 pub use solver::{Request, Solver};
-pub use stencil::{Features, Graph, Stencil};
+pub use stencil::{Graph, Stencil};
 pub use stencil_equations::{Detail, Entries, StencilEquations};
 pub use strips::{CHUNK, STRIP, Strips};
 pub use system::{SHIFT, Sparse, System};

@@ -26,14 +26,6 @@ pub struct Graph {
     pub pattern: Rc<Adjacency>,
 }
 
-/// What sets some nodes apart, as far as this rank knows: 1 for each that is in the band; the owned ones whose blocks hold them at
-/// a temperature, in any order; and whether advection outweighs conduction.
-pub struct Features {
-    pub in_band: Vec<u8>,
-    pub held: Vec<u32>,
-    pub is_swept: bool,
-}
-
 /// This rank's share of one K.
 pub(super) struct Term {
     /// On the band, and in the other rows.
@@ -62,8 +54,7 @@ pub struct Stencil {
     pub(super) near_band: Vec<u32>,
     /// The cost of a sweep of relaxation, over that on a box.
     pub(super) effort: f64,
-    /// See [`Features`]. They ascend.
-    pub(super) held: Vec<u32>,
+    /// Whether advection outweighs conduction, which rules relaxation out.
     pub(super) is_swept: bool,
     /// Over all ranks; and whether the mesh is a box.
     pub(super) nodes: u64,
@@ -119,7 +110,7 @@ impl Stencil {
         graph: Graph,
         block: usize,
         values: &[Vec<f64>],
-        Features { mut in_band, mut held, is_swept }: Features,
+        (mut in_band, is_swept): (Vec<u8>, bool),
     ) -> Self {
         let (pattern, count, mut band) = (&graph.pattern, in_band.len(), Adjacency::default());
         graph.halo.combine(world, &mut in_band, 1, u8::max);
@@ -147,8 +138,6 @@ impl Stencil {
         world.sum_each(&mut totals);
         let readers = Neighbours::new(count, terms.iter().flat_map(|term| term.inner.readers(count)));
         let shared = graph.halo.exchanged();
-        held.sort_unstable();
-        held.dedup();
         Self {
             order: readers.order(),
             readers,
@@ -160,7 +149,6 @@ impl Stencil {
             radii: Radii { strips, scale },
             band_columns: band_columns.into(),
             band_diagonals: band_rows.iter().map(|&row| band.position(row, row) as u32).collect(),
-            held,
             is_swept,
             nodes: totals[2],
             is_on_lattice: totals[3] > 0,

@@ -1,8 +1,7 @@
 //! A [`StencilMatrix`] on boxes twice as wide, which is one again.
 //!
 //! Each K becomes PᵀKP, once. What changes with the iterate is cheap: the blocks are lumped, the slopes are averaged, and only the
-//! band's couplings need a product. The coarse band is the parents of the fine one, and of the nodes that are held at a temperature.
-//! Lumped, their penalty would hold both parents, and so move the wall inwards.
+//! band's couplings need a product. The coarse band is the parents of the fine one.
 
 use std::rc::Rc;
 
@@ -11,16 +10,16 @@ use super::transfer::Transfer;
 use crate::linalg::csr::Rows;
 use crate::linalg::matrix::Matrix;
 use crate::linalg::planes::Planes;
-use crate::linalg::stencil::{Features, Graph, Stencil, Term};
+use crate::linalg::stencil::{Graph, Stencil, Term};
 use crate::linalg::stencil_matrix::StencilMatrix;
 use crate::linalg::transport::ghost_names;
-use crate::mesh::{Adjacency, NONE, listed};
+use crate::mesh::{Adjacency, NONE};
 use crate::parallel::World;
 
 pub struct CoarseStencil {
     pub transfer: Transfer,
     pub a: StencilMatrix,
-    /// Of each coarse node, those that make it a part of the band, with repeats.
+    /// Of each coarse node, those in the fine band, with repeats.
     band_children: Adjacency,
     /// For each term: how much each owned fine node's slope counts; and the inverse of what that adds up to at the coarse ones.
     weights: Vec<[Vec<f64>; 2]>,
@@ -55,7 +54,6 @@ fn coarse_pattern(transfer: &Transfer, fine: &Adjacency, children: &Adjacency) -
 
 /// Sums of entries with B numbers each, by the parents of their columns.
 struct CoarseRow<'a, const B: usize> {
-    row: usize,
     parents: &'a [[u32; 2]],
     sums: Vec<[f64; B]>,
 }
@@ -67,12 +65,6 @@ impl<const B: usize> CoarseRow<'_, B> {
             self.sums[parent as usize].iter_mut().zip(values).for_each(|(sum, value)| *sum += value);
         }
     }
-
-    /// Adds the `diagonal` of a `child`'s row, less what lumping has made of it.
-    fn unlump(&mut self, child: u32, diagonal: [f64; B]) {
-        self.add(child, diagonal);
-        self.sums[self.row].iter_mut().zip(diagonal).for_each(|(sum, value)| *sum -= 2.0 * value);
-    }
 }
 
 /// Makes `values` those of PᵀAP on a `pattern`. A has the rows that are among the `children`, which `add_row` gives.
@@ -83,9 +75,8 @@ fn galerkin<const B: usize>(
     values: &mut [[f64; B]],
 ) {
     let mut coarse =
-        CoarseRow { row: 0, parents: transfer.parents.as_chunks().0, sums: vec![[0.0; B]; pattern.len()] };
+        CoarseRow { parents: transfer.parents.as_chunks().0, sums: vec![[0.0; B]; pattern.len()] };
     for row in 0..pattern.len() {
-        coarse.row = row;
         children.row(row).iter().for_each(|&child| add_row(child, &mut coarse));
         for (&column, values) in pattern.row(row).iter().zip(&mut values[pattern.starts[row] as usize..]) {
             *values = std::mem::replace(&mut coarse.sums[column as usize], [0.0; B]).map(|sum| 0.25 * sum);
@@ -113,19 +104,8 @@ impl CoarseStencil {
     /// With no entries yet. *Collective.*
     pub fn new(world: &World, fine: &Stencil) -> Self {
         let (transfer, lattice) = coarsen(world, fine);
-        let is_special =
-            |node: &u32| !fine.slots_of(*node).is_empty() || fine.held.binary_search(node).is_ok();
-        let [all, band_children] = [
-            children(&transfer, 0..fine.count() as u32),
-            children(&transfer, (0..fine.count() as u32).filter(is_special)),
-        ];
-        let mut is_held = vec![0u8; transfer.width()];
-        fine.held
-            .iter()
-            .flat_map(|&node| transfer.parents.as_chunks::<2>().0[node as usize])
-            .for_each(|parent| is_held[parent as usize] = 1);
-        transfer.halo.collect(world, &mut is_held, 1, u8::max);
-        let held = listed(is_held[..lattice.len()].iter().map(|&held| held > 0));
+        let all = children(&transfer, 0..fine.count() as u32);
+        let band_children = children(&transfer, fine.band_rows.iter().copied());
         let pattern = coarse_pattern(&transfer, &fine.graph.pattern, &all);
         let conduction = |Term { inner, .. }: &Term| {
             let add_row = |row: u32, coarse: &mut CoarseRow<1>| {
@@ -145,13 +125,8 @@ impl CoarseStencil {
             lattice,
             pattern: pattern.into(),
         };
-        let a = StencilMatrix::new(Rc::new(Stencil::new(
-            world,
-            graph,
-            fine.block,
-            &values,
-            Features { in_band, held, is_swept: false },
-        )));
+        let a =
+            StencilMatrix::new(Rc::new(Stencil::new(world, graph, fine.block, &values, (in_band, false))));
         Self { transfer, a, band_children, weights }
     }
 
@@ -180,14 +155,11 @@ impl CoarseStencil {
         self.a.complete();
     }
 
-    fn couple<const B: usize>(&mut self, StencilMatrix { stencil, blocks, couplings, .. }: &StencilMatrix) {
+    fn couple<const B: usize>(&mut self, StencilMatrix { stencil, couplings, .. }: &StencilMatrix) {
         let add_row = |row: u32, coarse: &mut CoarseRow<B>| {
             let entries =
                 stencil.band.row(row as usize).iter().zip(&couplings.as_chunks().0[stencil.slots_of(row)]);
             entries.for_each(|(&column, &values)| coarse.add(column, values));
-            if stencil.held.binary_search(&row).is_ok() {
-                coarse.unlump(row, std::array::from_fn(|g| blocks.plane(g * (B + 1))[row as usize]));
-            }
         };
         galerkin(
             (&self.transfer, &self.band_children),

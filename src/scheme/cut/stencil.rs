@@ -26,7 +26,7 @@ use super::walls::{LumpedWall, Samples};
 use super::{ghost_faces, intake, interfaces, stiffness, volumes};
 use crate::element::TimeBasis;
 use crate::error::Result;
-use crate::linalg::{Detail, Entries, Features, Graph, Planes, Stencil, StencilEquations, Strips};
+use crate::linalg::{Detail, Entries, Graph, Planes, Stencil, StencilEquations, Strips};
 use crate::mesh::{Clock, Grid};
 use crate::parallel::World;
 use crate::scheme::assembler::Assembler;
@@ -172,9 +172,8 @@ impl StencilPath {
             lattice,
             pattern: space.pattern.clone(),
         };
-        let held = walls.iter().flat_map(|wall| wall.held(laws)).copied().collect();
-        let features = Features { in_band, held, is_swept: slab.rules.is_swept };
-        let stencil = Stencil::new(world, graph, slab.time.block(), &matrices, features);
+        let stencil =
+            Stencil::new(world, graph, slab.time.block(), &matrices, (in_band, slab.rules.is_swept));
         tables.iter_mut().for_each(|table| table.couple(&stencil));
         let has_tables = is_at_rest && !takes.interfaces && slab.materials.iter().all(|it| it.axes == 1);
         let mut path = Self {

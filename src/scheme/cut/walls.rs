@@ -102,11 +102,6 @@ impl LumpedWall {
         })
     }
 
-    /// Its nodes, if its law is a temperature.
-    pub fn held(&self, laws: &[Law]) -> &[u32] {
-        if laws[self.condition].is_temperature { &self.dofs } else { &[] }
-    }
-
     pub fn book(&self, case: (&Plan, &[Law]), slab: &Slab, budget: &mut Budget) -> Result<()> {
         let (all, account) = (0..slab.space.dofs.owned, Account::Condition(self.condition));
         self.for_each_inflow(case, slab, &all, &mut Samples::default(), |_, _, [heat, _]| {

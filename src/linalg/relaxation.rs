@@ -34,10 +34,10 @@ const UNSWEPT: f64 = 0.5;
 /// it settles them at once.
 const DEFERRED: f64 = 10.0;
 
-/// Smoothing takes so many steps with one weight, which suits eigenvalues up to ±0.92. Halving the first removes the
+/// Smoothing takes so many steps with one weight, which suits eigenvalues up to ±0.89. Halving the first removes the
 /// checkerboard, whose eigenvalue is −1.
-const SMOOTHING_STEPS: usize = 8;
-const SMOOTHING_WEIGHT: f64 = 1.45;
+const SMOOTHING_STEPS: usize = 6;
+const SMOOTHING_WEIGHT: f64 = 1.38;
 
 /// So many grades of strips, each heavier than the last by this factor, have weights of their own.
 const GRADES: usize = 16;

@@ -15,10 +15,13 @@ const SUM: &str = "problem.conductivity=['1 + u^2/4', 'if(x > 0.1, 5 - u, 0.2)']
 const CUT: &str =
     "domain.level_set=ball(x, y, 1.2); surfaces.all={transfer='2 + u', ambient=0}; walls.xmin.temperature=1";
 
+fn plate() -> Study {
+    Study::of_text(&format!("mesh.file = '{}'{HEATED}", repository("tests/data/gmsh/plate-41.msh")))
+}
+
 #[test]
 fn relaxation_finds_what_the_assembled_matrix_gives_on_any_ranks() {
-    let plate =
-        Study::of_text(&format!("mesh.file = '{}'{HEATED}", repository("tests/data/gmsh/plate-41.msh")));
+    let plate = plate();
     for (study, settings) in [
         (&Study::in_cube(2, HEATED), format!("mesh.cells=[40, 30]; time.degree=2; {NONLINEAR}")),
         (&Study::in_cube(2, HEATED), format!("mesh.cells=[40, 30]; time.degree=0; {CUT}")),
@@ -41,21 +44,24 @@ fn long_steps_find_what_the_assembled_matrix_gives_in_few_iterations_on_any_rank
     let slit = "domain.level_set=difference(ball(x, y, 0.9), box(x - 0.5, y - 0.01, 1.5, 0.004)); surfaces.all={transfer=2, ambient=0}";
     let core = "materials.core={region='ball(x - 0.1, y, 0.4)', conductivity=300}";
     let moving = "domain.level_set=ball(x - 0.01*t, y, 0.8); surfaces.all.temperature=x";
-    for (dim, settings) in [
-        (2, format!("mesh.cells=[161, 150]; time.degree=2; {NONLINEAR}; walls.xmax.temperature=1")),
-        (2, format!("mesh.cells=[160, 160]; time.degree=0; {CUT}; {core}")),
-        (2, format!("mesh.cells=[120, 120]; time.degree=1; {slit}")),
-        (2, format!("mesh.cells=[100, 100]; time.degree=1; {moving}")),
-        (
-            2,
-            format!(
-                "mesh.cells=[90, 90]; time.degree=1; {SUM}; {CUT}; problem.velocity=['-y', 'x']; domain.deposit=1"
-            ),
-        ),
-        (3, format!("mesh.cells=[21, 18, 16]; time.degree=1; {NONLINEAR}; {CUT}")),
+    let ([square, cube], plate) = ([2, 3].map(|dim| Study::in_cube(dim, HEATED)), plate());
+    let carried = "problem.velocity=['-y', 'x']; domain.deposit=1";
+    for (study, settings) in [
+        (&square, format!("mesh.cells=[161, 150]; time.degree=2; {NONLINEAR}; walls.xmax.temperature=1")),
+        (&square, format!("mesh.cells=[160, 160]; time.degree=0; {CUT}; {core}")),
+        (&square, format!("mesh.cells=[120, 120]; time.degree=1; {slit}")),
+        (&square, format!("mesh.cells=[100, 100]; time.degree=1; {moving}")),
+        (&square, format!("mesh.cells=[90, 90]; time.degree=1; {SUM}; {CUT}; {carried}")),
+        (&cube, format!("mesh.cells=[21, 18, 16]; time.degree=1; {NONLINEAR}; {CUT}")),
+        (&plate, format!("mesh.refine=4; time.degree=1; {NONLINEAR}")),
+        (&plate, format!("mesh.refine=4; time.degree=0; {core}; walls.all={{temperature=1}}")),
     ] {
-        let (study, settings) = (Study::in_cube(dim, HEATED), format!("time.end=3; {settings}"));
-        let assembled = study.solve_warned(1, &format!("{settings}; solver.preconditioner=block-jacobi"));
+        let settings = format!("time.end=3; {settings}");
+        // What block-Jacobi leaves of the residual is smooth, and so a large error.
+        let assembled = study.solve_warned(
+            1,
+            &format!("{settings}; solver={{preconditioner='block-jacobi', tolerance=1e-13}}"),
+        );
         for ranks in [1, 3] {
             let run = study.solve_warned(ranks, &settings);
             run.assert_same(&assembled, 1e-8);

@@ -1,12 +1,13 @@
-//! A [`StencilMatrix`] on boxes twice as wide, which is one again.
+//! A [`StencilMatrix`] on fewer nodes, which is one again: on boxes twice as wide, or on [aggregates](super::aggregation).
 //!
 //! Each K becomes PᵀKP, once. What changes with the iterate is cheap: the blocks are lumped, the slopes are averaged, and only the
 //! band's couplings need a product. The coarse band is the parents of the fine one.
 
+use std::ops::Range;
 use std::rc::Rc;
 
-use super::lattice;
 use super::transfer::Transfer;
+use super::{aggregation, lattice};
 use crate::linalg::csr::Rows;
 use crate::linalg::matrix::Matrix;
 use crate::linalg::planes::Planes;
@@ -19,29 +20,31 @@ use crate::parallel::World;
 pub struct CoarseStencil {
     pub transfer: Transfer,
     pub a: StencilMatrix,
-    /// Of each coarse node, those in the fine band, with repeats.
+    /// The [`children`] in the fine band.
     band_children: Adjacency,
     /// For each term: how much each owned fine node's slope counts; and the inverse of what that adds up to at the coarse ones.
     weights: Vec<[Vec<f64>; 2]>,
 }
 
-/// For each coarse node, those of some fine `nodes` that are its children, with repeats.
+/// The entries of P in a fine node's row.
+fn entries(transfer: &Transfer, node: u32) -> Range<usize> {
+    node as usize * transfer.arity..(node as usize + 1) * transfer.arity
+}
+
+/// For each coarse node, the entries of P in its column and in the rows of some fine `nodes`.
 fn children(transfer: &Transfer, nodes: impl Iterator<Item = u32> + Clone) -> Adjacency {
-    let parents = transfer.parents.as_chunks::<2>().0;
-    Adjacency::group(
-        transfer.width(),
-        nodes.flat_map(|node| parents[node as usize].map(|parent| (parent, node))),
-    )
+    let all = nodes.flat_map(|node| entries(transfer, node)).filter(|&entry| transfer.weight(entry) > 0.0);
+    Adjacency::group(transfer.width(), all.map(|entry| (transfer.parents[entry], entry as u32)))
 }
 
 /// That of PᵀAP, for an A with the `fine` one.
 fn coarse_pattern(transfer: &Transfer, fine: &Adjacency, children: &Adjacency) -> Adjacency {
-    let (parents, mut pattern) = (transfer.parents.as_chunks::<2>().0, Adjacency::default());
-    let (mut columns, mut last_rows) = (Vec::new(), vec![NONE; children.len()]);
+    let (mut pattern, mut columns, mut last_rows) =
+        (Adjacency::default(), Vec::new(), vec![NONE; children.len()]);
     for row in 0..children.len() as u32 {
-        let near = children.row(row as usize).iter().flat_map(|&child| fine.row(child as usize));
-        let all = near.flat_map(|&node| parents[node as usize]).chain([row]);
-        all.for_each(|column| {
+        let near =
+            children.row(row as usize).iter().flat_map(|&entry| fine.row(entry as usize / transfer.arity));
+        near.flat_map(|&node| &transfer.parents[entries(transfer, node)]).chain([&row]).for_each(|&column| {
             if std::mem::replace(&mut last_rows[column as usize], row) != row {
                 columns.push(column);
             }
@@ -54,15 +57,21 @@ fn coarse_pattern(transfer: &Transfer, fine: &Adjacency, children: &Adjacency) -
 
 /// Sums of entries with B numbers each, by the parents of their columns.
 struct CoarseRow<'a, const B: usize> {
-    parents: &'a [[u32; 2]],
+    transfer: &'a Transfer,
+    /// That of the fine row.
+    weight: f64,
     sums: Vec<[f64; B]>,
 }
 
 impl<const B: usize> CoarseRow<'_, B> {
     #[inline(always)]
     fn add(&mut self, column: u32, values: [f64; B]) {
-        for parent in self.parents[column as usize] {
-            self.sums[parent as usize].iter_mut().zip(values).for_each(|(sum, value)| *sum += value);
+        for entry in entries(self.transfer, column) {
+            let (sums, weight) = (
+                &mut self.sums[self.transfer.parents[entry] as usize],
+                self.weight * self.transfer.weight(entry),
+            );
+            sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += weight * value);
         }
     }
 }
@@ -74,40 +83,54 @@ fn galerkin<const B: usize>(
     pattern: &Adjacency,
     values: &mut [[f64; B]],
 ) {
-    let mut coarse =
-        CoarseRow { parents: transfer.parents.as_chunks().0, sums: vec![[0.0; B]; pattern.len()] };
+    let mut coarse = CoarseRow { transfer, weight: 0.0, sums: vec![[0.0; B]; pattern.len()] };
     for row in 0..pattern.len() {
-        children.row(row).iter().for_each(|&child| add_row(child, &mut coarse));
+        for &entry in children.row(row) {
+            coarse.weight = transfer.weight(entry as usize);
+            add_row(entry / transfer.arity as u32, &mut coarse);
+        }
         for (&column, values) in pattern.row(row).iter().zip(&mut values[pattern.starts[row] as usize..]) {
-            *values = std::mem::replace(&mut coarse.sums[column as usize], [0.0; B]).map(|sum| 0.25 * sum);
+            *values = std::mem::replace(&mut coarse.sums[column as usize], [0.0; B]);
         }
     }
 }
 
-/// The interpolation onto the nodes and ghosts of a stencil, and the positions of the owned coarse nodes. *Collective.*
-fn coarsen(world: &World, fine: &Stencil) -> (Transfer, Vec<lattice::Position>) {
-    let Graph { owned, halo, dim, lattice, pattern } = &fine.graph;
-    // Values only choose the neighbour that a node without parents follows, which must be of its own material.
-    let apart = |row: usize| {
-        pattern.row(row).iter().map(move |&j| {
-            f64::from(lattice.get(j as usize).map(|p| p[2] >> 24) != lattice.get(row).map(|p| p[2] >> 24))
-        })
-    };
-    let values = (0..pattern.len()).flat_map(apart).collect();
-    let share = Rows::<1> { start: pattern.starts.clone(), columns: pattern.entries.clone(), values };
-    let a = Matrix::assemble(world, share, halo, &ghost_names(world, halo, *owned, fine.count() - owned));
+/// The sum of a stencil's K, with its own rows whole. *Collective.*
+fn conduction(world: &World, stencil: &Stencil) -> Matrix<1> {
+    let Graph { owned, halo, pattern, .. } = &stencil.graph;
+    let mut values = vec![0.0; pattern.entries.len()];
+    for (term, row) in
+        stencil.terms.iter().flat_map(|term| (0..stencil.count() as u32).map(move |row| (term, row)))
+    {
+        term.inner.for_each_in_row(row, |column, value| values[pattern.position(row, column)] += value);
+        let on_band = values[pattern.starts[row as usize] as usize..]
+            .iter_mut()
+            .zip(&term.band_values[stencil.slots_of(row)]);
+        on_band.for_each(|(sum, value)| *sum += value);
+    }
+    let share = Rows { start: pattern.starts.clone(), columns: pattern.entries.clone(), values };
+    Matrix::assemble(world, share, halo, &ghost_names(world, halo, *owned, stencil.count() - owned))
+}
+
+/// The interpolation onto the nodes and ghosts of a stencil; how many coarse nodes are owned; and on a box, their positions. *Collective.*
+fn coarsen(world: &World, fine: &Stencil) -> (Transfer, usize, Vec<lattice::Position>) {
+    let (Graph { owned, halo, dim, lattice, .. }, a) = (&fine.graph, conduction(world, fine));
+    if !fine.is_on_lattice {
+        let (transfer, owned) = aggregation::coarsen(world, &a, (halo, fine.count()));
+        return (transfer, owned, Vec::new());
+    }
     let coarser = lattice::coarsen(world, &a, (halo, fine.count()), &lattice[..*owned], *dim, true);
-    (coarser.transfer, coarser.positions)
+    (coarser.transfer, coarser.positions.len(), coarser.positions)
 }
 
 impl CoarseStencil {
     /// With no entries yet. *Collective.*
     pub fn new(world: &World, fine: &Stencil) -> Self {
-        let (transfer, lattice) = coarsen(world, fine);
+        let (transfer, owned, lattice) = coarsen(world, fine);
         let all = children(&transfer, 0..fine.count() as u32);
         let band_children = children(&transfer, fine.band_rows.iter().copied());
         let pattern = coarse_pattern(&transfer, &fine.graph.pattern, &all);
-        let conduction = |Term { inner, .. }: &Term| {
+        let coarsened = |Term { inner, .. }: &Term| {
             let add_row = |row: u32, coarse: &mut CoarseRow<1>| {
                 inner.for_each_in_row(row, |column, value| coarse.add(column, [value]))
             };
@@ -115,11 +138,11 @@ impl CoarseStencil {
             galerkin((&transfer, &all), add_row, &pattern, &mut values);
             values.into_flattened()
         };
-        let values: Vec<_> = fine.terms.iter().map(conduction).collect();
+        let values: Vec<_> = fine.terms.iter().map(coarsened).collect();
         let weights = fine.terms.iter().map(|term| slope_weights(world, (fine, term), &transfer)).collect();
         let in_band = (0..pattern.len()).map(|node| u8::from(!band_children.row(node).is_empty())).collect();
         let graph = Graph {
-            owned: lattice.len(),
+            owned,
             halo: transfer.halo.clone(),
             dim: fine.graph.dim,
             lattice,

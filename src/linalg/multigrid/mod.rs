@@ -1,5 +1,6 @@
 //! The multigrid preconditioner: one V-cycle through a P1 level, then coarser boxes, then BoomerAMG.
 
+mod aggregation;
 mod chebyshev;
 mod coarse_stencil;
 mod direct;

@@ -1,4 +1,4 @@
-//! Multigrid for a long step on a box, with no assembled matrix but on a small coarsest level.
+//! Multigrid for a long step, with no assembled matrix but on a small coarsest level.
 //!
 //! Each level smooths only after its coarse correction, as [incomplete factors](super::incomplete) must.
 
@@ -41,10 +41,6 @@ pub struct StencilMultigrid {
     coarsest: Option<(Solve, u64)>,
 }
 
-fn is_large(world: &World, stencil: &Stencil) -> bool {
-    stencil.nodes > FEW_NODES * world.size() as u64
-}
-
 fn assembled<const B: usize>(world: &World, a: &StencilMatrix) -> Option<Solve> {
     let OwnRows { a, nodes } = OwnRows::<B>::new(world, a.assembled(Vec::new()));
     let (mut multigrid, mut solution) = (Multigrid::new(world, &a, &nodes, None)?, vec![0.0; a.width() * B]);
@@ -64,8 +60,9 @@ fn fingerprint(a: &StencilMatrix) -> u64 {
 }
 
 impl StencilMultigrid {
+    /// Whether it is large enough to be coarsened.
     pub fn suits(world: &World, stencil: &Stencil) -> bool {
-        stencil.is_on_lattice && is_large(world, stencil)
+        stencil.nodes > FEW_NODES * world.size() as u64
     }
 
     /// Drops the entries, but not what lasts as long as the stencil.
@@ -117,7 +114,7 @@ impl StencilMultigrid {
                 residual,
                 step,
             });
-            if !is_large(world, &fine) || 2 * fine.nodes > finer.nodes {
+            if !Self::suits(world, &fine) || 2 * fine.nodes > finer.nodes {
                 return Self { stencil: Rc::downgrade(stencil), levels, coarsest: None };
             }
         }

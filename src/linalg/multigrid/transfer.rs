@@ -25,12 +25,14 @@ impl Real for f64 {
     }
 }
 
-/// P takes each fine node to be the mean of its parents, which are coarse nodes and may repeat.
+/// P takes each fine node to be a mean of its parents, which are coarse nodes and may repeat.
 pub struct Transfer {
-    /// The parents of one node: 1, 2 or 3.
+    /// The parents of one node: up to 4.
     pub arity: usize,
     /// For the owned fine nodes and then their ghosts.
     pub parents: Vec<u32>,
+    /// For each of those, unless all count alike.
+    weights: Vec<f64>,
     /// The number of owned fine nodes.
     rows: usize,
     /// For each coarse node, its owned children, ascending and with repeats.
@@ -77,9 +79,38 @@ impl Transfer {
         own.iter().for_each(|&parent| child_start[parent as usize] += 1);
         (1..child_start.len()).for_each(|k| child_start[k] += child_start[k - 1]);
         let mut children = vec![0; own.len()];
-        [deal::<1>, deal::<2>, deal::<3>][arity - 1](own, &mut child_start, &mut children);
+        [deal::<1>, deal::<2>, deal::<3>, deal::<4>][arity - 1](own, &mut child_start, &mut children);
         let halo = numbering.halo(world);
-        Self { arity, parents, rows, child_start, children, ghosts: numbering.ghosts, halo }
+        Self {
+            arity,
+            parents,
+            weights: Vec::new(),
+            rows,
+            child_start,
+            children,
+            ghosts: numbering.ghosts,
+            halo,
+        }
+    }
+
+    /// Takes the `weights` of the owned nodes' parents, and fetches those of the ghosts by their `halo`. *Collective.*
+    pub fn weighted(self, world: &World, halo: &Halo, mut weights: Vec<f64>) -> Self {
+        weights.resize(self.parents.len(), 0.0);
+        halo.update(world, &mut weights, self.arity);
+        Self { weights, ..self }
+    }
+
+    /// That of an entry of `parents`.
+    #[inline(always)]
+    pub fn weight(&self, entry: usize) -> f64 {
+        self.weights.get(entry).copied().unwrap_or((self.arity as f64).recip())
+    }
+
+    /// Each owned fine node's parents and their weights. There are none if all count alike.
+    fn weighted_rows(&self) -> impl Iterator<Item = impl Iterator<Item = (usize, f64)>> {
+        let rows = self.parents.chunks_exact(self.arity).zip(self.weights.chunks_exact(self.arity));
+        rows.take(self.rows)
+            .map(|(parents, weights)| parents.iter().map(|&it| it as usize).zip(weights.iter().copied()))
     }
 
     /// From P1 to degree k. `vertices` has the k vertices of each node of a system with `halo`. Also returns
@@ -121,13 +152,22 @@ impl Transfer {
         coarse: &mut [f64],
     ) {
         let fine: &[[T; W]] = &fine.as_chunks().0[..self.rows];
-        let factor = factor / self.arity as f64;
-        for (ends, out) in self.child_start.windows(2).zip(coarse.as_chunks_mut::<W>().0) {
-            let mut sum = [T::zeroed(); W];
-            for &child in &self.children[ends[0] as usize..ends[1] as usize] {
-                sum.iter_mut().zip(fine[child as usize]).for_each(|(sum, value)| *sum += value);
+        let (sums, mean) = (&mut coarse.as_chunks_mut::<W>().0[..self.width()], factor / self.arity as f64);
+        if self.weights.is_empty() {
+            for (ends, out) in self.child_start.windows(2).zip(sums) {
+                let mut sum = [T::zeroed(); W];
+                for &child in &self.children[ends[0] as usize..ends[1] as usize] {
+                    sum.iter_mut().zip(fine[child as usize]).for_each(|(sum, value)| *sum += value);
+                }
+                *out = sum.map(|sum| sum.into() * mean);
             }
-            *out = sum.map(|sum| sum.into() * factor);
+        } else {
+            sums.fill([0.0; W]);
+            for (parents, values) in self.weighted_rows().zip(fine) {
+                parents.for_each(|(parent, weight)| {
+                    (0..W).for_each(|k| sums[parent][k] += factor * weight * values[k].into())
+                });
+            }
         }
         self.halo.collect(world, coarse, W, |sum, part| sum + part);
     }
@@ -152,6 +192,14 @@ impl Transfer {
             }
         }
         self.halo.update(world, coarse, W);
+        for (parents, values) in self.weighted_rows().zip(fine.as_chunks_mut::<W>().0) {
+            parents.for_each(|(parent, weight)| {
+                (0..W).for_each(|k| values[k] += T::nearest(factor * weight * coarse[parent * W + k]))
+            });
+        }
+        if !self.weights.is_empty() || self.rows == 0 {
+            return;
+        }
         let factor = factor / self.arity as f64;
         let scaled: Vec<T> =
             coarse[..self.width() * W].iter().map(|value| T::nearest(value * factor)).collect();

@@ -7,7 +7,7 @@ use super::ilu::COMPLETE;
 use super::matrix::Matrix;
 use super::matrix_free::Route;
 #[cfg(feature = "hypre")]
-use super::multigrid::Multigrid;
+use super::multigrid::{Multigrid, is_large};
 use super::schwarz::{Schwarz, layers};
 use super::system::Nodes;
 use crate::case::Preconditioner as Choice;
@@ -58,7 +58,7 @@ fn block_jacobi(nodes: &Nodes) -> impl Iterator<Item = Stage> {
 }
 
 #[cfg(feature = "hypre")]
-fn stages(choice: Choice, nodes: &Nodes) -> Vec<Stage> {
+fn stages(world: &World, choice: Choice, nodes: &Nodes) -> Vec<Stage> {
     if choice == Choice::BlockJacobi {
         return block_jacobi(nodes).collect();
     }
@@ -68,14 +68,17 @@ fn stages(choice: Choice, nodes: &Nodes) -> Vec<Stage> {
     let multigrid = (nodes.degree == 1).then_some((Method::Multigrid(None), 8)).into_iter().chain(smoothed);
     // Multigrid is slow to set up without a lattice, and gains little on a few nodes of high degree.
     let cheap = choice == Choice::Auto && (!nodes.on_lattice || (nodes.degree > 1 && nodes.count <= 2000));
-    let first = fills(nodes).find(|&fill| cheap && fill > 0).map(|fill| (Method::BlockJacobi(fill), 12));
+    // With aggregates it soon pays.
+    let patience = if nodes.degree == 1 && is_large(world, nodes.count) { 4 } else { 12 };
+    let first =
+        fills(nodes).find(|&fill| cheap && fill > 0).map(|fill| (Method::BlockJacobi(fill), patience));
     // The coarse levels themselves can fail, on a matrix that is far from diffusion.
     let last = [4, 16, COMPLETE].map(|fill| (Method::BlockJacobi(fill), 40));
     first.into_iter().chain(multigrid).chain(last).collect()
 }
 
 #[cfg(not(feature = "hypre"))]
-fn stages(_: Choice, nodes: &Nodes) -> Vec<Stage> {
+fn stages(_: &World, _: Choice, nodes: &Nodes) -> Vec<Stage> {
     block_jacobi(nodes).collect()
 }
 
@@ -109,7 +112,7 @@ impl Fallbacks {
 
     pub(super) fn begin(&mut self, world: &World, choice: Choice, nodes: &Nodes) -> Escalation<'_> {
         let mut stages =
-            stages(if world.communicator().is_some() { choice } else { Choice::BlockJacobi }, nodes);
+            stages(world, if world.communicator().is_some() { choice } else { Choice::BlockJacobi }, nodes);
 
         let strongest = stages[stages.len() - 1].0;
         stages.retain(|stage| !self.stalled.contains(stage));

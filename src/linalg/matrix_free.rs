@@ -1,7 +1,7 @@
 //! Solving with a [`StencilMatrix`] as it is, by one of three routes.
 
 use super::gmres::{DOUBLE_PRECISION, Gmres, Operator, Patience, STALE, Stop};
-use super::multigrid::StencilMultigrid;
+use super::multigrid::{StencilMultigrid, is_large};
 use super::stencil_matrix::StencilMatrix;
 use super::stencil_smoother::StencilSmoother;
 use crate::parallel::World;
@@ -50,7 +50,7 @@ impl MatrixFree {
         if stencil.is_swept {
             return open(Route::Swept);
         }
-        let long = open(Route::Long).filter(|_| StencilMultigrid::suits(world, stencil));
+        let long = open(Route::Long).filter(|_| is_large(world, stencil.nodes));
         let (sweeps, kind) = (self.smoother.relaxation.prepare(world, a), usize::from(stencil.has_band));
         let is_short = if long.is_some() {
             sweeps <= MOST_SWEEPS[kind]

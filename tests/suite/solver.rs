@@ -91,7 +91,29 @@ fn preconditioners_and_rank_counts_agree() {
     }
 }
 
-/// Without a lattice the P1 level goes straight to BoomerAMG.
+#[cfg(feature = "hypre")]
+#[test]
+fn with_aggregates_a_finer_gmsh_mesh_takes_few_more_iterations_on_any_ranks() {
+    let study = crate::study::Study::of_text(&format!(
+        "mesh.file = '{}'\nproblem.source = 'x'\nwalls.all = {{ transfer = 2, ambient = 0 }}\ntime = {{ end = 9, steps = 3 }}",
+        crate::common::repository("tests/data/gmsh/plate-41.msh")
+    ));
+    for degree in [0, 1] {
+        let solve = |ranks: usize, refine: usize| {
+            study.solve(ranks, &format!("mesh.refine={refine}; time.degree={degree}"))
+        };
+        let [coarse, fine, spread] = [solve(1, 3), solve(1, 5), solve(3, 5)];
+        spread.assert_same(&fine, 1e-6);
+        let [base, refined, shared] =
+            [coarse, fine, spread].map(|run| crate::study::last(&run, "iterations"));
+        assert!(
+            base <= 20.0 && refined.max(shared) <= 2.0 * base,
+            "q = {degree}: {base}, {refined}, {shared}"
+        );
+    }
+}
+
+/// With so few nodes for each rank, the P1 level goes straight to BoomerAMG.
 #[cfg(feature = "hypre")]
 #[test]
 fn algebraic_multigrid_solves_on_a_gmsh_mesh() {

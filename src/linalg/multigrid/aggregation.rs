@@ -9,31 +9,32 @@ use crate::linalg::transport::{GhostNumbering, Name, name};
 use crate::mesh::NONE;
 use crate::parallel::{Halo, World};
 
-/// The most aggregates that a node takes from.
-const PARENTS: usize = 4;
+/// The most aggregates that a node takes from. No other transfer has as many.
+pub const PARENTS: usize = 4;
 /// A neighbour that pulls less than this share of the most does not count towards an aggregate.
 const STRONG: f64 = 0.1;
 /// The weight of Jacobi's step.
 const DAMPING: f64 = 2.0 / 3.0;
 
 /// Makes `pulls` the neighbours of a node with how much it follows each, the most first. If conduction joins it to none, all count alike.
-fn find_pulls(a: &Matrix<1>, node: usize, pulls: &mut Vec<(usize, f64)>) {
+fn find_pulls<const B: usize>(a: &Matrix<B>, node: usize, pulls: &mut Vec<(usize, f64)>) {
     pulls.clear();
     pulls.extend(a.row(node).filter(|(other, _)| *other != node).map(|(other, value)| (other, -value[0][0])));
     if !pulls.iter().any(|(_, pull)| *pull > 0.0) {
         pulls.iter_mut().for_each(|(_, pull)| *pull = 1.0);
     }
     pulls.retain(|(_, pull)| *pull > 0.0);
-    pulls.sort_by(|a, b| b.1.total_cmp(&a.1));
+    let most = (0..pulls.len()).max_by(|&a, &b| pulls[a].1.total_cmp(&pulls[b].1));
+    most.into_iter().for_each(|most| pulls.swap(0, most));
 }
 
 /// The aggregate of each owned node, and how many there are. A node whose strong neighbours are all free begins one with them, and each
 /// that is left over joins a neighbour's.
-fn aggregate(a: &Matrix<1>) -> (Vec<u32>, usize) {
+fn aggregate<const B: usize>(a: &Matrix<B>) -> (Vec<u32>, usize) {
     let (mut aggregates, mut count, mut pulls) = (vec![NONE; a.rows()], 0, Vec::new());
     let mut find_strong = |node: usize| {
         find_pulls(a, node, &mut pulls);
-        let strong = pulls.iter().take_while(|(_, pull)| *pull >= STRONG * pulls[0].1);
+        let strong = pulls.iter().filter(|(_, pull)| *pull >= STRONG * pulls[0].1);
         strong.map(|(other, _)| *other).filter(|&other| other < a.rows()).collect::<Vec<_>>()
     };
     for node in 0..a.rows() {
@@ -52,8 +53,12 @@ fn aggregate(a: &Matrix<1>) -> (Vec<u32>, usize) {
     (all.collect(), count as usize)
 }
 
-/// For a matrix of conduction; `ghosts_wanted` is for [`Transfer::new`]. Also returns how many coarse nodes are owned. *Collective.*
-pub fn coarsen(world: &World, a: &Matrix<1>, ghosts_wanted: (&Halo, usize)) -> (Transfer, usize) {
+/// `ghosts_wanted` is for [`Transfer::new`]. Also returns how many coarse nodes are owned. *Collective.*
+pub fn coarsen<const B: usize>(
+    world: &World,
+    a: &Matrix<B>,
+    ghosts_wanted: (&Halo, usize),
+) -> (Transfer, usize) {
     let (aggregates, count) = aggregate(a);
     let mut names: Vec<Name> =
         aggregates.into_iter().map(|aggregate| name(world.rank(), aggregate)).collect();

@@ -1,5 +1,6 @@
 //! The coarse matrix PᵀAP.
 
+use super::aggregation::PARENTS;
 use super::stencil;
 use super::transfer::Transfer;
 use crate::linalg::block::{Block, add_scaled};
@@ -14,7 +15,8 @@ pub fn coarse_matrix<const B: usize>(
     a: &Matrix<B>,
     regular: &[bool],
 ) -> Matrix<B> {
-    let share = [share::<B, 1>, share::<B, 2>, share::<B, 3>][p.arity - 1](p, a, regular);
+    let share =
+        [share::<B, 1>, share::<B, 2>, share::<B, 3>, share::<B, PARENTS>][p.arity - 1](p, a, regular);
     Matrix::assemble(world, share, &p.halo, &p.ghosts)
 }
 
@@ -43,7 +45,15 @@ fn share<const B: usize, const K: usize>(p: &Transfer, a: &Matrix<B>, regular: &
         columns.push(row as u32);
         last_rows[row] = row as u32;
         for repeats in children.chunk_by(|a, b| a == b) {
-            let (child, weight) = (repeats[0] as usize, repeats.len() as f64 / (K * K) as f64);
+            let child = repeats[0] as usize;
+            let weight_of =
+                |node: usize, k: usize| if K == PARENTS { p.weight(node * K + k) } else { 1.0 / K as f64 };
+            let weight = match K {
+                PARENTS => {
+                    (0..K).filter(|&k| parents[child][k] == row as u32).map(|k| weight_of(child, k)).sum()
+                }
+                _ => repeats.len() as f64 / K as f64,
+            };
             let remote =
                 border_index.get(child).filter(|&&k| k != u32::MAX).map(|&k| a.remote.row(k as usize));
             for (fine_columns, values) in std::iter::once(a.local.row(child)).chain(remote) {
@@ -54,7 +64,7 @@ fn share<const B: usize, const K: usize>(p: &Transfer, a: &Matrix<B>, regular: &
                             last_rows[parent as usize] = row as u32;
                             columns.push(parent);
                         }
-                        add_scaled(&mut sums[parent as usize][k], weight, value);
+                        add_scaled(&mut sums[parent as usize][k], weight * weight_of(j as usize, k), value);
                     }
                 }
             }

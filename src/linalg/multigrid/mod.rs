@@ -1,4 +1,4 @@
-//! The multigrid preconditioner: one V-cycle through a P1 level, then coarser boxes, then BoomerAMG.
+//! The multigrid preconditioner: one V-cycle through a P1 level, then coarser boxes or aggregates, then BoomerAMG.
 
 mod aggregation;
 mod chebyshev;
@@ -37,6 +37,11 @@ use crate::parallel::World;
 /// The most nodes that are solved for directly, and the most that are not coarsened further.
 const DIRECT_NODES: u64 = 400;
 const COARSEST_NODES: u64 = 200;
+
+/// Whether so many nodes are worth a level of aggregates, or of a stencil: over a thousand for each rank.
+pub fn is_large(world: &World, nodes: u64) -> bool {
+    nodes > 1000 * world.size() as u64
+}
 
 /// The step from one level to the next coarser.
 struct Level<const B: usize> {
@@ -121,6 +126,8 @@ impl<const B: usize> Multigrid<B> {
                 );
                 (positions, regular) = (coarser.positions.into(), coarser.regular);
                 coarser.transfer
+            } else if !nodes.on_lattice && fill.is_none() && shrinking && is_large(world, count) {
+                aggregation::coarsen(world, fine, (&fine.halo, fine.width())).0
             } else if finest && fill.is_some() {
                 Transfer::new(
                     world,
@@ -134,9 +141,12 @@ impl<const B: usize> Multigrid<B> {
             };
             // On cut cells, Nitsche's penalty gets stiffer from level to level, and needs more of a smoother.
             let smoother: Box<dyn Smoother<B>> = match fill {
-                None if B == 1 && !high_order && !nodes.is_cut => {
-                    Box::new(Chebyshev::new(world, fine, size, finest.then_some((2 << nodes.dim) - 1)))
-                }
+                None if B == 1 && !high_order && !nodes.is_cut => Box::new(Chebyshev::new(
+                    world,
+                    fine,
+                    size,
+                    (finest && nodes.on_lattice).then_some((2 << nodes.dim) - 1),
+                )),
                 _ if finest => Box::new(Incomplete::new(world, fine, fill.unwrap_or(0))?),
                 _ => {
                     Box::new(Incomplete::new(world, fine, u8::from(nodes.is_cut && count < nodes.count / 3))?)

@@ -5,8 +5,8 @@
 use std::hash::Hasher;
 use std::rc::{Rc, Weak};
 
-use super::Multigrid;
 use super::coarse_stencil::{CoarseStencil, restrict};
+use super::{Multigrid, is_large};
 use crate::linalg::gmres::Operator;
 use crate::linalg::own_rows::OwnRows;
 use crate::linalg::planes::Planes;
@@ -14,9 +14,6 @@ use crate::linalg::stencil::Stencil;
 use crate::linalg::stencil_matrix::StencilMatrix;
 use crate::linalg::stencil_smoother::StencilSmoother;
 use crate::parallel::World;
-
-/// A level with no more nodes than this for each rank is assembled.
-const FEW_NODES: u64 = 1000;
 
 /// The step from one level to the next coarser.
 struct Level {
@@ -60,11 +57,6 @@ fn fingerprint(a: &StencilMatrix) -> u64 {
 }
 
 impl StencilMultigrid {
-    /// Whether it is large enough to be coarsened.
-    pub fn suits(world: &World, stencil: &Stencil) -> bool {
-        stencil.nodes > FEW_NODES * world.size() as u64
-    }
-
     /// Drops the entries, but not what lasts as long as the stencil.
     pub fn expire(&mut self) {
         self.coarsest = None;
@@ -114,7 +106,7 @@ impl StencilMultigrid {
                 residual,
                 step,
             });
-            if !Self::suits(world, &fine) || 2 * fine.nodes > finer.nodes {
+            if !is_large(world, fine.nodes) || 2 * fine.nodes > finer.nodes {
                 return Self { stencil: Rc::downgrade(stencil), levels, coarsest: None };
             }
         }

@@ -103,6 +103,7 @@ impl<'a, const D: usize> FaceValues<'a, D> {
     }
 
     /// A wall's law at the quadrature points. It is linear in u, and is taken at u = 0.
+    #[inline(always)]
     pub fn sample(&self, law: &Law, t: f64, out: &mut Vec<Lanes>) -> Result<()> {
         let (count, mut places) = (self.tables.rule.len(), Vec::new());
         if law.sampler.constants().is_none() {

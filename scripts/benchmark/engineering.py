@@ -3,7 +3,7 @@
 import sys
 from itertools import product
 
-from harness import ONE_CORE, PEERS, Bench, Job, Summary, last_line, output_of, peer, per_cell_slab, processor, table
+from harness import ONE_CORE, PEERS, ROOT, Bench, Job, Summary, last_line, output_of, peer, per_cell_slab, processor, table
 
 # The centre of the cube and the middle of a face, after an hour.
 CUBE = (128.2, 885.3)
@@ -104,13 +104,39 @@ def shipped(bench: Bench) -> None:
     table(["case", "cells", "steps", "seconds", "% cutting", "% assembling", "% solving"], rows)
 
 
+def bytes_per_cell(run: Summary) -> float:
+    """At the peak, beyond an idle process."""
+    return float(run["peak_memory_bytes"]["max"] - run["idle_memory_bytes"]["max"]) / int(run["history"][-1]["active_cells"])
+
+
+def long_steps(bench: Bench) -> None:
+    """Steps in which heat crosses many cells, by conduction or with the material."""
+    metal = FIRE_CUBE.set("mesh.cells=[60,60,60]", "problem.conductivity=200*k(u)")
+    fire = "{transfer=10, emissivity=0.8, ambient='345*log(8*t/60 + 1)/log(10)'}"
+    bare = metal.set("domain={}", "surfaces={}", "output={}")
+    gmsh = f"mesh={{file='{ROOT / 'tests/data/gmsh/block-41.msh'}', refine=4}}"
+    frame = ("sources.laser.position=[1.6e-3, 0, 0]", "problem.velocity=[-0.8, 0, 0]", "walls.xmax.temperature=300")
+    jobs = {
+        "a ball of metal in the fire": metal.set("domain.level_set=ball(x, y, z, 0.1)"),
+        "a block of it": bare.set(f"walls.xmax={fire}"),
+        "a Gmsh mesh of it": bare.set(gmsh, f"walls.all={fire}", "problem.conductivity=2e4*k(u)"),
+        "the track, seen from the laser": TRACK.set(*frame),
+    }
+    rows = [
+        [name, f"{int(run['history'][-1]['active_cells']):,}", run["steps"], f"{run['iterations']['mean']:.1f}"]
+        + [f"{processor(run):.2f}", f"{per_cell_slab(run):.3f}", f"{bytes_per_cell(run):.0f}"]
+        for name, run in zip(jobs, bench.timed(*jobs.values()), strict=True)
+    ]
+    table(["case", "cells", "steps", "iterations", "seconds", "µs a cell-slab", "bytes a cell"], rows)
+
+
 def cut_scale(bench: Bench) -> None:
     """The fire cube with ten times the cells, over the same steps; and the larger mesh for the hour, and around a moving hole."""
     jobs = [FIRE_CUBE.set(f"mesh.cells=[{n},{n},{n}]", "time.steps=10", "time.end=100") for n in (30, 65)]
     hour = FIRE_CUBE.set("mesh.cells=[65,65,65]")
     runs = [bench.run(job) for job in [*jobs, hour, jobs[1].set(f"domain.level_set={MOVING_HOLE}")]]
     cells = [int(run["history"][-1]["active_cells"]) for run in runs]
-    memory = [(run["peak_memory_bytes"]["max"] - run["idle_memory_bytes"]["max"]) / n for run, n in zip(runs, cells, strict=True)]
+    memory = [bytes_per_cell(run) for run in runs]
     sides = zip(["cube", "cube", "cube, the whole hour", "moving hole"], cells, runs, memory, strict=True)
     rows = [[name, f"{n:,}", f"{per_cell_slab(run):.3f}", f"{size:.0f}"] for name, n, run, size in sides]
     table(["domain", "cells", "µs a cell-slab", "bytes a cell"], rows)

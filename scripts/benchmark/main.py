@@ -18,6 +18,7 @@ SECTIONS = {
     "fire": engineering.fire_cube,
     "track": engineering.track,
     "shipped": engineering.shipped,
+    "long-steps": engineering.long_steps,
     "cut-scale": engineering.cut_scale,
     "fenics": speed.against_fenics,
     "coefficients": speed.coefficients,

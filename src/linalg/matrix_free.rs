@@ -76,13 +76,12 @@ impl MatrixFree {
         goal: (f64, usize),
         is_sequel: bool,
     ) -> Result<(), Stop> {
-        if is_sequel
-            && route != Route::Short
-            && self.attempt(world, (a, route, true), gmres, STALE, goal).is_ok()
-        {
+        // The band's factors of a short step serve the whole slab.
+        let keeps = is_sequel && route == Route::Short;
+        if is_sequel && !keeps && self.attempt(world, (a, route, true), gmres, STALE, goal).is_ok() {
             return Ok(());
         }
-        self.attempt(world, (a, route, is_sequel && route == Route::Short), gmres, route.patience(), goal)
+        self.attempt(world, (a, route, keeps), gmres, route.patience(), goal)
     }
 
     /// With the preconditioner at hand if that `will_do`.

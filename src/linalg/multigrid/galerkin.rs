@@ -1,8 +1,7 @@
 //! The coarse matrix PᵀAP.
 
-use super::aggregation::PARENTS;
 use super::stencil;
-use super::transfer::Transfer;
+use super::transfer::{Transfer, WEIGHTED};
 use crate::linalg::block::{Block, add_scaled};
 use crate::linalg::csr::Rows;
 use crate::linalg::matrix::Matrix;
@@ -16,7 +15,7 @@ pub fn coarse_matrix<const B: usize>(
     regular: &[bool],
 ) -> Matrix<B> {
     let share =
-        [share::<B, 1>, share::<B, 2>, share::<B, 3>, share::<B, PARENTS>][p.arity - 1](p, a, regular);
+        [share::<B, 1>, share::<B, 2>, share::<B, 3>, share::<B, WEIGHTED>][p.arity - 1](p, a, regular);
     Matrix::assemble(world, share, &p.halo, &p.ghosts)
 }
 
@@ -47,9 +46,9 @@ fn share<const B: usize, const K: usize>(p: &Transfer, a: &Matrix<B>, regular: &
         for repeats in children.chunk_by(|a, b| a == b) {
             let child = repeats[0] as usize;
             let weight_of =
-                |node: usize, k: usize| if K == PARENTS { p.weight(node * K + k) } else { 1.0 / K as f64 };
+                |node: usize, k: usize| if K == WEIGHTED { p.weight(node * K + k) } else { 1.0 / K as f64 };
             let weight = match K {
-                PARENTS => {
+                WEIGHTED => {
                     (0..K).filter(|&k| parents[child][k] == row as u32).map(|k| weight_of(child, k)).sum()
                 }
                 _ => repeats.len() as f64 / K as f64,

@@ -27,7 +27,7 @@ struct Level {
     step: Planes,
 }
 
-/// Makes its second argument about A⁻¹ times its first.
+/// Makes its second argument about A⁻¹ times its first, on the owned nodes.
 type Solve = Box<dyn FnMut(&World, &Planes, &mut Planes)>;
 
 #[derive(Default)]
@@ -43,9 +43,9 @@ fn assembled<const B: usize>(world: &World, a: &StencilMatrix) -> Option<Solve> 
     let (mut multigrid, mut solution) = (Multigrid::new(world, &a, &nodes, None)?, vec![0.0; a.width() * B]);
     Some(Box::new(move |world, b, x| {
         multigrid.solve(world, &a, &b.joined(), &mut solution);
-        let mut all = solution[..a.rows() * B].to_vec();
-        all.resize(b.nodes * B, 0.0);
-        *x = Planes::split(B, &all);
+        for g in 0..B {
+            x.plane_mut(g)[..a.rows()].iter_mut().zip(solution.chunks(B)).for_each(|(x, node)| *x = node[g]);
+        }
     }))
 }
 

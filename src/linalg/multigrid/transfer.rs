@@ -25,9 +25,12 @@ impl Real for f64 {
     }
 }
 
+/// So many parents have weights. Fewer count alike.
+pub const WEIGHTED: usize = 4;
+
 /// P takes each fine node to be a mean of its parents, which are coarse nodes and may repeat.
 pub struct Transfer {
-    /// The parents of one node: up to 4.
+    /// The parents of one node: up to [`WEIGHTED`].
     pub arity: usize,
     /// For the owned fine nodes and then their ghosts.
     pub parents: Vec<u32>,
@@ -79,7 +82,7 @@ impl Transfer {
         own.iter().for_each(|&parent| child_start[parent as usize] += 1);
         (1..child_start.len()).for_each(|k| child_start[k] += child_start[k - 1]);
         let mut children = vec![0; own.len()];
-        [deal::<1>, deal::<2>, deal::<3>, deal::<4>][arity - 1](own, &mut child_start, &mut children);
+        [deal::<1>, deal::<2>, deal::<3>, deal::<WEIGHTED>][arity - 1](own, &mut child_start, &mut children);
         let halo = numbering.halo(world);
         Self {
             arity,
@@ -106,7 +109,7 @@ impl Transfer {
         self.weights.get(entry).copied().unwrap_or((self.arity as f64).recip())
     }
 
-    /// Each owned fine node's parents and their weights. There are none if all count alike.
+    /// Each owned fine node's parents and their weights.
     fn weighted_rows(&self) -> impl Iterator<Item = impl Iterator<Item = (usize, f64)>> {
         let rows = self.parents.chunks_exact(self.arity).zip(self.weights.chunks_exact(self.arity));
         rows.take(self.rows)
@@ -153,7 +156,7 @@ impl Transfer {
     ) {
         let fine: &[[T; W]] = &fine.as_chunks().0[..self.rows];
         let (sums, mean) = (&mut coarse.as_chunks_mut::<W>().0[..self.width()], factor / self.arity as f64);
-        if self.weights.is_empty() {
+        if self.arity < WEIGHTED {
             for (ends, out) in self.child_start.windows(2).zip(sums) {
                 let mut sum = [T::zeroed(); W];
                 for &child in &self.children[ends[0] as usize..ends[1] as usize] {
@@ -192,12 +195,12 @@ impl Transfer {
             }
         }
         self.halo.update(world, coarse, W);
-        for (parents, values) in self.weighted_rows().zip(fine.as_chunks_mut::<W>().0) {
-            parents.for_each(|(parent, weight)| {
-                (0..W).for_each(|k| values[k] += T::nearest(factor * weight * coarse[parent * W + k]))
-            });
-        }
-        if !self.weights.is_empty() || self.rows == 0 {
+        if self.arity == WEIGHTED {
+            for (parents, values) in self.weighted_rows().zip(fine.as_chunks_mut::<W>().0) {
+                parents.for_each(|(parent, weight)| {
+                    (0..W).for_each(|k| values[k] += T::nearest(factor * weight * coarse[parent * W + k]))
+                });
+            }
             return;
         }
         let factor = factor / self.arity as f64;

@@ -55,6 +55,37 @@ impl Surroundings<'_> {
         let has_axes = slab.materials[patches.material as usize].axes > 1;
         !is_still || is_held && has_axes && plan.laws[boundary.condition] != Role::Nodes
     }
+
+    /// 1 for each unknown that this rank's terms couple to others beyond what the matrices K do.
+    fn band(
+        &self,
+        plan: &Plan,
+        slab @ Slab { spaces, space, .. }: &Slab,
+        crossings: &[[bool; 2]],
+    ) -> Vec<u8> {
+        let cut = space.fringe().filter(|(part, _)| part.in_band).map(|(_, index)| index);
+        let links = (0..slab.materials.len()).flat_map(|i| space.inner_and_band_faces(i)[1]);
+        let coupled = self.boundaries.iter().filter(|it| {
+            self.is_general(plan, slab, it)
+                || plan.role(it.condition, it.on(space)) == Role::Jacobian
+                || is_inlet(crossings, it)
+        });
+        let may_couple = |patches: &&Patches| match patches.kind {
+            Kind::Interface(_) => true,
+            Kind::Surface => self.conditions_move,
+            Kind::Wall(_) => false,
+        };
+        let all = (0..space.parts.levels()).flat_map(|level| &space.level(level).patches).map(|it| &**it);
+        let patches = all.filter(may_couple).chain(coupled.map(|it| it.on(space)));
+        let parts = cut
+            .chain(links.flatten().map(|&(part, _)| part))
+            .chain(patches.flat_map(|it| it.parts.items).flatten());
+        let mut in_band = vec![0; space.dofs.nodes.len()];
+        parts.for_each(|part| {
+            space.numbers(part, spaces.mesh.dim + 1).iter().for_each(|&dof| in_band[dof as usize] = 1)
+        });
+        in_band
+    }
 }
 
 /// What it has worked out for one geometry.
@@ -92,9 +123,8 @@ impl StencilPath {
         let (Surroundings { boundaries, laws, is_at_rest, .. }, space) = (around, slab.space);
         let (is_alone, mut tables, mut outcome) = (plan.products.len() == 1, Vec::new(), Ok(()));
 
-        let patches = |boundary: &Boundary| boundary.on(space);
         // Nitsche's method needs the ghost penalty to hold the slope of u itself.
-        let is_held = |it: &Boundary| laws[it.condition].is_held() && patches(it).kind == Kind::Surface;
+        let is_held = |it: &Boundary| laws[it.condition].is_held() && it.on(space).kind == Kind::Surface;
         let penalises_potential =
             matches!(plan.products[0].potentials[..], [Some(Potential { is_tame: true, .. })])
                 && is_alone
@@ -142,28 +172,7 @@ impl StencilPath {
                 space.level(0).patches.iter().map(|it| intake::crossing(&product.conductors, it)).collect();
             outcome = outcome.and(found.map(|found| crossings = found));
         }
-        let role = |boundary: &Boundary| plan.role(boundary.condition, patches(boundary));
-        let mut in_band = vec![0; space.dofs.nodes.len()];
-        let mut include =
-            |part: u32| space.numbers(part, D + 1).iter().for_each(|&dof| in_band[dof as usize] = 1);
-        space.fringe().filter(|(part, _)| part.in_band).for_each(|(_, index)| include(index));
-        (0..slab.materials.len())
-            .flat_map(|i| space.inner_and_band_faces(i)[1])
-            .flatten()
-            .for_each(|&(part, _)| include(part));
-        let all = (0..space.parts.levels()).flat_map(|level| &space.level(level).patches).map(|it| &**it);
-        let coupled = boundaries.iter().filter(|b| {
-            around.is_general(plan, slab, b) || role(b) == Role::Jacobian || is_inlet(&crossings, b)
-        });
-        let may_couple = |patches: &&Patches| match patches.kind {
-            Kind::Interface(_) => true,
-            Kind::Surface => around.conditions_move,
-            Kind::Wall(_) => false,
-        };
-        for patches in all.filter(may_couple).chain(coupled.map(patches)) {
-            patches.parts.items.into_iter().flatten().for_each(&mut include);
-        }
-
+        let in_band = around.band(plan, slab, &crossings);
         let lattice = space.lattice(slab.spaces, around.grid);
         let graph = Graph {
             owned: space.dofs.owned,

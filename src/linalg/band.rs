@@ -22,7 +22,7 @@ pub struct BandFactors {
     values: Vec<f64>,
     /// What they were made from.
     stencil: Weak<Stencil>,
-    entries: Vec<f64>,
+    fingerprint: u64,
 }
 
 fn factorise<const B: usize>(
@@ -37,15 +37,6 @@ fn factorise<const B: usize>(
     Some(Box::new(move |world, b| factors.solve(world, b)))
 }
 
-/// The numbers that settle the entries of `a` at the `nodes`.
-fn entries(a: &StencilMatrix, nodes: &[u32]) -> Vec<f64> {
-    let mut entries = a.couplings.clone();
-    for plane in [&a.blocks].into_iter().chain(&a.slopes).flat_map(|planes| planes.iter()) {
-        entries.extend(nodes.iter().map(|&node| plane[node as usize]));
-    }
-    entries
-}
-
 impl BandFactors {
     /// With a level of `fill`. *Collective.*
     pub fn new(world: &World, a: &StencilMatrix, fill: u8) -> Option<Self> {
@@ -58,14 +49,17 @@ impl BandFactors {
             solve: factorise(world, a.entries(numbers), (&halo, nodes.len()), fill)?,
             values: vec![0.0; nodes.len() * block],
             stencil: Rc::downgrade(&a.stencil),
-            entries: entries(a, &nodes),
+            fingerprint: a.fingerprint(Some(&nodes)),
             nodes,
         })
     }
 
     /// Whether factorising `a` would give the same bits. *Collective.*
     pub fn are_of(&self, world: &World, a: &StencilMatrix) -> bool {
-        !world.any(self.stencil.as_ptr() != Rc::as_ptr(&a.stencil) || self.entries != entries(a, &self.nodes))
+        !world.any(
+            self.stencil.as_ptr() != Rc::as_ptr(&a.stencil)
+                || self.fingerprint != a.fingerprint(Some(&self.nodes)),
+        )
     }
 
     /// Solves for the right-hand side `r`, which is in planes. *Collective.*

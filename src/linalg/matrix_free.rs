@@ -39,7 +39,7 @@ impl Route {
 #[derive(Default)]
 pub struct MatrixFree {
     pub smoother: StencilSmoother,
-    multigrid: StencilMultigrid,
+    pub multigrid: StencilMultigrid,
 }
 
 impl MatrixFree {

@@ -146,6 +146,10 @@ impl Solver {
     ) -> std::result::Result<usize, usize> {
         let (stencil, route) = (&*a.stencil, self.route(world, a).ok_or(0usize)?);
         let Self { settings, work, matrix_free, fallbacks, .. } = self;
+        if route == Route::Long && !matrix_free.multigrid.is_prepared() {
+            // Its levels need the memory, and short steps take more vectors than it will.
+            *work = Workspace::default();
+        }
         let guess = (!request.is_inexact).then(|| x.values.flat());
         let mut gmres = Gmres::new(world, a, rhs.flat().to_vec(), guess, work).ok_or(0usize)?;
         gmres.trusts_estimate = request.is_inexact;

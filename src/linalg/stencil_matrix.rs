@@ -8,10 +8,11 @@
 //! only the rows of the band have them.
 
 use std::array::from_fn;
+use std::hash::Hasher;
 use std::ops::Range;
 use std::rc::Rc;
 
-use bytemuck::cast;
+use bytemuck::{cast, cast_slice};
 use multiversion::multiversion;
 
 use super::block::Block;
@@ -62,6 +63,20 @@ impl StencilMatrix {
     #[inline(always)]
     pub(super) fn terms(&self) -> impl Iterator<Item = (&Term, &Planes)> {
         self.stencil.terms.iter().zip(&self.slopes)
+    }
+
+    /// Of the numbers that settle its entries at some `nodes`, or at all.
+    pub(super) fn fingerprint(&self, nodes: Option<&[u32]>) -> u64 {
+        let mut hasher = rustc_hash::FxHasher::default();
+        hasher.write(cast_slice(&self.couplings));
+        for plane in [&self.blocks].into_iter().chain(&self.slopes).flat_map(Planes::iter) {
+            match nodes {
+                Some(nodes) => hasher
+                    .write(cast_slice(&nodes.iter().map(|&node| plane[node as usize]).collect::<Vec<_>>())),
+                None => hasher.write(cast_slice(plane)),
+            }
+        }
+        hasher.finish()
     }
 
     /// Works out all that follows from the blocks, the terms' slopes and C.

@@ -2,7 +2,6 @@
 //!
 //! Each level smooths only after its coarse correction, as [incomplete factors](super::incomplete) must.
 
-use std::hash::Hasher;
 use std::rc::{Rc, Weak};
 
 use super::coarse_stencil::{CoarseStencil, restrict};
@@ -49,34 +48,31 @@ fn assembled<const B: usize>(world: &World, a: &StencilMatrix) -> Option<Solve> 
     }))
 }
 
-fn fingerprint(a: &StencilMatrix) -> u64 {
-    let mut hasher = rustc_hash::FxHasher::default();
-    let planes = [&a.blocks].into_iter().chain(&a.slopes).map(Planes::flat);
-    planes.chain([&a.couplings[..]]).for_each(|values| hasher.write(bytemuck::cast_slice(values)));
-    hasher.finish()
-}
-
 impl StencilMultigrid {
-    /// Drops the entries, but not what lasts as long as the stencil.
+    pub fn is_prepared(&self) -> bool {
+        self.coarsest.is_some()
+    }
+
+    /// Frees all levels.
     pub fn expire(&mut self) {
-        self.coarsest = None;
+        *self = Self::default();
     }
 
     /// Makes the levels those of `a`, unless those at hand `will_do`. `None` if some part cannot be built. *Collective.*
     pub fn prepare(&mut self, world: &World, a: &StencilMatrix, will_do: bool) -> Option<()> {
         if self.stencil.as_ptr() != Rc::as_ptr(&a.stencil) {
             // The old levels go before the new ones come.
-            *self = Self::default();
+            self.expire();
             *self = Self::new(world, &a.stencil);
         }
-        if will_do && self.coarsest.is_some() {
+        if will_do && self.is_prepared() {
             return Some(());
         }
-        let entries = fingerprint(a);
+        let entries = a.fingerprint(None);
         if self.coarsest.as_ref().is_some_and(|(_, known)| !world.any(*known != entries)) {
             return Some(());
         }
-        self.expire();
+        self.coarsest = None;
         let (mut fine, count) = (a, self.levels.len());
         for (Level { coarse, smoother, .. }, below) in self.levels.iter_mut().zip((0..count).rev()) {
             coarse.update(world, fine);

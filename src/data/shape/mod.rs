@@ -5,6 +5,7 @@
 //! distance from that surface, which may be flattened inside so that the kink in the middle disappears.
 
 mod budget;
+mod nearest;
 mod orient_shells;
 mod stl;
 #[cfg(test)]
@@ -17,18 +18,17 @@ mod wording;
 
 use std::fmt;
 
+use glam::IVec3;
 use multiversion::multiversion;
 
 use crate::error::{Error, Result};
 use budget::Budget;
+use nearest::{AT_ONCE, Nearest, ON_SURFACE, SLACK};
 use orient_shells::orient_shells;
 use tree::Tree;
 use triangle::{Point, SKEW, Triangle};
 use union_surface::union_surface;
 use voxels::{Cube, Voxels};
-
-/// Triangles within this many tolerances of the nearest have a say in which side a point is on.
-const SLACK: f64 = 8.0;
 
 /// A solid, given by the triangles of its surface.
 pub struct Shape {
@@ -131,17 +131,19 @@ impl Shape {
     }
 
     /// The function and its gradient.
-    pub fn evaluate(&self, profile: Profile, [x, y, z]: [f64; 3]) -> [f64; 4] {
-        let mut out = [0.0; 4];
-        self.evaluate_each::<true>(profile, [&[x], &[y], &[z]], std::slice::from_mut(&mut out));
-        out
+    pub fn evaluate(&self, profile: Profile, point: [f64; 3]) -> [f64; 4] {
+        self.sample::<true>(profile, point.into())
     }
 
     /// The same function, sooner.
-    pub fn value(&self, profile: Profile, [x, y, z]: [f64; 3]) -> f64 {
-        let mut out = [0.0; 4];
-        self.evaluate_each::<false>(profile, [&[x], &[y], &[z]], std::slice::from_mut(&mut out));
-        out[0]
+    pub fn value(&self, profile: Profile, point: [f64; 3]) -> f64 {
+        self.sample::<false>(profile, point.into())[0]
+    }
+
+    fn sample<const GRADIENT: bool>(&self, profile: Profile, point: Point) -> [f64; 4] {
+        let cube = self.cube(point);
+        self.evident(profile, point, cube)
+            .unwrap_or_else(|| self.jet(profile, self.distance_from::<GRADIENT>(point, cube)))
     }
 
     /// The same at the points with these coordinates, and with `GRADIENT` its gradient.
@@ -159,45 +161,62 @@ impl Shape {
             [x, y, z]: [&[f64]; 3],
             out: &mut [[f64; 4]],
         ) {
-            const AT_ONCE: usize = 32;
-            let point = |i: usize| Point::new(x[i], y[i], z[i]);
+            let (point, mut open) = (|i: usize| Point::new(x[i], y[i], z[i]), Vec::with_capacity(AT_ONCE));
             for first in (0..x.len()).step_by(AT_ONCE) {
                 // The cubes lie all over the memory. Found together, they arrive together.
-                let (mut cubes, some) = ([None; AT_ONCE], first..x.len().min(first + AT_ONCE));
-                for (cube, i) in cubes.iter_mut().zip(some.clone()) {
-                    *cube = shape.cube(point(i)).inspect(|cube| cube.prefetch());
+                let (mut located, mut cubes, some) =
+                    ([None; AT_ONCE], [None; AT_ONCE], first..x.len().min(first + AT_ONCE));
+                for (at, i) in located.iter_mut().zip(some.clone()) {
+                    *at = shape.voxels.locate(point(i)).inspect(|&at| shape.voxels.prefetch(at));
                 }
+                for (cube, at) in cubes.iter_mut().zip(&located[..some.len()]) {
+                    *cube = at.map(|at| shape.cube_at(at)).inspect(|cube| cube.prefetch());
+                }
+                let mut places = [0; AT_ONCE];
                 for (cube, i) in cubes.into_iter().zip(some) {
                     // A short block is padded with its last point.
-                    out[i] = match i > 0
-                        && [x, y, z].iter().all(|axis| axis[i].to_bits() == axis[i - 1].to_bits())
-                    {
-                        true => out[i - 1],
-                        false => shape.sample::<GRADIENT>(profile, point(i), cube),
-                    };
+                    let repeats =
+                        || i > 0 && [x, y, z].iter().all(|axis| axis[i].to_bits() == axis[i - 1].to_bits());
+                    match (shape.evident(profile, point(i), cube), cube) {
+                        (Some(jet), _) => out[i] = jet,
+                        (None, Some(cube)) if cube.has_triangles() => {
+                            places[open.len()] = i;
+                            open.push((point(i), cube));
+                        }
+                        _ if repeats() => out[i] = out[i - 1],
+                        _ => out[i] = shape.jet(profile, shape.distance_from::<GRADIENT>(point(i), cube)),
+                    }
+                }
+                if !open.is_empty() {
+                    let nearest = Nearest::to_each::<GRADIENT>(&open, (&shape.surface, shape.tolerance));
+                    for (((point, _), nearest), i) in open.drain(..).zip(&nearest).zip(places) {
+                        out[i] = shape.jet(profile, shape.signed::<GRADIENT>(point, nearest, true));
+                    }
                 }
             }
         }
         compiled::<GRADIENT>(self, profile, axes, out)
     }
 
-    /// `cube` is that of the point.
+    /// The function and its gradient at a point, if those need no search. `cube` is that of the point.
     #[inline(always)]
-    fn sample<const GRADIENT: bool>(&self, profile: Profile, point: Point, cube: Option<&Cube>) -> [f64; 4] {
-        if !point.length_squared().is_finite() {
-            return [f64::NAN; 4];
-        }
-        if let Some(sign) = (profile == Profile::Sign).then(|| self.evident_sign(point, cube)).flatten() {
-            return [sign, 0.0, 0.0, 0.0];
-        }
+    fn evident(&self, profile: Profile, point: Point, cube: Option<&Cube>) -> Option<[f64; 4]> {
         let is_deep = |cube: &Cube| {
             let reach = cube.distance + 16.0 * self.tolerance + self.depth;
             reach <= 0.0 && point.distance_squared(cube.centre) <= reach * reach
         };
-        if profile == Profile::Flattened && cube.is_some_and(is_deep) {
-            return [self.flatten(-self.depth)[0], 0.0, 0.0, 0.0];
-        }
-        let (distance, gradient) = self.search::<GRADIENT>(point, cube);
+        let value = match profile {
+            _ if !point.length_squared().is_finite() => return Some([f64::NAN; 4]),
+            Profile::Sign => self.evident_sign(point, cube)?,
+            Profile::Flattened if cube.is_some_and(is_deep) => self.flatten(-self.depth)[0],
+            _ => return None,
+        };
+        Some([value, 0.0, 0.0, 0.0])
+    }
+
+    /// The same from the signed distance and its gradient.
+    #[inline(always)]
+    fn jet(&self, profile: Profile, (distance, gradient): (f64, Point)) -> [f64; 4] {
         let [value, slope] = self.apply(profile, distance);
         [value, slope * gradient.x, slope * gradient.y, slope * gradient.z]
     }
@@ -244,7 +263,12 @@ impl Shape {
 
     #[inline(always)]
     fn cube(&self, point: Point) -> Option<&Cube> {
-        self.voxels.cube(point, &self.surface, &|centre, cube| self.distance_from::<false>(centre, cube).0)
+        self.voxels.locate(point).map(|at| self.cube_at(at))
+    }
+
+    #[inline(always)]
+    fn cube_at(&self, at: IVec3) -> &Cube {
+        self.voxels.cube(at, &self.surface, &|centre, cube| self.distance_from::<false>(centre, cube).0)
     }
 
     /// The signed distance and its gradient.
@@ -256,56 +280,29 @@ impl Shape {
     fn distance_from<const GRADIENT: bool>(&self, point: Point, cube: Option<&Cube>) -> (f64, Point) {
         #[multiversion(targets("x86_64+avx2+fma"))]
         fn compiled<const GRADIENT: bool>(shape: &Shape, point: Point, cube: Option<&Cube>) -> (f64, Point) {
-            shape.search::<GRADIENT>(point, cube)
+            let nearest = Nearest::to::<GRADIENT>(point, cube, (&shape.surface, shape.tolerance));
+            shape.signed::<GRADIENT>(point, &nearest, cube.is_some())
         }
         compiled::<GRADIENT>(self, point, cube)
     }
 
+    /// The same from the point's `nearest` triangles, which may be those `of_cube`.
     #[inline(always)]
-    fn search<const GRADIENT: bool>(&self, point: Point, cube: Option<&Cube>) -> (f64, Point) {
-        let limit = cube
-            .map_or(f64::INFINITY, |cube| cube.distance.abs() + (point - cube.centre).abs().element_sum());
-        // The nearest triangle that has the point in front, and the nearest that has it behind.
-        let (mut squares, mut nearest) = ([f64::INFINITY; 2], [(Point::ZERO, Point::ZERO); 2]);
-        let (slack, on_surface, mut tied) = (SLACK * self.tolerance, 1e-3 * self.tolerance, f64::NAN);
-        // The lesser of the two again, where it need not wait for memory.
-        let mut least = f64::INFINITY;
-        Cube::approach(
-            cube,
-            &self.surface,
-            point,
-            limit + slack,
-            #[inline(always)]
-            |_, triangle: &Triangle| {
-                let (offset, normal) = triangle.offset(point);
-                let (side, square) = (usize::from(offset.dot(normal) < 0.0), offset.length_squared());
-                if !GRADIENT {
-                    squares[side] = if square < squares[side] { square } else { squares[side] };
-                } else if square < squares[side] {
-                    (squares[side], nearest[side]) = (square, (offset, normal));
-                } else if square == squares[side]
-                    && (offset != nearest[side].0 || square.sqrt() <= on_surface)
-                {
-                    tied = tied.min(square);
-                }
-                least = if square < least { square } else { least };
-                least.sqrt() + slack
-            },
-        );
-        let side = usize::from(squares[1] < squares[0]);
+    fn signed<const GRADIENT: bool>(&self, point: Point, nearest: &Nearest, of_cube: bool) -> (f64, Point) {
+        let (side, distance) = (nearest.side(), nearest.distance());
         // Of triangles that are equally near, the first gives the gradient. That is the tree's first, cube or no cube.
-        if GRADIENT && cube.is_some() && tied == squares[side] {
+        if GRADIENT && of_cube && nearest.tied == nearest.squares[side] {
             return self.distance(point);
         }
-        let (distance, (offset, normal)) = (least.sqrt(), nearest[side]);
         // The triangles around a sharp edge may disagree.
-        let inside =
-            if squares[1 - side] > (distance + slack).powi(2) { side == 1 } else { self.contains(point) };
+        let agree = nearest.squares[1 - side] > (distance + SLACK * self.tolerance).powi(2);
+        let inside = if agree { side == 1 } else { self.contains(point) };
         let signed = if inside { -distance } else { distance };
         if !GRADIENT {
             return (signed, Point::ZERO);
         }
-        (signed, if distance > on_surface { offset / signed } else { normal.normalize() })
+        let (offset, normal) = nearest.offsets[side];
+        (signed, if distance > ON_SURFACE * self.tolerance { offset / signed } else { normal.normalize() })
     }
 
     /// Whether most of three rays meet the back of a triangle first.

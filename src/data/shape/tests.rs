@@ -90,12 +90,15 @@ fn check(triangles: &[Triangle], exact: impl Fn(Point) -> f64, tolerance: f64, n
         assert_eq!(shape.value(Profile::Distance, p.into()), distance);
         assert_eq!(shape.value(Profile::Sign, p.into()).partial_cmp(&0.0), distance.partial_cmp(&0.0));
         assert!((distance - exact(p)).abs() <= tolerance, "at {}: {distance}, not {}", place(p), exact(p));
-        (0..3).filter(|_| i < 100).for_each(|c| axes[c].extend(std::iter::repeat_n(p[c], 1 + i % 3)));
+        (0..3).filter(|_| i < 1000).for_each(|c| axes[c].extend(std::iter::repeat_n(p[c], 1 + i % 3)));
     }
-    let mut together = vec![[f64::NAN; 4]; axes[0].len()];
-    shape.evaluate_each::<true>(Profile::Flattened, axes.each_ref().map(Vec::as_slice), &mut together);
-    for (i, values) in together.into_iter().enumerate() {
-        assert_eq!(values, shape.evaluate(Profile::Flattened, axes.each_ref().map(|axis| axis[i])));
+    for profile in [Profile::Distance, Profile::Flattened, Profile::Sign] {
+        let [mut jets, mut values] = [(); 2].map(|()| vec![[f64::NAN; 4]; axes[0].len()]);
+        shape.evaluate_each::<true>(profile, axes.each_ref().map(Vec::as_slice), &mut jets);
+        shape.evaluate_each::<false>(profile, axes.each_ref().map(Vec::as_slice), &mut values);
+        for (i, (jet, [value, ..])) in jets.into_iter().zip(values).enumerate() {
+            assert_eq!((jet, jet[0]), (shape.evaluate(profile, axes.each_ref().map(|axis| axis[i])), value));
+        }
     }
     shape
 }

@@ -1,5 +1,9 @@
 //! The geometry of one triangle.
 
+use glam::BVec3;
+
+use crate::wide::unrolled;
+
 pub(super) type Point = glam::DVec3;
 
 /// Directions for rays, of length near 1, along which no drawn edge is likely to lie.
@@ -36,19 +40,26 @@ impl Triangle {
     /// The vector to `point` from the nearest point of the triangle, and [`Self::cross`].
     #[inline(always)]
     pub fn offset(&self, point: Point) -> (Point, Point) {
+        self.offset_in::<false>(point)
+    }
+
+    /// The same, which takes no branch if it is one of several `LANES`.
+    #[inline(always)]
+    pub fn offset_in<const LANES: bool>(&self, point: Point) -> (Point, Point) {
         let (normal, a) = (self.cross(), self.0[0]);
-        let (mut offset, mut square) = (None, f64::INFINITY);
-        for i in 0..3 {
-            let (from, to) = (self.0[i], self.0[(i + 1) % 3]);
-            let (edge, away) = (to - from, point - from);
-            if edge.cross(away).dot(normal) < 0.0 {
+        let (mut offset, mut square) = (Point::ZERO, f64::INFINITY);
+        unrolled!(for i in ..3 => {
+            let (edge, away) = (self.0[(i + 1) % 3] - self.0[i], point - self.0[i]);
+            let is_beyond = edge.cross(away).dot(normal) < 0.0;
+            if LANES || is_beyond {
                 let across = away - (away.dot(edge) / edge.length_squared()).clamp(0.0, 1.0) * edge;
-                if across.length_squared() < square {
-                    (offset, square) = (Some(across), across.length_squared());
-                }
+                let is_nearer = is_beyond & (across.length_squared() < square);
+                offset = Point::select(BVec3::splat(is_nearer), across, offset);
+                square = if is_nearer { across.length_squared() } else { square };
             }
-        }
-        (offset.unwrap_or_else(|| (point - a).dot(normal) / normal.length_squared() * normal), normal)
+        });
+        let above = (point - a).dot(normal) / normal.length_squared() * normal;
+        (Point::select(BVec3::splat(square < f64::INFINITY), offset, above), normal)
     }
 
     /// The s at which `origin + s·direction` is in the triangle, and whether the line goes from its back

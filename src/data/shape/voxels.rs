@@ -6,11 +6,11 @@
 
 use std::sync::OnceLock;
 
-use glam::{IVec3, Vec3};
+use glam::{IVec3, UVec3, Vec3};
 
 use super::tree::Tree;
 use super::triangle::{Point, Triangle};
-use crate::wide::prefetch;
+use crate::wide::prefetch_lines;
 
 /// About how many bricks there are, and the most along one side. The grid reaches one beyond the shape.
 const BRICKS: f64 = 512.0;
@@ -20,7 +20,7 @@ const MOST_ACROSS: f64 = 64.0;
 const SIDE: i32 = 4;
 
 /// With more triangles than this for a brick, and for a cube, the tree is quicker.
-const MOST_TRIANGLES: [usize; 2] = [1024, 96];
+pub(super) const MOST_TRIANGLES: [usize; 2] = [1024, 96];
 
 pub(super) struct Voxels {
     lower: Point,
@@ -77,21 +77,32 @@ impl Voxels {
         }
     }
 
-    /// The cube that holds `point`, if any does. `search` gives the signed distance from `surface` at a point,
-    /// perhaps of a cube.
+    /// The place in the grid of the cube that holds `point`, if any does.
     #[inline(always)]
-    pub fn cube(
-        &self,
-        point: Point,
-        surface: &Tree,
-        search: &dyn Fn(Point, Option<&Cube>) -> f64,
-    ) -> Option<&Cube> {
+    pub fn locate(&self, point: Point) -> Option<IVec3> {
         let place = (point - self.lower) * self.width.recip();
-        let (at, index) =
-            (place.as_ivec3(), |at: IVec3, counts: IVec3| at.x + counts.x * (at.y + counts.y * at.z));
-        if !place.cmpge(Point::ZERO).all() || at.cmpge(self.counts * SIDE).any() {
-            return None;
-        }
+        let at = place.as_ivec3();
+        (place.cmpge(Point::ZERO).all() && at.cmplt(self.counts * SIDE).all()).then_some(at)
+    }
+
+    /// The number of the brick that has the cube `at` a place, and its own number in that.
+    #[inline(always)]
+    fn numbers(&self, at: IVec3) -> [usize; 2] {
+        let index = |at: UVec3, counts: UVec3| (at.x + counts.x * (at.y + counts.y * at.z)) as usize;
+        let (at, side) = (at.as_uvec3(), UVec3::splat(SIDE as u32));
+        [index(at / side, self.counts.as_uvec3()), index(at % side, side)]
+    }
+
+    /// Asks for that cube to be brought into the cache.
+    #[inline(always)]
+    pub fn prefetch(&self, at: IVec3) {
+        let [brick, cube] = self.numbers(at);
+        self.bricks[brick].get().inspect(|brick| prefetch_lines(&brick.cubes[cube..], 2));
+    }
+
+    /// `search` gives the signed distance from `surface` at a point, perhaps of a cube.
+    #[inline(always)]
+    pub fn cube(&self, at: IVec3, surface: &Tree, search: &dyn Fn(Point, Option<&Cube>) -> f64) -> &Cube {
         let make = |side: i32, within: Option<&Cube>| {
             let width = f64::from(side) * self.width;
             let centre = self.lower + ((at / side).as_dvec3() + 0.5) * width;
@@ -99,13 +110,11 @@ impl Voxels {
             cube.triangles = cube.candidates(surface, within, width, self.slack).into();
             cube
         };
-        let brick = self.bricks[index(at / SIDE, self.counts) as usize].get_or_init(|| {
+        let [brick, cube] = self.numbers(at);
+        let brick = self.bricks[brick].get_or_init(|| {
             Box::new(Brick { whole: make(SIDE, None), cubes: [const { OnceLock::new() }; _] })
         });
-        Some(
-            brick.cubes[index(at % SIDE, IVec3::splat(SIDE)) as usize]
-                .get_or_init(|| make(1, Some(&brick.whole))),
-        )
+        brick.cubes[cube].get_or_init(|| make(1, Some(&brick.whole)))
     }
 }
 
@@ -113,8 +122,33 @@ impl Cube {
     /// Asks for its nearest triangles to be brought into the cache.
     #[inline(always)]
     pub fn prefetch(&self) {
-        prefetch(&self.triangles, 0);
-        prefetch(&self.triangles, 3);
+        prefetch_lines(&self.triangles, 3);
+    }
+
+    #[inline(always)]
+    pub fn has_triangles(&self) -> bool {
+        !self.triangles.is_empty()
+    }
+
+    /// The nearest to its centre.
+    #[inline(always)]
+    pub fn first_triangle(&self) -> u32 {
+        self.triangles[0].index
+    }
+
+    /// The others in turn, each with whether it may come within `limit` of a `point`, until no more can.
+    #[inline(always)]
+    pub fn later_triangles(&self, point: Point, limit: f64) -> impl Iterator<Item = (u32, bool)> {
+        let (offset, off_centre) = self.offset(point);
+        let near = self.triangles[1..].iter().take_while(move |it| f64::from(it.away) <= limit + off_centre);
+        near.map(move |candidate| (candidate.index, candidate.bound(offset) <= limit))
+    }
+
+    /// That of a `point` from its centre, and a little more than its length.
+    #[inline(always)]
+    fn offset(&self, point: Point) -> (Vec3, f64) {
+        let offset = point - self.centre;
+        (offset.as_vec3(), 1.001 * offset.abs().element_sum())
     }
 
     /// Its triangles, from among those of a cube `within` which it lies.
@@ -158,11 +192,10 @@ impl Cube {
         mut limit: f64,
         mut visit: impl FnMut(usize, &Triangle) -> f64,
     ) {
-        let Some(cube) = cube.filter(|cube| !cube.triangles.is_empty()) else {
+        let Some(cube) = cube.filter(|cube| cube.has_triangles()) else {
             return surface.approach(point, limit, visit);
         };
-        let offset = point - cube.centre;
-        let (offset, off_centre) = (offset.as_vec3(), 1.001 * offset.abs().element_sum());
+        let (offset, off_centre) = cube.offset(point);
         for candidate in &cube.triangles {
             if f64::from(candidate.away) > limit + off_centre {
                 break;

@@ -46,6 +46,8 @@ pub struct Division {
     /// In each slab, the most work that an owner has for its share; and the mean over the shares, summed over the slabs.
     pub busiest: Vec<f64>,
     pub mean: f64,
+    /// The most that one owner has in all slabs together. The rest of the imbalance is *drift*, from one owner to another.
+    pub heaviest: f64,
     /// What it costs, in slabs, to change to it.
     pub overhead: f64,
 }
@@ -60,16 +62,26 @@ impl Division {
         let most = |slab: &[f64]| {
             slab.iter().zip(shares).fold(0.0, |most, (work, &share)| (work / share as f64).max(most))
         };
+        let totals: Vec<f64> =
+            (0..shares.len()).map(|part| work.iter().skip(part).step_by(shares.len()).sum()).collect();
         Self {
             owners: loads.iter().zip(parts).map(|(load, &part)| [load.id, part as u64]).collect(),
             busiest: work.chunks(shares.len()).map(most).collect(),
             mean: work.iter().sum::<f64>() / shares.iter().sum::<usize>() as f64,
+            heaviest: most(&totals),
             overhead,
         }
     }
 
     pub fn imbalance(&self) -> f64 {
         (self.busiest.iter().sum::<f64>() / self.mean.max(f64::MIN_POSITIVE)).max(1.0)
+    }
+
+    /// Whether half as many slabs may cost less. They would have half the drift, and twice the overhead.
+    fn is_too_long(&self) -> bool {
+        let (slabs, drift) =
+            (self.busiest.len(), self.imbalance() - self.heaviest / self.mean.max(f64::MIN_POSITIVE));
+        slabs > 1 && self.imbalance() > EVEN && 0.5 * drift > self.overhead / slabs as f64
     }
 
     /// For each slab.
@@ -81,8 +93,7 @@ impl Division {
 /// The plan for up to `slabs` that costs least for each, weighing idle ranks against rebuilding.
 pub fn cheapest(slabs: usize, divide: &mut dyn FnMut(usize) -> Division) -> Plan {
     let mut best = divide(slabs);
-    // A shorter plan can gain no more than the imbalance.
-    while best.busiest.len() > 1 && best.imbalance() > EVEN {
+    while best.is_too_long() {
         match divide(best.busiest.len().div_ceil(2)) {
             shorter if shorter.cost() < best.cost() => best = shorter,
             _ => break,
@@ -234,6 +245,22 @@ mod tests {
         assert_eq!((first.slabs, first.owners.len()), (16, 200));
         assert!((0..4).all(|rank| (49..=51).contains(&first.owners.iter().filter(|o| o[1] == rank).count())));
         assert_eq!(plan(&row(1, 0), 16, 4, &first.owners), first);
+    }
+
+    #[test]
+    fn a_shorter_plan_is_tried_only_if_the_work_drifts() {
+        let tries = |speed: u64| {
+            let (loads, mut tries) = (row(1, speed), Vec::new());
+            // Seven parts of 200 tiles cannot be even.
+            cheapest(16, &mut |slabs| {
+                let division = divide(&loads, slabs, &[1; 7], &[]);
+                tries.push((slabs, division.imbalance() > EVEN));
+                division
+            });
+            tries
+        };
+        assert_eq!(tries(0), [(16, true)]);
+        assert_eq!(tries(3)[..2], [(16, true), (8, true)]);
     }
 
     #[test]

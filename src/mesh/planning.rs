@@ -52,7 +52,9 @@ pub fn plan(
         let mut own = led.map(|team| teams.share_tiles(team, &loads, slabs, &blocks)).unwrap_or_default();
         own.busiest.resize(slabs, 0.0);
         world.max_each(&mut own.busiest);
-        Division { mean: world.sum(own.mean), overhead: world.max(own.overhead), ..own }
+        let mut greatest = [own.heaviest, own.overhead];
+        world.max_each(&mut greatest);
+        Division { mean: world.sum(own.mean), heaviest: greatest[0], overhead: greatest[1], ..own }
     });
     let mut owners = world.gather_all(&owners);
     owners.sort();
@@ -200,6 +202,7 @@ mod tests {
                 owners: all.iter().flat_map(|own| own.owners.clone()).collect(),
                 busiest: (0..slabs).map(|slab| most(&|own| own.busiest[slab])).collect(),
                 mean: all.iter().map(|own| own.mean).sum(),
+                heaviest: most(&|own| own.heaviest),
                 overhead: most(&|own| own.overhead),
             }
         });

@@ -4,6 +4,7 @@ use bytemuck::cast_slice;
 use multiversion::multiversion;
 
 use super::block::{Block, Node};
+use crate::mesh::NONE;
 use crate::wide::prefetch;
 
 const AHEAD: isize = 2048;
@@ -55,6 +56,43 @@ impl<const B: usize> Rows<B> {
     #[inline(always)]
     pub fn end_row(&mut self) {
         self.start.push(self.columns.len() as u32);
+    }
+}
+
+/// Some rows, with *patches* in the place of a few and after them. That spares a copy of them all.
+pub struct Patched<'a, const B: usize> {
+    rows: &'a Rows<B>,
+    patches: Rows<B>,
+    /// For each row up to the last that has a patch: the number of that, or `NONE`.
+    numbers: Vec<u32>,
+}
+
+impl<'a, const B: usize> From<&'a Rows<B>> for Patched<'a, B> {
+    fn from(rows: &'a Rows<B>) -> Self {
+        Self { rows, patches: Rows::default(), numbers: Vec::new() }
+    }
+}
+
+impl<const B: usize> Patched<'_, B> {
+    /// Gives row i these `entries`. It must follow the last one that got some, and leave no gap after the others.
+    pub fn patch<'e>(&mut self, i: usize, entries: impl Iterator<Item = (u32, &'e Block<B>)>) {
+        assert!((self.numbers.len()..=self.count()).contains(&i));
+        self.numbers.resize(i, NONE);
+        self.numbers.push(self.patches.count() as u32);
+        entries.for_each(|(column, value)| self.patches.push(column, value));
+        self.patches.end_row();
+    }
+
+    pub fn count(&self) -> usize {
+        self.rows.count().max(self.numbers.len())
+    }
+
+    #[inline(always)]
+    pub fn row(&self, i: usize) -> (&[u32], &[Block<B>]) {
+        match self.numbers.get(i) {
+            None | Some(&NONE) => self.rows.row(i),
+            Some(&number) => self.patches.row(number as usize),
+        }
     }
 }
 

@@ -4,7 +4,7 @@ use bytemuck::cast_slice_mut;
 use multiversion::multiversion;
 
 use super::block::{Block, Node, inverse, product, times};
-use super::csr::{Csr, Rows};
+use super::csr::{Csr, Patched, Rows};
 use super::ordering::reverse_cuthill_mckee;
 use crate::element::{LANES, Lanes};
 use crate::wide::one_turn_at_a_time;
@@ -52,7 +52,7 @@ impl Entry for f64 {
 
 /// A matrix with its rows and columns in another order.
 struct Reordered<'a, const B: usize> {
-    a: &'a Rows<B>,
+    a: &'a Patched<'a, B>,
     order: &'a [u32],
     /// The inverse of `order`.
     places: Vec<u32>,
@@ -134,7 +134,7 @@ fn pattern<const B: usize>(a: &Reordered<B>, fill: u8, limit: usize) -> Option<[
 }
 
 /// The same without fill, for a matrix in its own order whose columns ascend.
-fn own_pattern<const B: usize>(a: &Rows<B>) -> [Rows<B>; 2] {
+fn own_pattern<const B: usize>(a: &Patched<B>) -> [Rows<B>; 2] {
     let [mut lower, mut upper] = [(); 2].map(|()| Rows::default());
     for (i, columns) in (0..a.count()).map(|i| (i as u32, a.row(i).0)) {
         let before = columns.iter().filter(|&&j| j < i).count();
@@ -257,8 +257,9 @@ fn substitute<const B: usize, T: Entry>(factors: &Factors<B, T>, x: &mut [Node<B
     }
 }
 
-fn factorise<const B: usize, T: Entry>(a: &Rows<B>, fill: u8) -> Option<Factors<B, T>> {
-    let limit = (8 * a.columns.len()).max((1 << 30) / (8 * B * B + 4)).min(u32::MAX as usize);
+fn factorise<const B: usize, T: Entry>(a: &Patched<B>, fill: u8) -> Option<Factors<B, T>> {
+    let entries: usize = (0..a.count()).map(|i| a.row(i).0.len()).sum();
+    let limit = (8 * entries).max((1 << 30) / (8 * B * B + 4)).min(u32::MAX as usize);
     let order = if fill == 0 { (0..a.count() as u32).collect() } else { reverse_cuthill_mckee(a) };
     let mut places = vec![0; order.len()];
     order.iter().zip(0..).for_each(|(&node, place)| places[node as usize] = place);
@@ -277,7 +278,7 @@ fn factorise<const B: usize, T: Entry>(a: &Rows<B>, fill: u8) -> Option<Factors<
 
 impl<const B: usize> Ilu<B> {
     /// Factorises `a`, unless the factors would take more than about 8 times its memory and 1 GB.
-    pub fn new(a: &Rows<B>, fill: u8) -> Option<Self> {
+    pub fn new(a: &Patched<B>, fill: u8) -> Option<Self> {
         match fill {
             ..=MOST_FILL_IN_SINGLE => factorise(a, fill).map(Self::Single),
             _ => factorise(a, fill).map(Self::Double),
@@ -315,7 +316,7 @@ mod tests {
         }
         let order: Vec<u32> = (0..N as u32).collect();
         for fill in [0, 1, 2, 4, 16, COMPLETE] {
-            let reordered = Reordered { a: &a, order: &order, places: order.clone() };
+            let reordered = Reordered { a: &Patched::from(&a), order: &order, places: order.clone() };
             let factors = pattern(&reordered, fill, N * N).unwrap();
             for (i, levels) in levels.iter().enumerate() {
                 let [lower, upper] =

@@ -4,7 +4,7 @@
 //! own values: the restricted additive Schwarz method of Cai and Sarkis. Higher degrees and advection couple
 //! the ranks too strongly to do without.
 
-use super::csr::Rows;
+use super::csr::Patched;
 use super::gmres::Preconditioner;
 use super::ilu::Ilu;
 use super::matrix::Matrix;
@@ -25,16 +25,16 @@ pub fn layers(fill: u8) -> usize {
 }
 
 /// The square block of the owned nodes and `layers` of their neighbours, and its halo. *Collective.*
-fn overlapping_block<const B: usize>(world: &World, a: &Matrix<B>, layers: usize) -> (Rows<B>, Halo) {
+fn overlapping_block<'a, const B: usize>(
+    world: &World,
+    a: &'a Matrix<B>,
+    layers: usize,
+) -> (Patched<'a, B>, Halo) {
     let mut numbering = GhostNumbering::new(world, a.rows());
     a.ghosts.iter().for_each(|&name| _ = numbering.index(name));
-    let mut block = Rows::with_capacity(a.width(), a.local.columns.len() / a.rows().max(1) + 2);
-    for i in 0..a.rows() {
-        for (columns, values) in a.row_parts(i) {
-            block.columns.extend_from_slice(columns);
-            block.values.extend_from_slice(values.as_flattened().as_flattened());
-        }
-        block.end_row();
+    let mut block = Patched::from(&*a.local);
+    for i in a.border.iter().map(|&i| i as usize) {
+        block.patch(i, a.row(i).map(|(j, value)| (j as u32, value)));
     }
     let mut halo = a.halo.clone();
     for layer in 1..=layers {
@@ -50,8 +50,7 @@ fn overlapping_block<const B: usize>(world: &World, a: &Matrix<B>, layers: usize
         entries.sort_by_key(|entry| (entry.0, entry.1));
         for row in entries.chunk_by(|a, b| a.0 == b.0) {
             let inside = row.iter().filter(|entry| layer < layers || (entry.1 as usize) < wanted);
-            inside.for_each(|(_, j, value)| block.push(*j, value));
-            block.end_row();
+            block.patch(block.count(), inside.map(|(_, j, value)| (*j, value)));
         }
         if layer + 1 == layers {
             halo = numbering.halo(world);
@@ -64,7 +63,7 @@ impl<const B: usize> Schwarz<B> {
     /// ILU(`fill`) with `layers` of overlap. `None` if the factors are too large on some rank. *Collective.*
     pub fn new(world: &World, a: &Matrix<B>, fill: u8, layers: usize) -> Option<Self> {
         let (factors, halo, nodes) = if layers == 0 || world.size() == 1 {
-            (Ilu::new(&a.local, fill), Halo::default(), 0)
+            (Ilu::new(&Patched::from(&*a.local), fill), Halo::default(), 0)
         } else {
             let (block, halo) = overlapping_block(world, a, layers);
             (Ilu::new(&block, fill), halo, block.count())

@@ -1,4 +1,4 @@
-use super::csr::Rows;
+use super::csr::{Patched, Rows};
 use super::ilu::{COMPLETE, Ilu};
 use super::model::{Model, distance};
 use super::*;
@@ -124,7 +124,7 @@ fn more_fill_approaches_the_inverse() {
     let rows = Rows::<2> { start: matrix.row_start, columns: matrix.columns, values: matrix.values };
     let errors = [0, 2, 6, COMPLETE].map(|fill| {
         let mut x = rhs.clone();
-        Ilu::new(&rows, fill).unwrap().solve(&mut x);
+        Ilu::new(&Patched::from(&rows), fill).unwrap().solve(&mut x);
         distance(&x, &solution)
     });
     assert!(errors.is_sorted_by(|a, b| a > b) && errors[3] < 1e-10, "{errors:?}");

@@ -2,7 +2,7 @@
 
 use bytemuck::cast_slice;
 
-use crate::linalg::csr::Rows;
+use crate::linalg::csr::{Patched, Rows};
 use crate::linalg::ilu::{COMPLETE, Ilu};
 use crate::linalg::matrix::Matrix;
 use crate::linalg::transport::encode;
@@ -32,7 +32,11 @@ impl<const B: usize> Direct<B> {
             rows.end_row();
         }
         let solution = vec![0.0; rows.count() * B];
-        Some(Self { factors: Ilu::new(&rows, COMPLETE)?, first: first as usize * B, solution })
+        Some(Self {
+            factors: Ilu::new(&Patched::from(&rows), COMPLETE)?,
+            first: first as usize * B,
+            solution,
+        })
     }
 
     /// x = A⁻¹ b. `b` covers the owned nodes exactly. *Collective.*

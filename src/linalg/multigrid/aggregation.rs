@@ -3,7 +3,7 @@
 //! Each rank gathers its own nodes into aggregates, which are the coarse nodes. A fine node takes its own aggregate's value, after one
 //! step of Jacobi's method; of the weights that this gives, only the largest few are kept.
 
-use super::transfer::{Transfer, WEIGHTED};
+use super::transfer::Transfer;
 use crate::linalg::matrix::Matrix;
 use crate::linalg::transport::{GhostNumbering, Name, name};
 use crate::mesh::NONE;
@@ -11,6 +11,8 @@ use crate::parallel::{Halo, World};
 
 /// A neighbour that pulls less than this share of the most does not count towards an aggregate.
 const STRONG: f64 = 0.1;
+/// So many aggregates give a node its value.
+const PARENTS: usize = 4;
 /// The weight of Jacobi's step.
 const DAMPING: f64 = 2.0 / 3.0;
 
@@ -78,13 +80,13 @@ pub fn coarsen<const B: usize>(
             }
         }
         shares.sort_by(|a, b| b.1.total_cmp(&a.1));
-        shares.resize(WEIGHTED, (shares[0].0, 0.0));
+        shares.resize(PARENTS, (shares[0].0, 0.0));
         let total: f64 = shares.iter().map(|(_, share)| share).sum();
         parents.extend(shares.iter().map(|&(name, _)| numbering.index(name)));
         weights.extend(shares.iter().map(|(_, share)| share / total));
     }
     (
-        Transfer::new(world, ghosts_wanted, WEIGHTED, parents, numbering).weighted(
+        Transfer::new(world, ghosts_wanted, PARENTS, parents, numbering).weighted(
             world,
             ghosts_wanted.0,
             weights,

@@ -1,7 +1,7 @@
 //! The coarse matrix PᵀAP.
 
 use super::stencil;
-use super::transfer::{Transfer, WEIGHTED};
+use super::transfer::Transfer;
 use crate::linalg::block::{Block, add_scaled};
 use crate::linalg::csr::Rows;
 use crate::linalg::matrix::Matrix;
@@ -14,14 +14,14 @@ pub fn coarse_matrix<const B: usize>(
     a: &Matrix<B>,
     regular: &[bool],
 ) -> Matrix<B> {
-    let share =
-        [share::<B, 1>, share::<B, 2>, share::<B, 3>, share::<B, WEIGHTED>][p.arity - 1](p, a, regular);
+    let share = [share::<B, 1>, share::<B, 2>, share::<B, 3>, share::<B, 4>][p.arity - 1](p, a, regular);
     Matrix::assemble(world, share, &p.halo, &p.ghosts)
 }
 
 /// What this rank's rows of A add to PᵀAP, with K parents to a node.
 fn share<const B: usize, const K: usize>(p: &Transfer, a: &Matrix<B>, regular: &[bool]) -> Rows<B> {
-    let parents = p.parents.as_chunks::<K>().0;
+    let (parents, weights) = (p.parents.as_chunks::<K>().0, p.weights.as_chunks::<K>().0);
+    let weights_of = |node: usize| weights.get(node).copied().unwrap_or([1.0 / K as f64; K]);
     let mut share = Rows::<B>::with_capacity(p.width(), a.local.columns.len() / a.rows().max(1) + 3);
     // Each of a node's parents has a sum of its own. They are often the same, and would wait for each other.
     let empty: [Block<B>; K] = [[[0.0; B]; B]; K];
@@ -43,27 +43,21 @@ fn share<const B: usize, const K: usize>(p: &Transfer, a: &Matrix<B>, regular: &
         columns.clear();
         columns.push(row as u32);
         last_rows[row] = row as u32;
-        for repeats in children.chunk_by(|a, b| a == b) {
-            let child = repeats[0] as usize;
-            let weight_of =
-                |node: usize, k: usize| if K == WEIGHTED { p.weight(node * K + k) } else { 1.0 / K as f64 };
-            let weight = match K {
-                WEIGHTED => {
-                    (0..K).filter(|&k| parents[child][k] == row as u32).map(|k| weight_of(child, k)).sum()
-                }
-                _ => repeats.len() as f64 / K as f64,
-            };
+        for child in children.chunk_by(|a, b| a == b).map(|repeats| repeats[0] as usize) {
+            let own = |(parent, weight): (u32, f64)| if parent == row as u32 { weight } else { 0.0 };
+            let weight: f64 = parents[child].into_iter().zip(weights_of(child)).map(own).sum();
             let remote =
                 border_index.get(child).filter(|&&k| k != u32::MAX).map(|&k| a.remote.row(k as usize));
             for (fine_columns, values) in std::iter::once(a.local.row(child)).chain(remote) {
                 let (sums, last_rows) = (&mut sums[..p.width()], &mut last_rows[..p.width()]);
                 for (&j, value) in fine_columns.iter().zip(values) {
+                    let weights = weights_of(j as usize);
                     for (k, parent) in parents[j as usize].into_iter().enumerate() {
                         if last_rows[parent as usize] != row as u32 {
                             last_rows[parent as usize] = row as u32;
                             columns.push(parent);
                         }
-                        add_scaled(&mut sums[parent as usize][k], weight * weight_of(j as usize, k), value);
+                        add_scaled(&mut sums[parent as usize][k], weight * weights[k], value);
                     }
                 }
             }

@@ -25,17 +25,14 @@ impl Real for f64 {
     }
 }
 
-/// So many parents have weights. Fewer count alike.
-pub const WEIGHTED: usize = 4;
-
 /// P takes each fine node to be a mean of its parents, which are coarse nodes and may repeat.
 pub struct Transfer {
-    /// The parents of one node: up to [`WEIGHTED`].
+    /// The parents of one node: up to four.
     pub arity: usize,
     /// For the owned fine nodes and then their ghosts.
     pub parents: Vec<u32>,
-    /// For each of those, unless all count alike.
-    weights: Vec<f64>,
+    /// For each of those; or none, if all count alike.
+    pub weights: Vec<f64>,
     /// The number of owned fine nodes.
     rows: usize,
     /// For each coarse node, its owned children, ascending and with repeats.
@@ -82,7 +79,7 @@ impl Transfer {
         own.iter().for_each(|&parent| child_start[parent as usize] += 1);
         (1..child_start.len()).for_each(|k| child_start[k] += child_start[k - 1]);
         let mut children = vec![0; own.len()];
-        [deal::<1>, deal::<2>, deal::<3>, deal::<WEIGHTED>][arity - 1](own, &mut child_start, &mut children);
+        [deal::<1>, deal::<2>, deal::<3>, deal::<4>][arity - 1](own, &mut child_start, &mut children);
         let halo = numbering.halo(world);
         Self {
             arity,
@@ -156,7 +153,7 @@ impl Transfer {
     ) {
         let fine: &[[T; W]] = &fine.as_chunks().0[..self.rows];
         let (sums, mean) = (&mut coarse.as_chunks_mut::<W>().0[..self.width()], factor / self.arity as f64);
-        if self.arity < WEIGHTED {
+        if self.weights.is_empty() {
             for (ends, out) in self.child_start.windows(2).zip(sums) {
                 let mut sum = [T::zeroed(); W];
                 for &child in &self.children[ends[0] as usize..ends[1] as usize] {
@@ -195,7 +192,7 @@ impl Transfer {
             }
         }
         self.halo.update(world, coarse, W);
-        if self.arity == WEIGHTED {
+        if !self.weights.is_empty() {
             for (parents, values) in self.weighted_rows().zip(fine.as_chunks_mut::<W>().0) {
                 parents.for_each(|(parent, weight)| {
                     (0..W).for_each(|k| values[k] += T::nearest(factor * weight * coarse[parent * W + k]))
@@ -206,7 +203,7 @@ impl Transfer {
         let factor = factor / self.arity as f64;
         let scaled: Vec<T> =
             coarse[..self.width() * W].iter().map(|value| T::nearest(value * factor)).collect();
-        let add = [add::<T, W, 1>, add::<T, W, 2>, add::<T, W, 3>][self.arity - 1];
+        let add = [add::<T, W, 1>, add::<T, W, 2>, add::<T, W, 3>, add::<T, W, 4>][self.arity - 1];
         add(&self.parents, scaled.as_chunks().0, &mut fine.as_chunks_mut().0[..self.rows]);
     }
 }

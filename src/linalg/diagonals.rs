@@ -109,19 +109,19 @@ impl Diagonals {
             self.lists.push(entries.map(|entry| entry.0));
             weights.push(entries.map(|entry| entry.1));
         }
-        let (key, next) = (
-            weights.as_flattened().iter().map(|&weight| leading_bits(weight)).collect(),
-            self.weights.len() as u32,
-        );
+        let (bits, next) =
+            (weights.as_flattened().iter().map(|&weight| leading_bits(weight)), self.weights.len() as u32);
+        let key: Option<Vec<u32>> = (!are_listed).then(|| bits.collect());
         let is_same = |first: &u32| {
             let stored = bytemuck::cast_slice::<_, f64>(&self.weights[*first as usize..]);
             stored.iter().zip(weights.as_flattened()).all(|(a, b)| (a - b).abs() <= ROUNDING * b.abs())
         };
-        let first = known.get(&key).copied().filter(is_same).unwrap_or_else(|| {
-            known.extend((known.len() < MOST_KNOWN && !are_listed).then_some((key, next)));
-            self.weights.extend(weights.iter().map(|&weights| bytemuck::cast::<_, Weights>(weights)));
-            next
-        });
+        let first =
+            key.as_ref().and_then(|key| known.get(key)).copied().filter(is_same).unwrap_or_else(|| {
+                known.extend(key.filter(|_| known.len() < MOST_KNOWN).zip(Some(next)));
+                self.weights.extend(weights.iter().map(|&weights| bytemuck::cast::<_, Weights>(weights)));
+                next
+            });
         self.strips.push(Taps { columns, weights: first, count: weights.len() as u32, are_listed });
     }
 

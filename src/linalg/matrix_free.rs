@@ -2,6 +2,9 @@
 
 use super::gmres::{DOUBLE_PRECISION, Gmres, Operator, Patience, STALE, Stop};
 use super::multigrid::{StencilMultigrid, is_large};
+use super::planes::Update;
+use super::relaxation::{Given, Purpose};
+use super::stencil_equations::StencilEquations;
 use super::stencil_matrix::StencilMatrix;
 use super::stencil_smoother::StencilSmoother;
 use crate::parallel::World;
@@ -38,8 +41,8 @@ impl Route {
 
 #[derive(Default)]
 pub struct MatrixFree {
-    pub smoother: StencilSmoother,
-    pub multigrid: StencilMultigrid,
+    smoother: StencilSmoother,
+    multigrid: StencilMultigrid,
 }
 
 impl MatrixFree {
@@ -58,6 +61,34 @@ impl MatrixFree {
             sweeps * stencil.effort <= MOST_EFFORT[kind]
         };
         open(Route::Short).filter(|_| is_short).inspect(|_| self.multigrid.expire()).or(long)
+    }
+
+    /// Solves a short step that has no band by relaxation alone. Returns whether its residual fell by `reduction`. *Collective.*
+    pub fn relax(
+        &mut self,
+        world: &World,
+        equations: &StencilEquations,
+        (reduction, purpose): (f64, Purpose),
+        x: &mut Update,
+    ) -> bool {
+        let (StencilEquations { matrix: a, rhs, sizes, .. }, relaxation) =
+            (equations, &mut self.smoother.relaxation);
+        let is_done =
+            relaxation.solve(world, a, Given { r: rhs.flat(), sizes, band: &[] }, reduction, purpose);
+        if is_done {
+            x.strips = relaxation.write(a, x.values.flat_mut()).clone();
+        }
+        is_done
+    }
+
+    /// Whether taking a `route` will build the levels of multigrid.
+    pub fn builds_levels(&self, route: Route) -> bool {
+        route == Route::Long && !self.multigrid.is_prepared()
+    }
+
+    #[cfg(test)]
+    pub fn has_band_factors(&self) -> bool {
+        self.smoother.factors.is_some()
     }
 
     /// Drops what a later step of Newton's method might take for its slab's.

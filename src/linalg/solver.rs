@@ -8,7 +8,7 @@ use super::gmres::{Gmres, Patience, Preconditioner, STALE, Stop, Workspace};
 use super::matrix_free::{LEAST_REDUCTION, MatrixFree, Route};
 use super::own_rows::OwnRows;
 use super::planes::{Planes, Update};
-use super::relaxation::{Given, Purpose};
+use super::relaxation::Purpose;
 use super::stencil_equations::{Detail, StencilEquations};
 use super::stencil_matrix::StencilMatrix;
 use super::strips::Strips;
@@ -65,7 +65,7 @@ impl Solver {
 
     #[cfg(test)]
     pub fn has_band_factors(&self) -> bool {
-        self.matrix_free.smoother.factors.is_some()
+        self.matrix_free.has_band_factors()
     }
 
     /// Makes `x` a step of Newton's method by relaxation alone, for which `equations` need only their pivots. Returns
@@ -79,16 +79,13 @@ impl Solver {
     ) -> bool {
         let Equations::Stencil(equations) = equations else { return false };
         equations.sum_shares(world);
-        let StencilEquations { matrix: a, rhs, sizes, .. } = &*equations;
-        let given = Given { r: rhs.flat(), sizes, band: &[] };
         let purpose = if request.has_sequel { Purpose::EarlyStep } else { Purpose::LastStep };
-        let is_done = !a.stencil.has_band
+        let is_done = !equations.matrix.stencil.has_band
             && request.tolerance >= LEAST_REDUCTION
-            && self.route(world, a) == Some(Route::Short)
-            && self.matrix_free.smoother.relaxation.solve(world, a, given, request.tolerance, purpose);
+            && self.route(world, &equations.matrix) == Some(Route::Short)
+            && self.matrix_free.relax(world, equations, (request.tolerance, purpose), x);
         if is_done {
             self.fallbacks.count_solve();
-            x.strips = self.matrix_free.smoother.relaxation.write(a, x.values.flat_mut()).clone();
         }
         is_done
     }
@@ -146,7 +143,7 @@ impl Solver {
     ) -> std::result::Result<usize, usize> {
         let (stencil, route) = (&*a.stencil, self.route(world, a).ok_or(0usize)?);
         let Self { settings, work, matrix_free, fallbacks, .. } = self;
-        if route == Route::Long && !matrix_free.multigrid.is_prepared() {
+        if matrix_free.builds_levels(route) {
             // Its levels need the memory, and short steps take more vectors than it will.
             *work = Workspace::default();
         }

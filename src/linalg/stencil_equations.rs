@@ -12,7 +12,7 @@ use std::rc::Rc;
 use super::diagonals::Diagonals;
 use super::planes::Planes;
 use super::stencil::Stencil;
-use super::stencil_matrix::{StencilMatrix, average_slopes};
+use super::stencil_matrix::{StencilMatrix, find_pivots};
 use super::strips::{CHUNK, STRIP, Strips};
 use super::system::System;
 use crate::element::{LANES, Lanes};
@@ -131,8 +131,7 @@ impl StencilEquations {
                     &span,
                     NodalTerms { residuals, potentials, blocks: Some(blocks), slopes: Some(slopes) },
                 )?;
-                average_slopes(&stencil.terms, slopes, &span);
-                pivots.update(&stencil.radii, [blocks, &slopes[slopes.len() - 1]], &span);
+                find_pivots(stencil, blocks, slopes, &span, pivots);
             }
             for span in rows.spans_in(word..word + 1) {
                 for (term, potentials) in stencil.terms.iter().zip(&self.potentials).skip(1) {
@@ -163,9 +162,7 @@ impl StencilEquations {
         if self.detail == Detail::Matrix {
             self.matrix.complete_band();
             let StencilMatrix { stencil, blocks, slopes, pivots, .. } = &mut self.matrix;
-            self.altered
-                .spans()
-                .for_each(|span| pivots.update(&stencil.radii, [blocks, &slopes[slopes.len() - 1]], &span));
+            self.altered.spans().for_each(|span| find_pivots(stencil, blocks, slopes, &span, pivots));
         }
     }
 

@@ -35,7 +35,7 @@ pub struct StencilMatrix {
     pub(super) stencil: Rc<Stencil>,
     /// By row and column of the block. They are 0 at the ghosts, and absent until they are first wanted.
     pub(super) blocks: Planes,
-    /// Of each term; and if there are several, last their [mean](average_slopes).
+    /// Of each term; and if there are several to relax, last their [mean](average_slopes).
     pub(super) slopes: Vec<Planes>,
     /// Σ K S + C on the band: for each slot, a number for each Gauss point.
     pub(super) couplings: Vec<f64>,
@@ -46,11 +46,12 @@ impl StencilMatrix {
     /// With no entries yet.
     pub(super) fn new(stencil: Rc<Stencil>) -> Self {
         let (block, count) = (stencil.block, stencil.count());
-        let planes = stencil.terms.len() + usize::from(stencil.terms.len() > 1);
+        let planes = stencil.terms.len() + usize::from(stencil.terms.len() > 1 && !stencil.is_swept);
         let (blocks, slopes) =
             (Planes::default(), (0..planes).map(|_| Planes::zeros(block, count)).collect());
         let couplings = vec![0.0; block * stencil.band.entries.len()];
-        Self { stencil, blocks, slopes, couplings, pivots: Pivots::new(block, count) }
+        let pivots = Pivots::new(block, if stencil.is_swept { 0 } else { count });
+        Self { stencil, blocks, slopes, couplings, pivots }
     }
 
     /// The S by which relaxation scales the unknowns. It is positive.
@@ -83,10 +84,9 @@ impl StencilMatrix {
     pub(super) fn complete(&mut self) {
         self.complete_band();
         let Self { stencil, blocks, slopes, pivots, .. } = self;
-        for span in Strips::all(stencil.count()).spans() {
-            average_slopes(&stencil.terms, slopes, &span);
-            pivots.update(&stencil.radii, [blocks, &slopes[slopes.len() - 1]], &span);
-        }
+        Strips::all(stencil.count())
+            .spans()
+            .for_each(|span| find_pivots(stencil, blocks, slopes, &span, pivots));
     }
 
     /// Adds each K S to the couplings, which hold C.
@@ -264,10 +264,24 @@ fn add_conduction<const B: usize>(StencilMatrix { stencil, slopes, couplings, ..
     }
 }
 
+/// Works out on a span what relaxation needs of the `blocks` and the terms' `slopes`. A swept stencil is never relaxed.
+pub(super) fn find_pivots(
+    stencil: &Stencil,
+    blocks: &Planes,
+    slopes: &mut [Planes],
+    span: &Range<usize>,
+    pivots: &mut Pivots,
+) {
+    if !stencil.is_swept {
+        average_slopes(&stencil.terms, slopes, span);
+        pivots.update(&stencil.radii, [blocks, &slopes[slopes.len() - 1]], span);
+    }
+}
+
 wide! {
     /// Makes the last of the `slopes` on a span the mean of those of the `terms`, weighted by their shares. Scaled by that, the
     /// terms have together the diagonal and the column sums that one K with their radius has.
-    pub(super) fn average_slopes(terms: &[Term], slopes: &mut [Planes], span: &Range<usize>) {
+    fn average_slopes(terms: &[Term], slopes: &mut [Planes], span: &Range<usize>) {
         let (own, [means]) = slopes.split_at_mut(terms.len()) else { return };
         for g in 0..means.count() {
             let [mut sums, mut sizes] = [[Lanes::ZERO; CHUNK / LANES]; 2];

@@ -3,6 +3,7 @@
 
 use super::expr::Memo;
 use super::op::Op;
+use super::separation::bared;
 use super::{Expr, Var};
 
 /// Each is integrated by itself.
@@ -47,25 +48,12 @@ impl Expr {
     ) -> Option<(Expr, Vec<Expr>)> {
         let (mut common, mut shapes) = (None, Vec::new());
         for component in components {
-            let [[f, g]] = <[_; 1]>::try_from(component.terms_in_time()).ok()?.map(bared);
+            let [[f, g]] =
+                <[_; 1]>::try_from(component.terms_in_time()).ok()?.map(|term| bared(term, |_| true));
             (!g.depends_on(Var::T) && (g.is(0.0) || *common.get_or_insert(f.clone()) == f)).then_some(())?;
             shapes.push(g);
         }
         Some((common.unwrap_or(Expr::constant(1.0)), shapes))
-    }
-}
-
-/// With the constants that scale f moved to g.
-fn bared([f, g]: [Expr; 2]) -> [Expr; 2] {
-    match f.parts() {
-        (Op::Neg, [rest]) => bared([rest.clone(), -g]),
-        (Op::Mul, [factor, rest]) if factor.as_constant().is_some() => {
-            bared([rest.clone(), factor.clone() * g])
-        }
-        (Op::Div, [rest, divisor]) if divisor.as_constant().is_some() => {
-            bared([rest.clone(), g / divisor.clone()])
-        }
-        _ => [f, g],
     }
 }
 

@@ -49,20 +49,23 @@ pub(super) fn separate(expr: &Expr) -> Result<Sum, Expr> {
 impl Expr {
     /// The a and the c of each of its products. An a has the positive constants, so that multiples of a formula share their c.
     pub fn products(&self) -> Option<Vec<[Expr; 2]>> {
-        let sum = collected(separate(self).ok()?.into_iter().map(bared).collect())?;
+        let with_bare_property = |Product { weight, property }| {
+            let [property, weight] = bared([property, weight], |factor| factor > 0.0);
+            Product { weight, property }
+        };
+        let sum = collected(separate(self).ok()?.into_iter().map(with_bare_property).collect())?;
         Some(sum.into_iter().map(|Product { weight, property }| [weight, property]).collect())
     }
 }
 
-/// With the positive constants that scale its property moved to its weight.
-fn bared(Product { mut weight, mut property }: Product) -> Product {
-    let is_positive = |factor: &Expr| factor.as_constant().is_some_and(|factor| factor > 0.0);
-    loop {
-        (weight, property) = match property.parts() {
-            (Op::Mul, [factor, rest]) if is_positive(factor) => (weight * factor.clone(), rest.clone()),
-            (Op::Div, [rest, divisor]) if is_positive(divisor) => (weight / divisor.clone(), rest.clone()),
-            _ => return Product { weight, property },
-        };
+/// The product f g, with those constants that scale f moved to g which `may_move`.
+pub(super) fn bared([f, g]: [Expr; 2], may_move: fn(f64) -> bool) -> [Expr; 2] {
+    let moves = |factor: &Expr| factor.as_constant().is_some_and(may_move);
+    match f.parts() {
+        (Op::Neg, [rest]) if may_move(-1.0) => bared([rest.clone(), -g], may_move),
+        (Op::Mul, [factor, rest]) if moves(factor) => bared([rest.clone(), factor.clone() * g], may_move),
+        (Op::Div, [rest, divisor]) if moves(divisor) => bared([rest.clone(), g / divisor.clone()], may_move),
+        _ => [f, g],
     }
 }
 

@@ -59,7 +59,10 @@ pub fn look_up<const N: usize>(
     wanted: &[Key],
 ) -> [Vec<f64>; N] {
     if world.size() > 1 {
-        return columns.map(|values| look_up_one(world, keys, values, wanted));
+        return columns.map(|values| match world.any(!values.is_empty()) {
+            true => look_up_one(world, keys, values, wanted),
+            false => vec![f64::NAN; wanted.len()],
+        });
     }
     // A table that one rank wrote is mostly in the order in which it is wanted.
     let mut in_order = keys.iter().zip(0..).peekable();

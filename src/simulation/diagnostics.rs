@@ -122,8 +122,7 @@ impl<'a> SlabDiagnostics<'a> {
     pub fn new(preflight: &Preflight<'a>, pending: Vec<String>) -> Self {
         let Preflight { case, size, .. } = *preflight;
         let conductivity = |material: &Material| {
-            let at_first = material.conductivity[0].expr.substitute(Var::U, &material.initial.expr);
-            Some(at_first.at(size.bounds[0], 0.0))
+            Some(material.at_first(&material.conductivity[0].expr).at(size.bounds[0], 0.0))
                 .filter(|&k| k.is_finite() && k > 0.0 && !case.named_materials.is_empty())
         };
         Self {

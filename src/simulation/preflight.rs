@@ -107,15 +107,6 @@ impl<'a> Preflight<'a> {
         self.samples.iter().map(move |sample| DomainSample::new(size, &self.level_set, sample.time, 256))
     }
 
-    /// `expr` as it is at the initial temperature of `material`, on a boundary that faces along x.
-    fn at_first(expr: &Expr, material: &Material) -> Expr {
-        let normal = [(Var::Nx, 1.0), (Var::Ny, 0.0), (Var::Nz, 0.0)];
-        let expr = normal
-            .into_iter()
-            .fold(expr.clone(), |expr, (var, value)| expr.substitute(var, &Expr::constant(value)));
-        expr.substitute(Var::U, &material.initial.expr.substitute(Var::T, &Expr::constant(0.0)))
-    }
-
     /// The least finite value of `expr` in the domain.
     pub fn least(&self, expr: &Expr) -> f64 {
         let tape = Tape::compile(std::slice::from_ref(expr));
@@ -292,10 +283,8 @@ impl<'a> Preflight<'a> {
     fn thin_layer(&self) -> Option<String> {
         let (held, sample) = (self.shock()?, &self.samples[0]);
         let diffusivity = |material: &Material| {
-            let expr = Self::at_first(
-                &(material.conductivity[0].expr.clone() / material.capacity.expr.clone()),
-                material,
-            );
+            let expr =
+                material.at_first(&(material.conductivity[0].expr.clone() / material.capacity.expr.clone()));
             largest(&expr, 0.0, if sample.boundary.is_empty() { &sample.inside } else { &sample.boundary }).0
         };
         let depth = (self.case.materials().map(diffusivity).fold(0.0, f64::max) * self.case.time.end).sqrt();
@@ -324,10 +313,7 @@ impl<'a> Preflight<'a> {
     /// The largest −r/C: the rate at which the reaction makes the solution grow.
     pub fn growth_rate(&self) -> f64 {
         let rate = |material: &Material| {
-            self.least(&Self::at_first(
-                &(material.reaction.expr.clone() / material.capacity.expr.clone()),
-                material,
-            ))
+            self.least(&material.at_first(&(material.reaction.expr.clone() / material.capacity.expr.clone())))
         };
         self.case.materials().map(|material| -rate(material)).fold(0.0, f64::max)
     }
@@ -347,7 +333,7 @@ impl<'a> Preflight<'a> {
     }
 
     fn diffusivity_of(&self, material @ Material { conductivity, capacity, .. }: &Material) -> f64 {
-        self.least(&Self::at_first(&(conductivity[0].expr.clone() / capacity.expr.clone()), material))
+        self.least(&material.at_first(&(conductivity[0].expr.clone() / capacity.expr.clone())))
     }
 
     /// Whether the domain holds a corner of the box around the mesh, or the middle of one of its sides.

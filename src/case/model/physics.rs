@@ -53,6 +53,15 @@ impl Material {
             .fold(self.conductivity[0].expr.clone(), |most, k| most.max(k.expr.clone()))
     }
 
+    /// `expr` as it is at the initial temperature, on a boundary that faces along x.
+    pub fn at_first(&self, expr: &Expr) -> Expr {
+        let normal = [(Var::Nx, 1.0), (Var::Ny, 0.0), (Var::Nz, 0.0)];
+        let expr = normal
+            .into_iter()
+            .fold(expr.clone(), |expr, (var, value)| expr.substitute(var, &Expr::constant(value)));
+        expr.substitute(Var::U, &self.initial.expr.substitute(Var::T, &Expr::constant(0.0)))
+    }
+
     pub fn is_carried(&self) -> bool {
         !self.velocity.iter().all(Formula::is_zero)
     }

@@ -49,9 +49,8 @@ impl Advection {
                     (vec![material.conductivity[0].with(diffusivity)], velocity.clone());
                 Properties::new(&Material { conductivity, velocity, ..unit.clone() }, size, case.axisymmetric)
             };
-            let initial = material.initial.expr.substitute(Var::T, &Expr::constant(0.0));
             let diffusivity = material.greatest_conductivity() / material.capacity.expr.clone();
-            this.product.conductors.push(carrier(diffusivity.substitute(Var::U, &initial)));
+            this.product.conductors.push(carrier(material.at_first(&diffusivity)));
             this.product
                 .potentials
                 .push(material.is_carried().then(|| Potential::of_enthalpy(material, factor, size)));

@@ -77,11 +77,11 @@ impl Division {
         (self.busiest.iter().sum::<f64>() / self.mean.max(f64::MIN_POSITIVE)).max(1.0)
     }
 
-    /// Whether half as many slabs may cost less. They would have half the drift, and twice the overhead.
+    /// Whether half as many slabs may cost less. They can gain no more than the drift, and have twice the overhead.
     fn is_too_long(&self) -> bool {
         let (slabs, drift) =
             (self.busiest.len(), self.imbalance() - self.heaviest / self.mean.max(f64::MIN_POSITIVE));
-        slabs > 1 && self.imbalance() > EVEN && 0.5 * drift > self.overhead / slabs as f64
+        slabs > 1 && self.imbalance() > EVEN && drift > self.overhead / slabs as f64
     }
 
     /// For each slab.

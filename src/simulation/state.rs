@@ -168,7 +168,8 @@ impl State {
         from_rows(&found)
     }
 
-    /// Sends the values on each tile to its new rank. *Collective.*
+    /// Sends the values on each tile to its new rank, and from there to all others that have the node: a ghost cell comes with
+    /// no tile, and a tile that is new has no values. *Collective.*
     fn migrate(&self, world: &World, from: &Layout, to: &Layout) -> [Vec<f64>; FIELDS] {
         let (mut last_sent_to, mut buffer) = (vec![usize::MAX; from.keys.len()], Vec::new());
         for (tile, &id) in from.tiles.iter().enumerate() {
@@ -195,6 +196,9 @@ impl State {
             for (field, &bits) in fields.iter_mut().zip(by_key.get(key).copied().unwrap_or_default()) {
                 field[node] = f64::from_bits(bits);
             }
+        }
+        for field in &mut fields {
+            to.halo.combine(world, field, 1, |own, other| if own.is_nan() { other } else { own });
         }
         fields
     }

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use crate::analysis::Probes;
 use crate::case::{Case, Line};
 use crate::mesh::{Adjacency, LocalMesh};
-use crate::parallel::{Key, World};
+use crate::parallel::{Halo, Key, World};
 use crate::scheme::FunctionSpaces;
 
 pub struct Subdomain {
@@ -21,6 +21,7 @@ pub struct Layout {
     /// `(tile, rank)` for all ranks, ascending. Equal owners give equal subdomains.
     pub owners: Vec<[u64; 2]>,
     pub keys: Rc<[Key]>,
+    pub halo: Halo,
     /// The own tiles, and the nodes of each.
     pub tiles: Vec<u64>,
     pub tile_nodes: Adjacency,
@@ -38,8 +39,8 @@ impl Subdomain {
             tile_nodes.push(nodes.filter(is_new).copied());
             tiles.push(id);
         }
-        let layout =
-            Layout { owners: owners.to_vec(), keys: spaces.unknowns.keys.clone(), tiles, tile_nodes };
+        let (keys, halo) = (spaces.unknowns.keys.clone(), spaces.unknowns.halo.clone());
+        let layout = Layout { owners: owners.to_vec(), keys, halo, tiles, tile_nodes };
         let samples: Vec<_> =
             case.output.lines.iter().flat_map(Line::samples).map(|(_, point)| point).collect();
         Self {

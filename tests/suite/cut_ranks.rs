@@ -79,6 +79,22 @@ fn ranks_and_restarts_agree_in_three_dimensions() {
     assert_any_ranks_agree(BLOCK, "", &[3, 16]);
 }
 
+/// Newton's method starts from the last slab's trend, which every rank must have alike after a repartition.
+#[test]
+fn ranks_and_restarts_agree_on_a_nonlinear_body_that_is_repartitioned() {
+    let ring = "
+        units.temperature = 'C'
+        mesh = { lower = [0, 0], upper = [0.1, 0.1], cells = [26, 24] }
+        domain.level_set = 'max(ball(a, y - 0.05, 0.033), -ball(a, y - 0.05, 0.012))'
+        define.a = 'x - 1e-4*t - 0.036'
+        problem = { initial = 800, conductivity = 30, capacity = 3.6e6, velocity = [1e-4, 0] }
+        surfaces.all = { transfer = 450, emissivity = 0.8, ambient = 900 }
+        time.end = 240
+        solver.tolerance = 1e-12";
+    assert!(Study::of_text(ring).solve(3, "").number("repartitions") > 0.0);
+    assert_any_ranks_agree(ring, "", &[2, 3]);
+}
+
 #[test]
 fn a_restart_keeps_its_formulation() {
     let study = Study::of_text(SMALL_CASE);

@@ -149,7 +149,7 @@ impl Solver {
         }
         let guess = (!request.is_inexact).then(|| x.values.flat());
         let mut gmres = Gmres::new(world, a, rhs.flat().to_vec(), guess, work).ok_or(0usize)?;
-        gmres.trusts_estimate = request.is_inexact;
+        gmres.trusts_estimate = request.is_inexact && !request.conserves;
         let goal = (request.tolerance, settings.max_iterations);
         let outcome = matrix_free.run(world, (a, route), &mut gmres, goal, request.is_sequel);
         if outcome.is_ok() && request.conserves {

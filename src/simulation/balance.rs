@@ -5,7 +5,7 @@ use crate::case::{Case, Formulation, Material};
 use crate::storage::history::reads_as_formula;
 use crate::storage::{Balance, balance_columns};
 
-/// Less than this share of the heat that the domain holds is rounding, and is not turned over.
+/// Less than this share of a slab's [scale](Slab::heat_scale) is rounding, and is not turned over.
 const ROUNDING: f64 = 1e-6;
 
 /// A run whose relative defect is greater is warned.
@@ -14,6 +14,7 @@ pub const WORST_BALANCE: f64 = 0.01;
 pub fn unbalanced(case: &Case, defect: f64) -> String {
     let remedy = match case.method.formulation {
         Formulation::PhiFem => "method.formulation = \"cut\", which conserves heat, or a finer mesh",
+        Formulation::Cut if !case.moves() => "a smaller solver.tolerance, or else a finer mesh",
         Formulation::Cut => {
             "time.degree = 1 and shorter steps, since the defect arises where the boundary moves"
         }
@@ -81,7 +82,7 @@ impl Accounts {
         let evened =
             (held.unevenness() - std::mem::replace(&mut balance.unevenness, held.unevenness())).abs();
         balance.turnover = (balance.turnover + budget.turnover + if is_steady { 0.0 } else { evened })
-            .max(ROUNDING * held.heat.abs());
+            .max(ROUNDING * slab.heat_scale);
         self.order
             .iter()
             .map(|&condition| (self.names[condition].0.clone(), budget.flows[condition] / slab.clock.step))

@@ -7,7 +7,7 @@ use super::preflight::Preflight;
 use super::resolution::CutCellCounts;
 use crate::analysis::{Content, ContentGauge, ErrorGauge, FlowGauge, Isotherm, Solution};
 use crate::case::{Case, Formulation, Line, Material};
-use crate::element::{Point, minus};
+use crate::element::{Point, minus, norm};
 use crate::error::{Error, Result};
 use crate::formula::{Expr, Var};
 use crate::linalg::Planes;
@@ -33,6 +33,8 @@ pub struct Slab {
     /// At the slab's end, and in the first slab of a run in time at its start too.
     pub held: Held,
     pub initial: Option<Held>,
+    /// The size of the heat held; or in a steady state, which has powers, that over the time that conduction takes to cross the mesh.
+    pub heat_scale: f64,
     /// Over all ranks, and on this one.
     pub budget: Budget,
     pub own_budget: Budget,
@@ -100,6 +102,8 @@ pub struct SlabDiagnostics<'a> {
     has_tables_of_u: bool,
     /// Whether material comes in more quickly than conduction crosses a cell.
     outruns_conduction: bool,
+    /// What makes a heat a [`Slab::heat_scale`].
+    rate: f64,
     /// Typical ones, of each material.
     conductivities: Vec<f64>,
     content: ContentGauge,
@@ -125,9 +129,11 @@ impl<'a> SlabDiagnostics<'a> {
             Some(material.at_first(&material.conductivity[0].expr).at(size.bounds[0], 0.0))
                 .filter(|&k| k.is_finite() && k > 0.0 && !case.named_materials.is_empty())
         };
+        let crossings = || preflight.diffusivity() / norm(minus(size.bounds[1], size.bounds[0])).powi(2);
         Self {
             case,
             size,
+            rate: case.time.steady.then(crossings).filter(|rate| rate.is_normal()).unwrap_or(1.0),
             outruns_conduction: preflight.peclet() > RESOLVED_PECLET,
             has_tables_of_u: case
                 .data()
@@ -267,6 +273,7 @@ impl<'a> SlabDiagnostics<'a> {
             new_cells,
             ghost_faces,
             unknowns,
+            heat_scale: self.rate * slab.held.heat.abs(),
             min: Some(-peaks[0]).filter(|min| min.is_finite()),
             max: Some(peaks[1]).filter(|max| max.is_finite()),
             probes: case

@@ -1,5 +1,7 @@
 //! Solving a slab's equations by Newton's method. A linear problem is one step of it.
 
+use std::ops::Range;
+
 use crate::element::{Lanes, Point};
 use crate::error::{Error, Result, describe, rounded};
 use crate::linalg::{Detail, Equations, Planes, Request, Solver, Strips, Update};
@@ -17,6 +19,10 @@ const PLAIN_GAIN: f64 = 0.05;
 const LOOSEST_SOLVES: [f64; 3] = [1e-3, 0.03, 0.1];
 /// It aims at this share of the tolerance.
 const AIM: f64 = 0.3;
+/// An iteration is idle if it leaves more than this share of the least residual.
+const IDLE: f64 = 0.9;
+/// After so many of those it may be going round in a circle. If they go on, it is rather following a front.
+const CIRCLING: Range<usize> = 2..5;
 /// An update below this share of the temperature is rounding.
 const ROUNDING: f64 = 1e-13;
 /// At a kink the residual can be this many times what the Jacobian makes of that. Beyond, such an update is a failed solve.
@@ -86,15 +92,19 @@ impl Newton<'_> {
     }
 
     /// The tolerance is relative to the residual if the temperatures stayed as at the `start`, which they do at first if
-    /// that is better than the guess. *Collective.*
-    pub fn solve(mut self, start: &[f64]) -> Result<Effort> {
+    /// that is better than the guess. That says nothing of the flows in a steady state, whose solution is polished by one
+    /// more step that conserves heat. *Collective.*
+    pub fn solve(mut self, start: &[f64], is_steady: bool) -> Result<Effort> {
         let (mut now, first) = self.begin(start)?;
         let (mut effort, mut obstacle, mut earlier) = (Effort::default(), None, first);
-        while now.norm > self.tolerance * first {
-            if effort.newton == MOST_ITERATIONS {
+        let (mut least, mut idle, mut polishes) = (f64::INFINITY, 0, is_steady);
+        while now.norm > self.tolerance * first || now.norm > 0.0 && std::mem::take(&mut polishes) {
+            let is_solved = now.norm <= self.tolerance * first;
+            if effort.newton >= MOST_ITERATIONS && !is_solved {
                 return Err(obstacle.unwrap_or_else(|| self.failure(&now.system, now.norm / first)));
             }
             let norm = now.norm;
+            (least, idle) = if norm < IDLE * least { (norm, 0) } else { (least, idle + 1) };
             let enough = (AIM * self.tolerance * first / norm).min(LOOSEST_SOLVES[2]);
             let loosest = LOOSEST_SOLVES[usize::from(now.system.detail() < Detail::Matrix)];
             let forcing = (0.1 * norm / first).min(loosest).max(enough);
@@ -102,6 +112,7 @@ impl Newton<'_> {
             let goes_on = norm * (norm / earlier).powi(2).max(forcing) > self.tolerance * first;
             let request = Request {
                 tolerance: forcing,
+                conserves: is_solved,
                 has_sequel: forcing > enough,
                 is_inexact: true,
                 is_sequel: effort.newton > 0,
@@ -109,7 +120,12 @@ impl Newton<'_> {
             };
             now = self.find_update(now, request, &mut effort)?;
             effort.newton += 1;
-            (self.temper)(self.unknowns, &mut self.spare.step);
+            if CIRCLING.contains(&idle) && !is_steady {
+                // Tempering turns the update, and may be what leads it round. Half of the plain one breaks out.
+                self.spare.step.values.flat_mut().iter_mut().for_each(|update| *update *= 0.5);
+            } else {
+                (self.temper)(self.unknowns, &mut self.spare.step);
+            }
             let detail = if goes_on { Detail::Pivots } else { Detail::Residual };
             let [along, largest] = take_update(self.unknowns, &mut self.spare.step, &now.system.rhs());
             (now, earlier) = (self.search((now, self.world.sum(along)), detail, &mut obstacle)?, norm);

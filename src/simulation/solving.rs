@@ -118,7 +118,7 @@ impl<'a> SlabSolver<'a> {
             spare: &mut self.spare,
         };
         let effort = match scheme.follows_iterate().then_some(start) {
-            Some(start) if case.nonlinearity().is_some() => newton.solve(start),
+            Some(start) if case.nonlinearity().is_some() => newton.solve(start, case.time.steady),
             start => newton.solve_linear(
                 start,
                 if has_matrix { Detail::Residual } else { Detail::Matrix },

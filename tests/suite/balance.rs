@@ -108,6 +108,28 @@ fn a_reaction_that_cancels_the_source_still_turns_heat_over() {
     assert!(run.number("balance") < 1e-6, "{:e}", run.number("balance"));
 }
 
+/// Nothing flows, so the defect is measured against what rounding and the solver's tolerance might leave.
+#[test]
+fn a_steady_state_in_equilibrium_is_not_warned_of() {
+    let study = Study::of_text(
+        "units.temperature = 'K'
+        mesh = { lower = [0, 0, 0], upper = [1e-3, 1e-3, 1e-3], cells = [12, 12, 12] }
+        domain.level_set = 'ball(x - 5e-4, y - 5e-4, z - 5e-4, 3.1e-4)'
+        problem.conductivity = 400
+        surfaces.all = { transfer = 2e4, ambient = 293 }
+        time.steady = true",
+    );
+    let from_afar = |scale| format!("problem.conductivity={scale}*(1 - u/3600); problem.initial=1300");
+    for law in ["", "surfaces.all={temperature=293}"] {
+        for material in [String::new(), from_afar(400.0), from_afar(0.2)] {
+            let settings = format!("{law}; {material}");
+            let run = study.solve(1, &settings);
+            assert!(run.number("balance") < 1e-3, "{settings}: {:e}", run.number("balance"));
+            ["min", "max"].into_iter().for_each(|name| assert_close(last(&run, name), 293.0, 1e-5));
+        }
+    }
+}
+
 /// An insulated bar that travels eight cells and turns by a radian, with its material.
 const CARRIED: &str = "
 mesh = { lower = [-1, -0.7], upper = [1, 0.7], cells = [30, 21] }

@@ -167,6 +167,31 @@ fn newtons_method_passes_a_narrow_peak_in_three_dimensions_without_splitting_a_s
     assert_close(apparent.number("heat"), latent.number("heat"), 1e-4);
 }
 
+/// Tempered updates alone go round in a circle here, however short the step.
+#[test]
+fn newtons_method_melts_a_pure_metal_that_moves_in_long_steps() {
+    let study = Study::of_text(
+        "mesh = { lower = [0, 0], upper = [0.1, 0.1], cells = [43, 40] }
+        domain.level_set = 'max(ball(a, y - 0.05, 0.033), -ball(a, y - 0.05, 0.012))'
+        define.a = 'x - t/96000 - 0.036'
+        surfaces.lit = { where = 'x < t/24000', flux = 9e4 }
+        surfaces.all = { transfer = 2250, ambient = '20 + t/3' }
+        time = { end = 2400, steps = 6, degree = 1 }
+        [problem]
+        initial = 20
+        conductivity = '45*(1 + u/2000)'
+        density = 6000
+        specific_heat = 600
+        latent_heat = 2e5
+        solidus = 500
+        liquidus = 500
+        velocity = ['1/96000', 0]",
+    );
+    let (long, short) = (study.solve_warned(1, ""), study.solve_warned(1, "time.steps=48"));
+    assert!(long.number("rejected_slabs") <= 1.0, "{}", long.number("rejected_slabs"));
+    assert_close(long.number("heat"), short.number("heat"), 0.02);
+}
+
 #[test]
 fn the_isotherm_of_a_linear_temperature_is_exact() {
     let case = "mesh = { lower = [0, 0], upper = [1, 2], cells = [50, 50] }

@@ -95,6 +95,9 @@ fn a_carried_metal_freezes_at_one_temperature_and_keeps_its_balance() {
         assert!(run.number("balance") < 1e-8, "{}", run.summary);
         assert_close(run.number("probes.0"), mushy, 0.02);
     }
+    // Newton's method follows the front through many iterations that gain nothing.
+    let started = study.solve_warned(1, "time={end=200, steps=4}");
+    assert_eq!(started.number("rejected_slabs"), 0.0);
 }
 
 #[test]

@@ -12,7 +12,7 @@ pub mod lines;
 mod lock;
 mod pace;
 mod recording;
-mod resting;
+mod skeleton;
 mod summary;
 #[cfg(test)]
 mod tests;
@@ -29,5 +29,6 @@ pub use history::{History, Row};
 pub use layout::list_checkpoints;
 pub use pace::{Breach, Pace};
 pub use recording::Recording;
+pub use skeleton::cause_of;
 pub use summary::{Errors, HotRegion, Memory, RunningSums, Seconds, Status, Summary};
-pub use writer::{CheckpointWriter, bytes_per_node, cause_of};
+pub use writer::{CheckpointWriter, bytes_per_node};

@@ -3,6 +3,7 @@
 use std::fs;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use super::*;
 use crate::case::{Case, Formulation};
@@ -14,22 +15,27 @@ fn solution(rows: u64) -> NodalSolution {
     let nodes = (0..2 * rows).map(|i| i << 33).collect();
     NodalSolution {
         nodes: NodeRows::new(nodes, column(2, 1.0), column(1, -4.0)),
-        w: std::sync::Arc::new(column(1, 2.0)),
+        w: Arc::new(column(1, 2.0)),
         u: Some(column(1, 3.0)),
         pieces: PieceRows { cells: (0..rows / 2 * 5).collect(), values: vec![0.5; (rows / 2 * 9) as usize] },
         ..NodalSolution::default()
     }
 }
 
-/// A solution without pieces is φ-FEM's.
 fn write(directory: &Path, solution: NodalSolution) -> PathBuf {
-    let formulation = if solution.pieces.cells.is_empty() { Formulation::PhiFem } else { Formulation::Cut };
+    write_all(directory, [(solution, 0)].into_iter()).remove(0)
+}
+
+/// Each solution comes with the length of its row of the history. Those without pieces are φ-FEM's.
+fn write_all(directory: &Path, slabs: impl Iterator<Item = (NodalSolution, usize)> + Clone) -> Vec<PathBuf> {
+    let has_pieces = slabs.clone().any(|(solution, _)| !solution.pieces.cells.is_empty());
+    let formulation = if has_pieces { Formulation::Cut } else { Formulation::PhiFem };
     let text = "mesh = { lower = [0, 0], upper = [1, 1], cells = [2, 2] }\nwalls.all.flux = 0\n\
                 time = { end = 1, steps = 1 }\nmethod = { degree = 2 }";
     let (world, mut case) = (World::alone(), Case::from_toml(text, &[]).unwrap());
     case.method.formulation = formulation;
-    let record = RunRecord {
-        clock: Clock::default().then(0.1 + 0.2, 0.1 + 0.2),
+    let mut record = RunRecord {
+        clock: Clock::default(),
         identity: case.identity(),
         columns: Columns::default(),
         pace: Pace { step: 0.3, ..Pace::default() },
@@ -39,10 +45,14 @@ fn write(directory: &Path, solution: NodalSolution) -> PathBuf {
     };
     fs::create_dir(directory.join("checkpoints")).unwrap();
     let mut writer = CheckpointWriter::new(&world, directory, &case, text.into(), None);
-    writer.start(&record, solution).unwrap();
-    assert!(list_checkpoints(directory).unwrap().is_empty(), "it is visible before its commit");
+    for (earlier, (solution, length)) in slabs.enumerate() {
+        (record.clock, record.row) =
+            (record.clock.then(record.clock.time + 0.1 + 0.2, 0.3), "0".repeat(length));
+        writer.start(&record, solution).unwrap();
+        assert!(list_checkpoints(directory).unwrap().len() <= earlier, "it is visible before its commit");
+    }
     writer.flush().unwrap();
-    list_checkpoints(directory).unwrap().remove(0).1
+    list_checkpoints(directory).unwrap().into_iter().map(|(_, path)| path).collect()
 }
 
 #[test]
@@ -53,6 +63,32 @@ fn a_checkpoint_reads_back_exactly() {
         let read = Checkpoint::read(write(directory.path(), solution(rows))).unwrap();
         assert!(read.solution == solution(rows));
         assert_eq!(read.record.clock.time, 0.1 + 0.2);
+    }
+}
+
+#[test]
+fn each_of_a_run_s_checkpoints_has_its_own_contents_whatever_it_shares_with_the_last() {
+    let (directory, first) = (tempfile::tempdir().unwrap(), solution(20_000));
+    let warmer =
+        |by: f64| NodalSolution { w: Arc::new(first.w.iter().map(|w| w + by).collect()), ..first.clone() };
+    let moved = NodeRows::new(first.nodes.keys.clone(), first.nodes.points.clone(), first.w.to_vec());
+    // Each has a solution, and a row of the history of some length.
+    let slabs = [
+        (first.clone(), 50),
+        (warmer(1.0), 0),
+        (warmer(2.0), 5000),
+        (NodalSolution { nodes: moved, ..warmer(2.0) }, 50),
+        (NodalSolution { u: None, ..warmer(3.0) }, 50),
+        (solution(20_001), 50),
+        (first.clone(), 50),
+    ];
+    let paths = write_all(directory.path(), slabs.iter().cloned());
+    assert_eq!(files::names(&directory.path().join("checkpoints")).unwrap().len(), slabs.len());
+    for (slab, (path, (solution, length))) in (1u64..).zip(paths.iter().zip(slabs)) {
+        let (read, u) = (Checkpoint::read(path).unwrap(), Some(solution.temperatures().to_vec()));
+        assert!(read.solution == NodalSolution { u, ..solution }, "slab {slab}");
+        let attribute: u64 = file_access().open(path).unwrap().attr("slab").unwrap().read_scalar().unwrap();
+        assert_eq!((attribute, read.record.clock.slab, read.record.row.len()), (slab, slab, length));
     }
 }
 

@@ -1,29 +1,25 @@
 //! Writing checkpoints: in parallel, atomically, and while the next slab is computed.
 //!
-//! Rank 0 lays out an HDF5 file under a temporary name, and tells the others where its datasets lie.
-//! Each rank writes its own rows there and syncs them. Once all have succeeded, rank 0 renames the
-//! file, and only then removes older ones. No rank waits for another inside a write, so a full disk
-//! is an error like any other.
+//! Rank 0 creates a file under a temporary name, and tells the others where its datasets lie. Each rank
+//! writes its own rows there, rank 0 the [`Skeleton`] too, and syncs them. Once all have succeeded, rank 0
+//! renames the file, and only then removes older ones. No rank waits for another inside a write, so a full
+//! disk is an error like any other.
 
+use std::array::from_fn;
 use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError, Weak};
 use std::thread::{self, JoinHandle};
 
-use bytemuck::{Pod, cast_slice};
-use hdf5_metno::dataset::{AllocTime, FillTime};
-use hdf5_metno::file::LibraryVersion;
-use hdf5_metno::{self as hdf5, Dataset, H5Type, Location};
+use bytemuck::cast_slice;
 
-use super::checkpoint::{
-    DATASETS, FORMAT_VERSION, NodalSolution, NodeRows, PIECE_KEY, RunRecord, file_access, joined_checksum,
-};
-use super::direct::DirectWriter;
+use super::checkpoint::{DATASETS, NodalSolution, NodeRows, PIECE_KEY, RunRecord, joined_checksum};
+use super::direct::{DirectWriter, Image, Piece};
 use super::files::{PARTIAL, cannot_write, publish, remove, suffixed};
 use super::history::History;
 use super::layout::{checkpoint_path, list_checkpoints};
-use super::resting::RestingRows;
+use super::skeleton::{Bones, Outline, Skeleton};
 use crate::case::{Case, Formulation};
 use crate::element::Lagrange;
 use crate::error::{Error, Result};
@@ -47,7 +43,7 @@ fn columns(solution: &NodalSolution) -> [&[u8]; DATASETS.len()] {
 /// The checksum and the length in bytes of each of [`DATASETS`].
 fn shares(solution: &NodalSolution) -> [[u64; 2]; DATASETS.len()] {
     let columns = columns(solution);
-    std::array::from_fn(|i| {
+    from_fn(|i| {
         let checksum = match NODE_ROWS.iter().position(|&name| name == DATASETS[i].0) {
             Some(known) => solution.nodes.checksums[known],
             None => crc32fast::hash(columns[i]),
@@ -110,7 +106,10 @@ pub struct CheckpointWriter<'a> {
     pending: Option<PathBuf>,
     writing: BackgroundTask,
     publishing: BackgroundTask,
-    resting: RestingRows,
+    /// What the last checkpoint had, and the next may use again. Only rank 0 has a skeleton.
+    skeleton: Option<Skeleton>,
+    nodes: Weak<NodeRows>,
+    image: Arc<Mutex<Image>>,
 }
 
 impl<'a> CheckpointWriter<'a> {
@@ -132,7 +131,9 @@ impl<'a> CheckpointWriter<'a> {
             pending: None,
             writing: BackgroundTask::default(),
             publishing: BackgroundTask::default(),
-            resting: RestingRows::default(),
+            skeleton: None,
+            nodes: Weak::new(),
+            image: Arc::default(),
         }
     }
 
@@ -144,30 +145,33 @@ impl<'a> CheckpointWriter<'a> {
         let path = checkpoint_path(&self.directory, record.clock.slab);
         let partial = suffixed(&path, PARTIAL);
 
-        let shares = world.gather_all(&[shares(&solution)]);
-        let addresses = world.on_root(|| {
-            let laid_out = self.lay_out(&partial, record, &shares, solution.u.is_none());
-            laid_out.map_err(|e| cannot_write(&path)(cause_of(e))).inspect_err(|_| drop(remove(&partial)))
+        let (shares, mut bones) = (world.gather_all(&[shares(&solution)]), Bones::new());
+        let addresses: Vec<(usize, u64)> = world.on_root(|| {
+            let addresses;
+            (addresses, bones) =
+                self.lay_out(record, &shares, solution.u.is_none()).map_err(cannot_write(&path))?;
+            create(&partial, &bones).map_err(cannot_write(&path)).inspect_err(|_| drop(remove(&partial)))?;
+            Ok(addresses)
         })?;
         let before = |i: usize| shares[..world.rank()].iter().map(|share| share[i][1]).sum::<u64>();
-        let addresses: Vec<(usize, u64)> =
-            addresses.into_iter().map(|(i, address)| (i, address + before(i))).collect();
+        let addresses: Vec<_> = addresses.into_iter().map(|(i, address)| (i, address + before(i))).collect();
 
         let writer = open_rows(world, &partial);
-        let is_direct = writer.as_ref().is_ok_and(DirectWriter::is_direct);
-        let of_nodes = addresses
-            .iter()
-            .copied()
-            .filter(|&(column, _)| is_direct && NODE_ROWS.contains(&DATASETS[column].0));
-        let staged = self.resting.stage(&solution.nodes, of_nodes.collect(), &columns(&solution));
-        let (history, name) = (self.history.clone(), path.clone());
+        let rests = std::mem::replace(&mut self.nodes, Arc::downgrade(&solution.nodes)).ptr_eq(&self.nodes);
+        let (history, image, name) = (self.history.clone(), self.image.clone(), path.clone());
         self.writing = BackgroundTask::start(move || {
-            let mut writer = writer?;
-            for (column, address) in addresses {
-                let staged = staged.iter().find(|(own, _)| *own == column);
-                let bytes = staged.map_or(columns(&solution)[column], |(_, staged)| staged.bytes());
-                writer.write_all_at(bytes, address).map_err(cannot_write(&name))?;
-            }
+            let (writer, columns) = (writer?, columns(&solution));
+            let rows = addresses.into_iter().map(|(i, address)| Piece {
+                address,
+                bytes: columns[i],
+                is_repeated: rests && NODE_ROWS.contains(&DATASETS[i].0),
+            });
+            let bones =
+                bones.iter().map(|(address, bytes)| Piece { address: *address, bytes, is_repeated: false });
+            let mut pieces: Vec<_> = rows.chain(bones).filter(|piece| !piece.bytes.is_empty()).collect();
+            pieces.sort_by_key(|piece| piece.address);
+            let mut image = image.lock().unwrap_or_else(PoisonError::into_inner);
+            writer.write(&pieces, &mut image).map_err(cannot_write(&name))?;
             drop(solution);
             writer.file.sync_data().map_err(cannot_write(&name))?;
             // A run seldom reads its checkpoints, and the next can be written through the same memory.
@@ -204,100 +208,49 @@ impl<'a> CheckpointWriter<'a> {
         self.world.agree(self.publishing.wait())
     }
 
-    /// Writes all of the file but the rows of the solution. Returns each column that is to be written, with its address.
+    /// Returns each column that is to be written, with its address; and the rest of the file.
     fn lay_out(
-        &self,
-        path: &Path,
+        &mut self,
         record: &RunRecord,
         shares: &[[[u64; 2]; DATASETS.len()]],
         u_is_w: bool,
-    ) -> hdf5::Result<Vec<(usize, u64)>> {
-        // HDF5 has checksummed its metadata since format 1.8. Without blocks, it leaves no unchecked gaps.
-        let mut access = file_access();
-        access.fapl().libver_bounds(LibraryVersion::V18, LibraryVersion::V18);
-        access.fapl().meta_block_size(0).small_data_block_size(0);
-        // A buffered write would fail when its dataset is dropped, where no error is seen.
-        access.fapl().sieve_buf_size(0);
-        access.fcpl().obj_track_times(false);
-        let file = access.create(path)?;
-        attribute(&file, "format_version", FORMAT_VERSION)?;
-        attribute(&file, "slab", record.clock.slab)?;
-        attribute(&file, "time", record.clock.time)?;
-        write_small(&file, "case", self.case_text.as_bytes())?;
-        let rows = |ranks: usize, i: usize| {
-            shares[..ranks].iter().map(|share| share[i][1] / (8 * self.widths[i] as u64)).sum::<u64>()
+    ) -> io::Result<(Vec<(usize, u64)>, Bones)> {
+        let rows =
+            |share: &[[u64; 2]; _], i: usize| share[i][1].checked_div(8 * self.widths[i] as u64).unwrap_or(0);
+        let mut rank_offsets = vec![0];
+        shares
+            .iter()
+            .for_each(|share| rank_offsets.push(rank_offsets[rank_offsets.len() - 1] + rows(share, 0)));
+        let shapes = from_fn(|i| [shares.iter().map(|share| rows(share, i) as usize).sum(), self.widths[i]]);
+        let (outline, state) = (Outline { shapes, rank_offsets, u_is_w }, serde_json::to_vec(record)?);
+        let skeleton = match self.skeleton.take().filter(|skeleton| skeleton.suits(&outline, &state)) {
+            Some(skeleton) => skeleton,
+            None => Skeleton::new(&self.directory, &self.case_text, outline, &state)?,
         };
-        write_small(
-            &file,
-            "rank_offsets",
-            &(0..=shares.len()).map(|ranks| rows(ranks, 0)).collect::<Vec<_>>(),
-        )?;
-
-        let mut addresses = Vec::new();
-        for (i, (&width, (name, is_integer))) in self.widths.iter().zip(DATASETS).enumerate() {
-            if width == 0 {
-                continue;
-            }
-            if name == "u" && u_is_w {
-                file.link_hard("w", name)?;
-                continue;
-            }
-            let checksum = joined_checksum(shares.iter().map(|share| share[i].into()));
-            let shape =
-                &[rows(shares.len(), i) as usize, width][..if is_integer || width > 1 { 2 } else { 1 }];
-            let dataset =
-                if is_integer { reserve::<u64> } else { reserve::<f64> }(&file, name, shape, checksum)?;
-            // An empty dataset has no address, and nothing is written to it.
-            addresses.extend(dataset.offset().map(|address| (i, address)));
-        }
-        // Its length varies, and would move the rows.
-        write_small(&file, "state", &serde_json::to_vec(record).map_err(|e| e.to_string())?)?;
-        file.close().map(|()| addresses)
+        let checksums: [u32; DATASETS.len()] =
+            from_fn(|i| joined_checksum(shares.iter().map(|share| share[i].into())));
+        let skeleton = self.skeleton.insert(skeleton);
+        let addresses = skeleton.columns.iter().map(|(i, rows)| (*i, rows.start)).collect();
+        Ok((addresses, skeleton.fill(record.clock, state, &checksums)?))
     }
 }
 
-fn attribute<T: H5Type>(owner: &Location, name: &str, value: T) -> hdf5::Result<()> {
-    owner.new_attr::<T>().create(name)?.write_scalar(&value)
+/// Creates a file as long as one with these `bones`. NFS would take a page beyond its end for zeros, and write those over
+/// another node's rows.
+fn create(path: &Path, bones: &Bones) -> io::Result<()> {
+    File::create(path)?.set_len(bones.last().map_or(0, |(address, bytes)| address + bytes.len() as u64))
 }
 
-/// Creates a contiguous dataset, with its place in the file but without its contents.
-fn reserve<T: H5Type>(file: &hdf5::File, name: &str, shape: &[usize], crc: u32) -> hdf5::Result<Dataset> {
-    let builder = file.new_dataset::<T>().no_chunk().obj_track_times(false);
-    let builder = builder.alloc_time(Some(AllocTime::Early)).fill_time(FillTime::Never);
-    let dataset = builder.shape(shape).create(name)?;
-    attribute(&dataset, "crc32", crc).map(|()| dataset)
-}
-
-fn write_small<T: H5Type + Pod>(file: &hdf5::File, name: &str, values: &[T]) -> hdf5::Result<()> {
-    reserve::<T>(file, name, &[values.len()], crc32fast::hash(cast_slice(values)))?.write_raw(values)
-}
-
-/// The system's error behind one of HDF5's, which reports it only as text.
-pub fn cause_of(error: hdf5::Error) -> io::Error {
-    let errno = |text: &str| text.split_once("errno = ")?.1.split(',').next()?.parse().ok();
-    let stack = error.stack();
-    match stack.iter().flat_map(|stack| stack.iter()).find_map(|frame| errno(frame.desc())) {
-        Some(code) => io::Error::from_raw_os_error(code),
-        None => io::Error::other(error.to_string()),
-    }
-}
-
-/// Opens the file that rank 0 has laid out, for this rank's rows.
+/// Opens the file that rank 0 has created, for this rank's rows.
 fn open_rows(world: &World, path: &Path) -> Result<DirectWriter> {
-    let writer = DirectWriter::open(path).map_err(|cause| match cause.kind() {
+    DirectWriter::open(path).map_err(|cause| match cause.kind() {
         io::ErrorKind::NotFound => Error::run(format!(
             "rank {} cannot see {}; the output directory must be on a file system that all ranks share",
             world.rank(),
             path.display()
         )),
         _ => cannot_write(path)(cause),
-    })?;
-    // NFS writes back the whole of a page that it has cached, which would overwrite another node's
-    // rows with the zeros that the layout left there. So those pages are dropped first.
-    if world.size() > 1 {
-        drop_cached_pages(&writer.file);
-    }
-    Ok(writer)
+    })
 }
 
 /// Lets the system forget those pages of a file that are on the disk.

@@ -92,6 +92,19 @@ impl Assembler {
         Self { block, pattern, values, rhs, slots: Vec::new() }
     }
 
+    /// One with diagonal blocks and no right-hand side, from a scalar one for each function of time. Those have one pattern.
+    pub fn of_diagonals(block: usize, scalars: impl Iterator<Item = Self>) -> Self {
+        let mut whole = None;
+        for (g, scalar) in scalars.enumerate() {
+            let blocks = whole
+                .get_or_insert_with(|| Self::new(scalar.pattern, block))
+                .values
+                .chunks_exact_mut(block * block);
+            blocks.zip(scalar.values).for_each(|(entries, value)| entries[g * (block + 1)] = value);
+        }
+        whole.expect("there is a function of time")
+    }
+
     /// The matrix, on its pattern; and the right-hand side.
     pub fn into_parts(self) -> (Vec<f64>, Vec<f64>) {
         (self.values, self.rhs)

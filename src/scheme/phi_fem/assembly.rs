@@ -51,8 +51,9 @@ impl PhiFem {
         let (element, lift) = (Element::new(case, size), lift(case, size));
         let excess = Formula { expr: initial.expr.clone() - lift.expr.clone(), ..initial.clone() };
         let tuned = background.grid().and_then(|grid| Tuned::new(case, size, &grid.shapes()));
-        // The tuned terms make a whole system sooner than the general ones make its loads.
-        let resting = Resting::new(case, size, &lift).filter(|it| tuned.is_none() || !it.loads_change);
+        // At q = 0 the tuned terms make a whole system sooner than the general ones make its loads.
+        let resting = Resting::new(case, size, &lift)
+            .filter(|it| !(it.loads_change && tuned.is_some() && case.time.degree == 0));
         Self {
             tuned: tuned.filter(|_| resting.is_none()),
             has_lasting_matrix: resting.is_some() && case.only_loads_change(),
@@ -197,8 +198,10 @@ impl PhiFem {
         if let Some(resting) = &self.resting {
             assembler = resting.assemble::<D>(element, slab)?;
         } else if let Some(tuned) = &self.tuned {
-            assembler = tuned.assemble(slab, &self.links)?;
-            if let Before::Initial { quench: true, .. } = slab.before {
+            assembler = tuned.assemble(slab, &element.time, &self.links)?;
+            if !tuned.takes_band(&element.time) {
+                cells::add::<D>(element, slab, &sets.band, Terms::Band, &mut assembler)?;
+            } else if let Before::Initial { quench: true, .. } = slab.before {
                 cells::add::<D>(element, slab, &sets.band, Terms::Before, &mut assembler)?;
             }
         } else {

@@ -20,7 +20,7 @@ use crate::scheme::terms;
 
 /// Below this κτ/(Ch²) + |b|τ/h, the band term leaves φ ∂ₜw and φ ∂ₜv out of L. With them, short steps are
 /// unstable; without them, the order in time is lower.
-const SHORTEST_CONSISTENT_STEP: f64 = 0.2;
+pub const SHORTEST_CONSISTENT_STEP: f64 = 0.2;
 
 /// Which terms are taken.
 #[derive(Clone, Copy, PartialEq, Eq)]

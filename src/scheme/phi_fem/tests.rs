@@ -134,8 +134,16 @@ fn the_tuned_terms_equal_the_general_ones() {
         (3, "(z - 0.45)^2", "2 + sin(4*z + x)*y", "[0, 'cos(x)', 't']"),
     ];
     let fine = [(18, cases[2]), (18, cases[7])];
-    for (cells, (dim, depth, conductivity, velocity)) in cases.map(|case| (7, case)).into_iter().chain(fine) {
-        let problem = format!("{problem}; problem.conductivity={conductivity}; problem.velocity={velocity}");
+    let meshes = cases.map(|case| (7, case)).into_iter().chain(fine);
+    let of_higher_degree = [1, 2].into_iter().flat_map(|q| cases.map(|case| (q, (7, case))));
+    // The steps are too short for the last one's band to have all of its terms.
+    let short = (1, (7, (3, "(z - 0.45)^2", "0.01", "[0, 0, 0]")));
+    for (q, (cells, (dim, depth, conductivity, velocity))) in
+        meshes.map(|it| (0, it)).chain(of_higher_degree).chain([short])
+    {
+        let problem = format!(
+            "{problem}; time.degree={q}; problem.conductivity={conductivity}; problem.velocity={velocity}"
+        );
         let phi =
             format!("domain.level_set=(x - 0.4 - 0.5*t)^2 + (y - 0.5)^2 + {depth} - 0.13 + 0.01*sin(9*x)");
         let fixture =

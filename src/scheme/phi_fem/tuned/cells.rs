@@ -22,13 +22,14 @@ use crate::wide::wide;
 
 pub struct Tensors {
     /// κ; or 1, if it varies.
-    conductivity: f64,
+    pub conductivity: f64,
     /// For coefficients that vary.
     quadrature: Option<Quadrature>,
-    capacity: f64,
-    volume: f64,
-    /// γh².
-    band_weight: f64,
+    pub capacity: f64,
+    pub volume: f64,
+    /// h, and γh².
+    pub diameter: f64,
+    pub band_weight: f64,
     /// For each shape.
     gradients: Vec<[Point; VERTICES]>,
     metrics: Vec<Metric>,
@@ -52,6 +53,7 @@ impl Tensors {
             quadrature: coefficients.strength().is_none().then(|| Quadrature::new(shapes)),
             capacity: coefficients.capacity,
             volume: volume(&shapes[0]),
+            diameter: diameter(&shapes[0]),
             band_weight: case.method.gamma * diameter(&shapes[0]).powi(2),
             metrics: gradients.iter().map(|all| all.map(|a| all.map(|b| inner(a, b)))).collect(),
             gradients,
@@ -68,11 +70,12 @@ pub struct Work {
     pub matrix: Pairs,
     pub skew: Pairs,
     /// eᵢ at vertex k.
-    slopes: Square,
+    pub slopes: Square,
     /// The matrix is still owed Σₖ (mixedᵢₖ eⱼₖ + mixedⱼₖ eᵢₖ).
     mixed: Square,
-    quadratic: Pairs,
-    mass: Pairs,
+    /// In the band, ρ at last.
+    pub quadratic: Pairs,
+    pub mass: Pairs,
     at_points: AtPoints,
 }
 
@@ -145,6 +148,91 @@ impl Work {
     }
 }
 
+impl Work {
+    /// The terms of a slab that has the duration of the `samples`, on some cells of a `shape`, but for the solution before. `old` is −1 on the old cells,
+    /// and 0 on the new. Returns the right-hand side, and leaves C ∫ φ₀² λᵢλⱼ in `mass`.
+    #[inline(always)]
+    pub fn sum<const N: usize, const P: usize>(
+        &mut self,
+        tensors: &Tensors,
+        (batch, shape, in_band): (&Batch, usize, bool),
+        old: Lanes,
+        samples: &mut Samples,
+    ) -> [Lanes; N] {
+        let (heat, step, mut rhs) = (tensors.capacity * tensors.volume, samples.duration, [Lanes::ZERO; N]);
+        let (quadrature, varies) = (tensors.quadrature.as_ref(), samples.coefficients.conductivity.is_none());
+        if let Some(quadrature) = quadrature {
+            samples.take(batch, &quadrature.offsets[shape], (varies || in_band).then_some(in_band.into()));
+        }
+        let varying =
+            quadrature.filter(|_| varies).map(|quadrature| (quadrature, &samples.conductivities[..]));
+        self.diffusion::<N, P>(
+            &tensors.metrics[shape],
+            step * tensors.conductivity * tensors.volume,
+            varying,
+        );
+        add_load::<N>(&self.fields[3], &self.fields[1], &(step * tensors.volume).into(), &mut rhs);
+        if in_band {
+            self.band::<N, P>(tensors, shape, (step, samples), &mut rhs);
+        }
+        if let Some(quadrature) = quadrature.filter(|_| samples.coefficients.is_carried()) {
+            let Self { fields, at_points, matrix, skew, .. } = self;
+            let cell = (&tensors.gradients[shape], step * heat);
+            add_advection::<N>(quadrature, cell, &fields[1], &samples.velocities, at_points, [matrix, skew]);
+        }
+        add_mass::<N>(&self.fields[2], 0.5 * heat, &mut self.matrix);
+        self.weigh::<N, P>(tensors, 0);
+        finish_matrix::<N, P>(&self.mixed, &self.slopes, &(-old - 0.5), &self.mass, &mut self.matrix);
+        rhs
+    }
+
+    /// Makes `mass` C ∫ φ² λᵢλⱼ, for the φ that is one of the `fields`.
+    #[inline(always)]
+    pub fn weigh<const N: usize, const P: usize>(&mut self, tensors: &Tensors, field: usize) {
+        self.mass[..P].fill(Lanes::ZERO);
+        add_mass::<N>(&self.fields[field], tensors.capacity * tensors.volume, &mut self.mass);
+    }
+
+    /// Adds the heat that the `old` cells start with to `rhs`, given φ₀ and its `mass`.
+    #[inline(always)]
+    pub fn add_before<const N: usize>(
+        &mut self,
+        (tensors, slab): (&Tensors, &Slab),
+        (batch, in_band): (&Batch, bool),
+        old: Lanes,
+        rhs: &mut [Lanes; N],
+    ) {
+        match slab.before {
+            Before::Slab(_) => {
+                for j in 0..N {
+                    let previous = old.if_negative(self.previous[j]);
+                    for i in 0..N {
+                        rhs[i] = self.mass[node_between(N, i, j)].mul_add(previous, rhs[i]);
+                    }
+                }
+            }
+            Before::Initial { quench: true, .. } if in_band => {}
+            Before::Initial { excess, .. } => {
+                batch.gather(&slab.spaces.data, excess.into(), &mut self.quadratic);
+                to_bernstein::<N>(&mut self.quadratic);
+                add_load::<N>(
+                    &self.quadratic,
+                    &self.fields[0],
+                    &(old * -(tensors.capacity * tensors.volume)),
+                    rhs,
+                );
+            }
+        }
+    }
+}
+
+/// −1 on the old cells of a `batch`, and 0 on the new.
+#[inline(always)]
+pub fn old_cells(slab: &Slab, batch: &Batch, in_band: bool) -> Lanes {
+    let is_old = |lane: usize| slab.sets.cells[batch.items[lane] as usize].is_old();
+    if in_band { Lanes::from_fn(|lane| -f64::from(is_old(lane))) } else { -Lanes::ONE }
+}
+
 wide! {
     /// The terms on a `batch` of cells with N vertices and P nodes. Returns the right-hand side.
     pub fn integrate<const N: usize, const P: usize>(
@@ -156,50 +244,12 @@ wide! {
         work: &mut Work,
         samples: &mut Samples,
     ) -> [Lanes; N] {
-        let (metric, step) = (&tensors.metrics[shape], slab.step);
         for field in &mut work.fields {
             to_bernstein::<N>(field);
         }
-        let is_old = |lane: usize| slab.sets.cells[batch.items[lane] as usize].is_old();
-        // −1 on the old cells, and 0 on the new.
-        let old = if in_band { Lanes::from_fn(|lane| -f64::from(is_old(lane))) } else { -Lanes::ONE };
-
-        let (heat, mut rhs) = (tensors.capacity * tensors.volume, [Lanes::ZERO; N]);
-        let (quadrature, varies) = (tensors.quadrature.as_ref(), samples.coefficients.conductivity.is_none());
-        if let Some(quadrature) = quadrature {
-            samples.take(batch, &quadrature.offsets[shape], (varies || in_band).then_some(in_band.into()));
-        }
-        let varying = quadrature.filter(|_| varies).map(|quadrature| (quadrature, &samples.conductivities[..]));
-        work.diffusion::<N, P>(metric, step * tensors.conductivity * tensors.volume, varying);
-        add_load::<N>(&work.fields[3], &work.fields[1], &(step * tensors.volume).into(), &mut rhs);
-        if in_band {
-            work.band::<N, P>(tensors, shape, (step, samples), &mut rhs);
-        }
-        if let Some(quadrature) = quadrature.filter(|_| samples.coefficients.is_carried()) {
-            let Work { fields, at_points, matrix, skew, .. } = work;
-            let cell = (&tensors.gradients[shape], step * heat);
-            add_advection::<N>(quadrature, cell, &fields[1], &samples.velocities, at_points, [matrix, skew]);
-        }
-        add_mass::<N>(&work.fields[2], 0.5 * heat, &mut work.matrix);
-        work.mass[..P].fill(Lanes::ZERO);
-        add_mass::<N>(&work.fields[0], heat, &mut work.mass);
-        finish_matrix::<N, P>(&work.mixed, &work.slopes, &(-old - 0.5), &work.mass, &mut work.matrix);
-        match slab.before {
-            Before::Slab(_) => {
-                for j in 0..N {
-                    let previous = old.if_negative(work.previous[j]);
-                    for i in 0..N {
-                        rhs[i] = work.mass[node_between(N, i, j)].mul_add(previous, rhs[i]);
-                    }
-                }
-            }
-            Before::Initial { quench: true, .. } if in_band => {}
-            Before::Initial { excess, .. } => {
-                batch.gather(&slab.spaces.data, excess.into(), &mut work.quadratic);
-                to_bernstein::<N>(&mut work.quadratic);
-                add_load::<N>(&work.quadratic, &work.fields[0], &(old * -heat), &mut rhs);
-            }
-        }
+        let old = old_cells(slab, batch, in_band);
+        let mut rhs = work.sum::<N, P>(tensors, (batch, shape, in_band), old, samples);
+        work.add_before((tensors, slab), (batch, in_band), old, &mut rhs);
         rhs
     }
 }

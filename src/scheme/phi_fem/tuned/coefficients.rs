@@ -1,7 +1,7 @@
 //! A conductivity that varies, and a velocity, at the same quadrature points as the general terms take them.
 
 use crate::case::Material;
-use crate::element::{Bary, Lanes, Point, combine, minus};
+use crate::element::{Bary, GaussPoint, Lanes, Point, combine, minus};
 use crate::error::Result;
 use crate::mesh::Size;
 use crate::scheme::batch::Batch;
@@ -50,10 +50,13 @@ pub fn offsets(points: &[Bary], corners: &[Point], first: Point) -> Vec<Point> {
     points.iter().map(|at| minus(combine(at, corners), first)).collect()
 }
 
-/// The coefficients on one batch after another, in the middle of the slab.
+/// The coefficients on one batch after another.
 pub struct Samples<'a> {
     pub coefficients: &'a Coefficients,
     slab: &'a Slab<'a>,
+    /// Of the Gauss point at which they are taken; and τ times its weight.
+    pub level: usize,
+    pub duration: f64,
     places: Vec<Lanes>,
     /// κ at each point, and then each component of its gradient if that was asked for.
     pub conductivities: Vec<Lanes>,
@@ -66,13 +69,26 @@ pub struct Samples<'a> {
 impl<'a> Samples<'a> {
     pub fn new(coefficients: &'a Coefficients, slab: &'a Slab) -> Self {
         let (places, conductivities, velocities) = Default::default();
-        Self { coefficients, slab, places, conductivities, velocities, outcome: Ok(()) }
+        Self {
+            coefficients,
+            slab,
+            level: 0,
+            duration: 0.0,
+            places,
+            conductivities,
+            velocities,
+            outcome: Ok(()),
+        }
+    }
+
+    pub fn move_to(&mut self, gauss: &GaussPoint) {
+        (self.level, self.duration) = (gauss.level, gauss.weight * self.slab.step);
     }
 
     /// Samples b at these [`offsets`] in each of the `cells`, and κ if this many of its `derivatives` are wanted.
     #[inline(always)]
     pub fn take(&mut self, cells: &Batch, offsets: &[Point], derivatives: Option<usize>) {
-        let (mesh, t) = (&self.slab.spaces.mesh, self.slab.times[1]);
+        let (mesh, t) = (&self.slab.spaces.mesh, self.slab.times[self.level]);
         self.places.resize(3 * offsets.len(), Lanes::ZERO);
         for (c, places) in self.places.chunks_exact_mut(offsets.len()).enumerate() {
             let first =

@@ -191,12 +191,12 @@ wide! {
         let (quadratic, linear) = (&slab.spaces.geometry, &slab.spaces.unknowns.space);
         let (near, far) = (near_cells.nodes::<P>(quadratic), far_cells.nodes::<P>(quadratic));
         let vertices = (near_cells.nodes::<N>(linear), far_cells.nodes::<N>(linear));
-        let (records, mut nodes, mut opposites) = (slab.fields.quadruples(), [[0; NODES + VERTICES]; LANES], [[0; 2]; LANES]);
+        let (phi, mut nodes, mut opposites) = (slab.fields.phi(samples.level), [[0; NODES + VERTICES]; LANES], [[0; 2]; LANES]);
         for lane in 0..LANES {
             one_turn_at_a_time();
             for a in 0..P + N {
                 nodes[lane][a] = if a < P { near[lane][kind.near[a]] } else { far[lane][kind.far[a - P]] };
-                work.phi[a].0[lane] = records[nodes[lane][a] as usize][1];
+                work.phi[a].0[lane] = phi.at(nodes[lane][a]);
             }
             opposites[lane] = [vertices.0[lane][kind.near[N - 1]], vertices.1[lane][kind.far[0]]];
         }
@@ -214,7 +214,7 @@ wide! {
         }
         for i in 0..N + 1 {
             for j in 0..i + 1 {
-                products[i][j] = products[i][j] * slab.step;
+                products[i][j] = products[i][j] * samples.duration;
             }
         }
         let entries = &mut sums.entries[..];
@@ -246,9 +246,9 @@ wide! {
         sums: &mut Sums,
     ) {
         let nodes = batch.nodes::<P>(&slab.spaces.geometry);
-        let records = slab.fields.quadruples();
+        let phi = slab.fields.phi(samples.level);
         for a in 0..P {
-            work.phi[a] = Lanes::from_fn(|lane| records[nodes[lane][kind.near[a]] as usize][1]);
+            work.phi[a] = Lanes::from_fn(|lane| phi.at(nodes[lane][kind.near[a]]));
         }
         let traces = &mut work.at_points[..kind.offsets[1].len() * (N + 1)];
         contract(&kind.traces, traces.len(), &work.phi[..P], traces);
@@ -258,7 +258,7 @@ wide! {
         for (traces, linear) in traces.chunks_exact(N + 1).zip(&kind.linear) {
             one_turn_at_a_time();
             for i in 0..N - 1 {
-                let test = traces[N] * (-slab.step * linear[i]);
+                let test = traces[N] * (-samples.duration * linear[i]);
                 for j in 0..N {
                     rows[i][j] = test.mul_add(traces[j], rows[i][j]);
                 }

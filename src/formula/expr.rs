@@ -115,7 +115,7 @@ impl Expr {
         self.0.variables & !(1 << Var::T as u8) == 0
     }
 
-    pub(super) fn is(&self, value: f64) -> bool {
+    pub fn is(&self, value: f64) -> bool {
         self.as_constant() == Some(value)
     }
 

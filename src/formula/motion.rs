@@ -24,6 +24,21 @@ impl Expr {
         self.depends_on(Var::T) && !glides
     }
 
+    /// A number that is the same at two times only if it is then the same function of the place.
+    pub fn pose(&self, t: f64) -> u128 {
+        let frozen = self.fold(&mut Memo::default(), |expr, args: &[Expr]| match (expr.op(), args) {
+            _ if !expr.depends_on(Var::T) => expr.clone(),
+            (Op::Variable(_), _) => Expr::constant(t),
+            // They depend only on how far their tool has worked. The variable keeps that from being taken for a time.
+            (op @ Op::Beads(beads, _), [x, y, z, _]) => {
+                let distance = Expr::variable(Var::T) + Expr::constant(beads.path.distance(t));
+                Expr::apply(op.clone(), [x.clone(), y.clone(), z.clone(), distance])
+            }
+            (op, _) => Expr::simplified(op, args),
+        });
+        frozen.id()
+    }
+
     /// Whether it may have such a jump.
     pub fn may_jump(&self) -> bool {
         let jumps = |part: &Expr| part.is_staircase() || matches!(part.op(), Op::Mod) && part.is_uniform();

@@ -12,7 +12,7 @@ mod survey;
 
 pub use cell_sets::{CellSets, Face};
 pub use clip::{Clipped, Piece, REFERENCE, clip, kept_first, subdivide};
-pub use cut::{Cut, CutRule, Cutter, Facet, FacetRule, Solids, SurfacePoint};
+pub use cut::{Cut, CutRule, Cutter, Facet, FacetRule, Pose, Solids, SurfacePoint};
 pub use domain_sample::DomainSample;
 pub use front::{Front, FrontPoint, Interpolant, Lattice, Origin};
 pub use level_set::{FormulaLevelSet, LevelSet};

@@ -126,7 +126,7 @@ impl<'a> SlabSolver<'a> {
             ),
         };
         // A domain that moves has another stencil in the next slab.
-        self.spare.equations.take_if(|_| case.moves());
+        self.spare.equations.take_if(|_| matches!(scheme, Scheme::Cut(scheme) if scheme.moves()));
         effort
     }
 }

@@ -59,6 +59,15 @@ fn assert_discarded_slabs_leave_no_trace(world: &World) {
         assert!(few > 0 && many >= few + steps.len(), "{few} and {many} repartitions");
         assert!(plain == hesitant, "with {settings:?}");
     }
+    // The disk waits, and so some slabs take the geometry of the last that was attempted.
+    let waiting = [
+        "domain.level_set=(x - 8*min(t, 0.05) - 8*max(t - 0.17, 0))^2 + y^2 - 1",
+        "problem={source='if(x < 0.31, 9, 0)', conductivity='1 + u'}",
+        "method.formulation=cut",
+        "materials.core={region='x - 0.2', conductivity=3}",
+    ];
+    let [plain, hesitant] = [&[][..], &[0.3, 0.02]].map(|tried| bits(world, &waiting, &steps, tried).0);
+    assert!(plain == hesitant, "with pauses");
     // A slab of another length makes the next assemble its matrix, which it may else have kept.
     let at_rest = ["domain.level_set=x^2 + y^2 - 0.3", "method={formulation='cut', degree=2}"];
     for changing in [

@@ -24,6 +24,7 @@ mod orders;
 mod ordinary_cases;
 mod paper;
 mod partition;
+mod pauses;
 mod printing;
 mod ranks;
 mod restart;

@@ -23,5 +23,6 @@ mod whole;
 pub use cutter::Cutter;
 pub use facet::Facet;
 pub use facet_rule::{FacetRule, SurfacePoint};
+pub use resting::Pose;
 pub use solids::{Field, Jet, Solids};
 pub use whole::{Cut, CutRule};

@@ -1,4 +1,4 @@
-//! A cell that only things at rest cut keeps its cut while something else moves.
+//! What is at rest keeps its cut: a cell while something else moves, and all cells while the motion pauses.
 
 use std::rc::Rc;
 
@@ -7,6 +7,7 @@ use rustc_hash::FxHashMap;
 use super::beads::Lull;
 use super::cell::{Content, CutCell};
 use super::solids::Solids;
+use crate::formula::{Expr, Var};
 
 /// All that such a cut follows from.
 pub struct Causes {
@@ -50,7 +51,24 @@ impl Resting {
     }
 }
 
+/// Where the solids are while they rest. Equal ones have the same cut.
+#[derive(PartialEq)]
+pub struct Pose(Vec<u128>);
+
 impl Solids {
+    /// That throughout a slab with levels at these `times`, unless something moves in it.
+    pub fn pose_during(&self, times: &[f64]) -> Option<Pose> {
+        let pose = |[expr, rate]: &[Expr; 2]| {
+            let (first, is_still) =
+                (expr.pose(times[0]), |&t: &f64| rate.substitute(Var::T, &Expr::constant(t)).is(0.0));
+            // A motion may start or stop at either end, and have a speed there.
+            (times[1..].iter().all(|&t| expr.pose(t) == first)
+                && times[1..times.len() - 1].iter().all(is_still))
+            .then_some(first)
+        };
+        self.motions.iter().map(pose).collect::<Option<_>>().filter(|_| self.front.is_none()).map(Pose)
+    }
+
     /// Whether a primitive stays where it is, but for the growth of beads.
     pub(super) fn rests(&self, primitive: usize) -> bool {
         !self.functions[primitive].moves || self.csg.beads.iter().any(|call| call.primitive == primitive)

@@ -71,8 +71,10 @@ pub struct Solids {
     /// For each material but the last, which holds what is left. The domain is solid 0.
     tests: Vec<Test>,
     /// The last of the functions, if the domain also ends at a free boundary.
-    front: Option<usize>,
+    pub(super) front: Option<usize>,
+    /// Whether any changes during the run; and of the primitives and the solids that do, the formula and its rate.
     pub moves: bool,
+    pub(super) motions: Vec<[Expr; 2]>,
     /// Whether they grow by beads or by layers, whose faces have no speed.
     pub prints: bool,
     /// The degree of a curved facet.
@@ -113,6 +115,8 @@ impl Solids {
         };
         let tests = case.materials().map(|material| &material.region).filter_map(test).collect();
         let csg = Csg::new(&solids, size.bounds);
+        let formulas = csg.primitives.iter().map(|primitive| &primitive.expr).chain(&solids);
+        let motion = |expr: &Expr| expr.depends_on(Var::T).then(|| [expr.clone(), expr.derivative(Var::T)]);
         Self {
             functions: csg
                 .primitives
@@ -122,6 +126,7 @@ impl Solids {
                 .collect(),
             front: None,
             moves: solids.iter().any(|solid| solid.depends_on(Var::T)),
+            motions: formulas.filter_map(motion).collect(),
             prints: !csg.beads.is_empty() || case.lays_layers(),
             degree: case.method.degree.max(2),
             csg,

@@ -21,7 +21,7 @@ use crate::case::{Case, Condition, Contact, Inflow, Material, Steps};
 use crate::element::{Point, TimeBasis};
 use crate::error::Result;
 use crate::formula::{Expr, Var};
-use crate::geometry::{Cut, Cutter, Interpolant, Solids};
+use crate::geometry::{Cut, Cutter, Interpolant, Pose, Solids};
 use crate::linalg::{Planes, System};
 use crate::mesh::{Clock, Grid, Size};
 use crate::parallel::World;
@@ -62,6 +62,8 @@ pub struct CutFem {
     cutter: Option<Cutter>,
     last_cut: Option<(f64, Rc<Cut>)>,
     pub space: CutSpace,
+    /// That of the solids, unless they move in this slab.
+    pose: Option<Pose>,
     pub(super) boundaries: Vec<Boundary>,
     /// See [`Self::held_parts`].
     pub(super) held: Vec<(u32, usize)>,
@@ -164,6 +166,7 @@ impl CutFem {
             cutter: None,
             last_cut: None,
             space: CutSpace::default(),
+            pose: None,
             boundaries: Vec::new(),
             held: Vec::new(),
             open_wall: None,
@@ -174,14 +177,19 @@ impl CutFem {
         self.time.levels.len() - 1
     }
 
-    /// Whether the materials and the conditions are in the same places in every slab.
+    /// Whether the domain or a region moves in this slab.
+    pub fn moves(&self) -> bool {
+        self.pose.is_none()
+    }
+
+    /// Whether the materials and the conditions are in the same places for as long as the space lasts.
     pub(super) fn is_at_rest(&self) -> bool {
-        !self.solids.moves && !self.conditions_move
+        !self.moves() && !self.conditions_move
     }
 
     /// Whether it assembles a matrix that is the same for all slabs of one length.
     pub fn has_lasting_matrix(&self) -> bool {
-        self.has_lasting_coefficients && self.is_at_rest() && self.plan.is_none()
+        self.has_lasting_coefficients && !self.solids.moves && !self.conditions_move && self.plan.is_none()
     }
 
     /// Once a slab on this geometry has taken it.
@@ -191,12 +199,12 @@ impl CutFem {
 
     /// Drops all that belongs to the present spaces.
     pub fn forget(&mut self) {
-        (self.cutter, self.last_cut, self.space, self.boundaries, self.assigned, self.path) =
-            Default::default();
-        self.forget_loads();
+        (self.cutter, self.last_cut, self.boundaries) = Default::default();
+        self.forget_space();
     }
 
-    fn forget_loads(&mut self) {
+    fn forget_space(&mut self) {
+        (self.space, self.pose, self.assigned, self.path) = Default::default();
         self.loads.iter_mut().for_each(|(load, _)| load.forget());
         self.reactions.iter_mut().for_each(Reaction::forget);
     }
@@ -205,28 +213,33 @@ impl CutFem {
     pub fn follow(&mut self, field: Rc<Interpolant>) {
         self.solids.follow(field);
         self.last_cut = None;
-        self.forget_loads();
     }
 
-    /// Cuts the cells and numbers the unknowns of the slab that ends at `clock`. *Collective.*
+    /// Cuts the cells and numbers the unknowns of the slab that ends at `clock`, unless the solids rest where they did in the
+    /// last. *Collective.*
     pub fn mark(&mut self, world: &World, spaces: &FunctionSpaces, clock: Clock) {
-        if self.cutter.is_some() && !self.solids.moves {
+        let (mesh, times) = (&spaces.mesh, clock.levels(&self.time));
+        let pose = self.solids.pose_during(&times);
+        if pose.is_some() && pose == self.pose {
             return;
         }
-        (self.space, self.assigned, self.path) = Default::default();
-        let (mesh, times) = (&spaces.mesh, clock.levels(&self.time));
-        let (cutter, mut cuts) = (self.cutter.get_or_insert_with(|| Cutter::new(world, mesh)), Vec::new());
-        for &t in times.iter().take(if self.solids.moves { times.len() } else { 1 }) {
+        self.forget_space();
+        // At rest, one level stands for all.
+        let (times, mut cuts) = (if pose.is_some() { &times[1..2] } else { &times[..] }, Vec::new());
+        let cutter = self.cutter.get_or_insert_with(|| Cutter::new(world, mesh));
+        for &t in times {
             let known = self.last_cut.take().filter(|(time, _)| *time == t);
             cuts.push(known.map_or_else(|| Rc::new(cutter.cut(mesh, &self.solids, t)), |(_, cut)| cut));
             self.last_cut = cuts.last().map(|cut| (t, cut.clone()));
         }
-        self.space = CutSpace::new(world, spaces, (&self.solids, &self.rules), cuts, &times);
+        (self.space, self.pose) =
+            (CutSpace::new(world, spaces, (&self.solids, &self.rules), cuts, times), pose);
     }
 
     /// Samples what does not depend on the solution. *Collective*; an error is this rank's alone.
     pub fn prepare(&mut self, world: &World, spaces: &FunctionSpaces, clock: Clock) -> Result<()> {
         self.space.limiter = Limiter::default();
+        let is_sound = if self.assigned.is_none() { self.check_level_sets(spaces, clock) } else { Ok(()) };
         if !self.has_lasting_band() || self.assigned.is_none() {
             (self.assigned, self.path) = (Some(self.assign_conditions(clock)), OnceCell::new());
             self.held = self.held_parts();
@@ -234,7 +247,7 @@ impl CutFem {
         } else if self.conditions_move {
             self.move_conditions(spaces, clock);
         }
-        let outcome = self.check_level_sets(spaces, clock).and(self.assigned.clone().unwrap_or(Ok(())));
+        let outcome = is_sound.and(self.assigned.clone().unwrap_or(Ok(())));
         outcome.and(self.prepare_loads(world, spaces, clock))
     }
 
@@ -285,9 +298,6 @@ impl CutFem {
 
     /// Fails if a level set is undefined on a cut cell, where that would pass for a boundary.
     fn check_level_sets(&self, FunctionSpaces { mesh, .. }: &FunctionSpaces, clock: Clock) -> Result<()> {
-        if !self.solids.moves && clock.slab > 1 {
-            return Ok(());
-        }
         let mut vertices: Vec<u32> = self
             .space
             .sets
@@ -403,7 +413,7 @@ impl CutFem {
                 sink,
             )?;
         }
-        if self.solids.prints {
+        if self.solids.prints && self.moves() {
             intake::lay(slab, self.deposit.as_ref(), only_exchanges, sink)?;
         }
         if !only_exchanges && leaves_band {

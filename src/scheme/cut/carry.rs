@@ -76,9 +76,10 @@ impl CutSpace {
         if !world.any(!temperature.pieces.is_empty()) {
             return u;
         }
-        // At rest, the same pieces have been stored.
-        let splits = (self.parts.levels() == 1).then(|| self.splits(world, spaces, level));
         let (mesh, stored, mut first) = (&spaces.mesh, temperature.pieces, 0);
+        // After another slab at rest, the same pieces have been stored.
+        let splits = (self.parts.levels() == 1).then(|| self.splits(world, spaces, level));
+        let splits = splits.filter(|it| it.pieces.iter().map(|piece| &piece.key).eq(stored.parts().0));
         let vertices: FxHashSet<u64> =
             stored.parts().0.iter().take_while(|_| splits.is_none()).map(|key| key[0]).collect();
         let is_near = |&(_, cell, _): &(u32, u32, usize)| vertices.contains(&mesh.cell_key(cell)[0]);

@@ -67,9 +67,9 @@ impl CutFem {
         Ok(())
     }
 
-    /// Whether all slabs have the same band and ghost penalty.
+    /// Whether all slabs of the space have the same band and ghost penalty.
     pub(super) fn has_lasting_band(&self) -> bool {
-        self.is_at_rest() || !self.solids.moves && !self.laws[self.count_walls()..].iter().any(Law::is_held)
+        self.is_at_rest() || !self.moves() && !self.laws[self.count_walls()..].iter().any(Law::is_held)
     }
 
     pub(super) fn surroundings<'a>(&'a self, grid: Option<&'a Grid>) -> Surroundings<'a> {

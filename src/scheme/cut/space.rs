@@ -1,4 +1,4 @@
-//! The finite element space of one slab. It serves every slab for as long as nothing moves.
+//! The finite element space of one slab. It serves later ones for as long as nothing moves.
 
 use std::cell::OnceCell;
 use std::ops::Range;

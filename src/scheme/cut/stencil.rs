@@ -42,7 +42,7 @@ pub struct Surroundings<'a> {
     pub contacts: &'a [([usize; 2], Sampler)],
     pub gamma: f64,
     pub grid: Option<&'a Grid>,
-    /// Whether the materials and the held surfaces are in the same places in every slab; and whether other surfaces move over them.
+    /// Whether the materials and the held surfaces stay in their places; and whether other surfaces move over them.
     pub is_at_rest: bool,
     pub conditions_move: bool,
 }

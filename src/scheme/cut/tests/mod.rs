@@ -5,9 +5,12 @@ mod shortcuts;
 mod stencil;
 mod tuned;
 
+use std::rc::{Rc, Weak};
+
 use super::CutFem;
 use crate::geometry::{Cut, Cutter, Solids};
 use crate::linalg::{Detail, Planes, Strips, System};
+use crate::mesh::Clock;
 use crate::parallel::World;
 use crate::scheme::fixture::{Fixture, assert_near, multiply};
 
@@ -95,6 +98,34 @@ fn a_residual_alone_has_the_bits_of_one_with_its_matrix() {
             .unwrap();
         assert!(alone.detail() == Detail::Residual);
         assert!(alone.rhs().joined() == assemble(&fixture, &scheme, &before, &u).rhs, "{more}");
+    }
+}
+
+/// The slabs are a quarter long.
+#[test]
+fn a_space_lasts_for_as_long_as_the_solids_pause() {
+    for (setting, expected) in [
+        ("domain.level_set=x - 0.3", "new same same same"),
+        ("domain.level_set=x - 0.3 - t/2", "moves moves moves moves"),
+        ("domain.level_set=x - 0.3 - min(t, 0.25)", "moves new same same"),
+        ("domain.level_set=x - 0.3 - min(t, 0.26)", "moves moves new same"),
+        ("domain.level_set=x - 0.3 - max(t - 0.5, 0)", "new same moves moves"),
+        ("domain={level_set='x - 0.3 - 0.3*floor(2*t)', deposit=0}", "new same moves new"),
+        ("materials.core={region='x - if(t < 0.3, 0.2, 0.6)', capacity=2}", "new moves new same"),
+        // It is in one place at the start, the middle and the end of each, but has a speed there.
+        ("domain.level_set=x - 0.3 - mod(t, 0.125)", "moves moves moves moves"),
+    ] {
+        let fixture = Fixture::new(2, 4, setting);
+        let (mut scheme, mut clock) = (CutFem::new(&fixture.case, fixture.background.size), Clock::default());
+        let mut last = Weak::new();
+        let found = [0.25, 0.5, 0.75, 1.0].map(|t| {
+            clock = clock.then(t, 0.25);
+            scheme.mark(&World::alone(), &fixture.spaces, clock);
+            let is_same = std::mem::replace(&mut last, Rc::downgrade(&scheme.space.pattern)).ptr_eq(&last);
+            assert_eq!(scheme.moves(), scheme.space.parts.levels() > 1);
+            if is_same { "same" } else { ["new", "moves"][usize::from(scheme.moves())] }
+        });
+        assert_eq!(found.join(" "), expected, "{setting}");
     }
 }
 

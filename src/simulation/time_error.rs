@@ -71,7 +71,7 @@ wide! {
 fn weights<'a>(world: &World, here: &'a Discretisation, start: &[f64]) -> Cow<'a, [f64]> {
     let (spaces, dofs) = (&here.subdomain.spaces, here.scheme.dofs());
     if let Scheme::Cut(scheme) = &here.scheme {
-        return scheme.space.shares(world, spaces, scheme.last_level()).into();
+        return scheme.shares(world, spaces);
     }
     // φ-FEM has no unknowns before its first slab.
     let mut depths = vec![[0.0; 2]; dofs.nodes.len()];

@@ -249,3 +249,31 @@ fn converge_vouches_for_no_digit_of_a_pulse_that_every_level_misses() {
     let verdict = outcome.stdout.lines().find(|line| line.starts_with("probe_1")).unwrap();
     assert!(verdict.contains("warn") && !verdict.contains("no longer changes"), "{}", outcome.stdout);
 }
+
+/// A steel plate at 300 K, in 80 by 20 cells.
+const PLATE: &str = r#"
+mesh = { lower = [0, 0], upper = [0.2, 0.05], cells = [80, 20] }
+problem = { initial = 300, capacity = 4e6, conductivity = 40 }
+walls.all.flux = 0
+time.end = 100
+output.probes = [[0.1, 0.039], [0.1, 0.03], [0.185, 0.035]]
+"#;
+
+#[test]
+fn a_held_temperature_that_keeps_meeting_new_material_takes_few_slabs() {
+    let study = Study::of_text(PLATE);
+    let rolled = "domain.level_set=y - 0.0413; surfaces.roll={where='abs(x - 0.002*t) < 0.01', temperature=1000}; surfaces.all.flux=0";
+    let swept = "problem.velocity=[0.05, 0]; walls.xmin.temperature=1000; walls.xmax.temperature=300; output.probes=[[0.1, 0.039], [0.1, 0.03], [0.15, 0.035]]";
+    for settings in [rolled, swept] {
+        let (run, right) = (
+            study.solve_warned(1, settings),
+            study.solve_warned(1, &format!("{settings}; time.steps=500; time.degree=1")),
+        );
+        assert!(run.number("slabs") + run.number("rejected_slabs") < 130.0, "{settings}");
+        for probe in ["probes.0", "probes.1", "probes.2"] {
+            assert!((run.number(probe) - right.number(probe)).abs() < 0.7, "{probe} with {settings}");
+        }
+        let exact = format!("{settings}; solver.tolerance=1e-12");
+        study.solve_warned(3, &exact).assert_same(&study.solve_warned(1, &exact), 1e-7);
+    }
+}

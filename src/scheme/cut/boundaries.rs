@@ -33,6 +33,14 @@ pub struct Boundary {
 }
 
 impl Boundary {
+    /// Those behind the points at which it holds.
+    pub fn parts(&self, space: &CutSpace) -> impl Iterator<Item = u32> {
+        let parts = self.on(space).parts;
+        let lanes =
+            (0..parts.count).filter(|&lane| self.weights.iter().any(|weights| weights.0[lane] != 0.0));
+        lanes.map(move |lane| parts.items[lane][0])
+    }
+
     /// The patches that it lies on.
     pub fn on<'a>(&self, space: &'a CutSpace) -> &'a Patches {
         &space.level(self.gauss + 1).patches[self.patches]

@@ -69,7 +69,7 @@ impl CutFem {
 
     /// Whether all slabs of the space have the same band and ghost penalty.
     pub(super) fn has_lasting_band(&self) -> bool {
-        self.is_at_rest() || !self.moves() && !self.laws[self.count_walls()..].iter().any(Law::is_held)
+        self.is_at_rest() || !self.moves() && !self.holds_a_surface()
     }
 
     pub(super) fn surroundings<'a>(&'a self, grid: Option<&'a Grid>) -> Surroundings<'a> {
@@ -103,15 +103,15 @@ impl CutFem {
         self.path = path;
     }
 
+    pub(super) fn holds_a_surface(&self) -> bool {
+        self.laws[self.count_walls()..].iter().any(Law::is_held)
+    }
+
     /// The parts with a surface that may be held at a temperature, each with its condition, in ascending order.
     pub(super) fn held_parts(&self) -> Vec<(u32, usize)> {
         let held = self.boundaries.iter().filter(|boundary| self.laws[boundary.condition].is_held());
-        let parts = held.flat_map(|boundary @ Boundary { condition, weights, .. }| {
-            let parts = boundary.on(&self.space).parts;
-            let lanes = (0..parts.count).filter(|&lane| weights.iter().any(|weights| weights.0[lane] != 0.0));
-            lanes.map(move |lane| (parts.items[lane][0], *condition))
-        });
-        let mut parts: Vec<_> = parts.collect();
+        let mut parts: Vec<_> =
+            held.flat_map(|it| it.parts(&self.space).map(|part| (part, it.condition))).collect();
         parts.sort_unstable();
         parts.dedup();
         parts

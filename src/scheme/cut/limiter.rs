@@ -12,6 +12,8 @@ pub struct Limiter {
     /// For each of those unknowns, its condition's number plus 1, and otherwise 0.
     conditions: Vec<u32>,
     range: [f64; 2],
+    /// Even on a rank without unknowns.
+    has_acted: bool,
 }
 
 impl Limiter {
@@ -32,7 +34,12 @@ impl Limiter {
         };
         let mut conditions: Vec<u32> = (0..conditions.len()).map(reached).collect();
         dofs.halo.combine(world, &mut conditions, 1, u32::max);
-        Self { conditions, range }
+        Self { conditions, range, has_acted: true }
+    }
+
+    /// Unless it has not acted in this slab.
+    pub fn conditions(&self) -> Option<&[u32]> {
+        self.has_acted.then_some(&self.conditions)
     }
 
     /// A value between the nodes `dofs`, as it is shown.

@@ -39,6 +39,7 @@ mod reactions;
 mod readout;
 mod redistribution;
 mod share;
+mod shocks;
 mod slab;
 mod sources;
 mod space;

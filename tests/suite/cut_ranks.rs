@@ -95,6 +95,21 @@ fn ranks_and_restarts_agree_on_a_nonlinear_body_that_is_repartitioned() {
     assert_any_ranks_agree(ring, "", &[2, 3]);
 }
 
+/// A small ball bends within cells that it does not reach, which the bounds of only some tiles show.
+#[test]
+fn ranks_agree_beside_a_primitive_that_just_misses_a_cell() {
+    let dented = "
+        mesh = { lower = [-0.1, -0.1, -0.1], upper = [0.1, 0.1, 0.1], cells = [9, 9, 9] }
+        domain.level_set = 'difference(y - 0.033, ball(x, y - 0.04, z, 0.03))'
+        problem = { initial = 300, conductivity = 30, capacity = 4e5 }
+        surfaces.wet = { where = 'x < 0.003', temperature = 350 }
+        surfaces.all.flux = 1e5
+        walls.all.flux = 0
+        time = { end = 4, steps = 4 }
+        solver.tolerance = 1e-12";
+    assert_any_ranks_agree(dented, "", &[2, 3]);
+}
+
 #[test]
 fn a_restart_keeps_its_formulation() {
     let study = Study::of_text(SMALL_CASE);

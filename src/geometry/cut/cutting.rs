@@ -31,6 +31,7 @@ pub struct Cutting<'a> {
 impl Cutting<'_> {
     /// `cell` must have been looked at. The facets are left to be bent.
     pub fn cut(mut self, cell: &mut Nested) -> Content<CutCell> {
+        self.refiner.straighten(cell);
         if let Verdict::Known(material) = self.judge(cell) {
             return Content::Whole(material);
         }

@@ -8,6 +8,7 @@
 use super::solids::{Function, Jet, Solids};
 use crate::element::{Point, combine, inner, minus};
 use crate::geometry::clip::{Piece, REFERENCE, subdivide};
+use crate::mesh::bounding_box;
 
 /// An edge bends if its middle is this share of its length away from the linear function's level set: for
 /// a circle, if the radius is under three edges.
@@ -211,6 +212,20 @@ impl<'a> Refiner<'a> {
                 for (edge, (&[a, b], jet)) in edges.iter().zip(jets).enumerate() {
                     halved.look_at(edge, jet, minus(places[a], places[b]), on_wall[edge % 3]);
                 }
+            }
+        }
+    }
+
+    /// Takes the bends out of each primitive that its bounds keep out of a `cell`. Those of the cell's tile may have done so already,
+    /// and the cut must not depend on the tiles, which differ with the number of ranks.
+    pub fn straighten(&self, cell: &mut Nested) {
+        for halved in cell.functions.iter_mut().filter(|halved| halved.bends()) {
+            let (function, values) =
+                (&self.solids.functions[halved.whole.primitive], &halved.whole.values[..=self.dim]);
+            if values.iter().all(|value| (*value < 0.0) == (values[0] < 0.0))
+                && function.is_negative_in(self.t, bounding_box(&cell.places[..=self.dim])).is_some()
+            {
+                halved.bent = 0;
             }
         }
     }

@@ -51,6 +51,9 @@ def fire_cube(bench: Bench) -> None:
         "a cooler zone whose border moves": ("surfaces.wet={where='z < t/36000', transfer=10, ambient=20}",),
         "water that boils off at one temperature": ("problem.latent_heat=5e4", "problem.solidus=100", "problem.liquidus=100"),
         "a heater in a box, with a curve in time": ("problem.source=if(x < 0.031 and y < 0.031, 1e4*sin(t/1200), 0)",),
+        "a face that recedes throughout": ("domain.level_set=box(x, y, z, 0.2 - 1e-5*t, 0.2, 0.2)",),
+        "a face that recedes for 10 s": ("domain.level_set=box(x, y, z, 0.2 - 1e-3*min(t, 10), 0.2, 0.2)",),
+        "four layers that come at once": ("domain={level_set='box(x, y, z, 0.2, 0.2, 0.05*(1 + floor(t/1000)))', deposit=500}",),
     }
     compare(bench, "the fire cube", FIRE_CUBE, variants)
 

@@ -41,12 +41,14 @@ def coefficients(bench: Bench) -> None:
         "the gear, by φ-FEM": (Job("gear", ("mesh.cells=[52,52,14]", "method.formulation=phi-fem", "time.steps=16")), 3),
         "the gear as it is, with cut cells": (Job("gear", slabs=4), 3),
     }
-    plain, *others = map(per_cell_slab, bench.timed(popcorn(60), *(job for job, _ in jobs.values())))
+    linear_in_time = popcorn(60).set("time.degree=1")
+    plain, linear, *others = map(per_cell_slab, bench.timed(popcorn(60), linear_in_time, *(job for job, _ in jobs.values())))
     rows = [
         [title, f"{cost:.2f}", bench.at_most(title, cost / plain, target)]
         for (title, (_, target)), cost in zip(jobs.items(), others, strict=True)
     ]
-    table(["case", "µs a cell-slab", "times the popcorn"], [["popcorn, 60³", f"{plain:.2f}", 1], *rows])
+    rows = [["popcorn, 60³", f"{plain:.2f}", "1"], ["the same at q = 1", f"{linear:.2f}", f"{linear / plain:.2f}"], *rows]
+    table(["case", "µs a cell-slab", "times the popcorn"], rows)
 
 
 def two_ranks(bench: Bench) -> None:

@@ -74,6 +74,14 @@ impl Events {
         })
     }
 
+    /// Whether something jumps at a time after the start.
+    pub fn jumps_at(&self, t: f64) -> bool {
+        t > 0.0
+            && self
+                .find(Course::Jumping, [1.0 - 1e3 * SAME_TIME, 1.0 + 1e3 * SAME_TIME].map(|share| share * t))
+                .is_some()
+    }
+
     /// Whether a slab does justice to all data, where the temperatures have this `span`.
     pub fn admit(&self, times: [f64; 2], tolerance: f64, span: f64) -> bool {
         self.data.iter().all(|(datum, role)| match role {

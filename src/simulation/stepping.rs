@@ -95,8 +95,11 @@ impl<'a> Stepper<'a> {
     ) -> Result<Progress> {
         let (case, schedule, before) = (self.preflight.case, self.schedule, state.clock);
         let may_retry = (case.nonlinearity().is_some() || case.has_front()) && !case.time.steady;
-        let (mut pace, mut clock, mut rejected) = (self.pace, self.propose(before, self.pace), 0);
-        let mut seconds = [0.0; 3];
+        let (mut pace, follows_jump) =
+            (self.pace, self.pace.is_automatic && self.events.jumps_at(before.time));
+        // Pulses and layers are much alike, and the step that the calm before them allows would be rejected several times.
+        pace.step = pace.after_jump.filter(|_| follows_jump).map_or(pace.step, |step| step.min(pace.step));
+        let (mut clock, mut rejected, mut seconds) = (self.propose(before, pace), 0, [0.0; 3]);
         // Data that begin sharply cut the first slab too short to show what span of temperatures to expect.
         if before.slab == 0 && pace.is_automatic && case.method.formulation == Formulation::Cut {
             let scout = self.propose_if(before, pace, |times| self.events.admit_roughly(times));
@@ -124,6 +127,8 @@ impl<'a> Stepper<'a> {
                         let warning = limits::check(world, case, &mut pace, &trial.slab)?;
                         trial.slab.warnings.extend(warning.map(|warning| ("range", warning)));
                         if pace.is_automatic {
+                            pace.after_jump =
+                                follows_jump.then(|| self.rounded(clock.step * factor)).or(pace.after_jump);
                             // A slab that was cut short to land on a time says little about the next.
                             let is_listed = case.output.times.contains(&clock.time) && factor >= 1.0;
                             let factor = if rejected > 0 { factor.min(1.0) } else { factor };

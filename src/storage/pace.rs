@@ -8,6 +8,8 @@ pub struct Pace {
     /// The length of the scheduled slabs; or if the steps are automatic, of the next to be tried.
     pub step: f64,
     pub is_automatic: bool,
+    /// The step that would have suited the slab after the last jump in the data.
+    pub after_jump: Option<f64>,
     /// The temperatures that the data allow, and those of them that the run has met.
     pub allowed: Option<[f64; 2]>,
     pub seen: Option<[f64; 2]>,

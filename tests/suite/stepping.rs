@@ -277,3 +277,13 @@ fn a_held_temperature_that_keeps_meeting_new_material_takes_few_slabs() {
         study.solve_warned(3, &exact).assert_same(&study.solve_warned(1, &exact), 1e-7);
     }
 }
+
+#[test]
+fn only_the_first_of_many_like_jumps_is_met_with_too_long_a_step() {
+    let study = Study::of_text(PLATE);
+    let pulses = "walls.ymax.flux=if(mod(t, 10) < 2, 1e6, 0); method.formulation=cut";
+    let run = study.solve_warned(1, pulses);
+    assert!(run.number("rejected_slabs") < 19.0, "there are so many jumps");
+    assert_close(run.number("heat"), 4e6 * 300.0 * 0.01 + 1e6 * 0.2 * 20.0, 1e-9);
+    study.assert_resumes(25, pulses);
+}

@@ -51,14 +51,9 @@ pub struct Skeleton {
 impl Skeleton {
     /// The scratch file is in memory, or else beside the checkpoints of the run's `directory`.
     pub fn new(directory: &Path, case: &str, outline: Outline, state: &[u8]) -> io::Result<Self> {
-        let lay_out = |scratch: &Path| {
-            let bytes = File::create_new(scratch)?;
-            let file = create(scratch).map_err(cause_of);
-            fs::remove_file(scratch)?;
-            Self::of((file?, bytes), case, outline.clone(), state.len() + ROOM).map_err(cause_of)
-        };
-        lay_out(format!("/dev/shm/phiheat-{}{PARTIAL}", std::process::id()).as_ref())
-            .or_else(|_| lay_out(&suffixed(&checkpoint_path(directory, 0), PARTIAL)))
+        let lay_out =
+            |scratch| Self::of(scratch, case, outline.clone(), state.len() + ROOM).map_err(cause_of);
+        in_memory().and_then(lay_out).or_else(|_| lay_out(beside_checkpoints(directory)?))
     }
 
     fn of(
@@ -124,7 +119,31 @@ impl Skeleton {
     }
 }
 
-fn create(path: &Path) -> hdf5::Result<hdf5::File> {
+/// A scratch file that never has a name, so that a kill leaves nothing behind.
+fn in_memory() -> io::Result<(hdf5::File, File)> {
+    #[cfg(target_os = "linux")]
+    {
+        use std::os::{fd::AsRawFd, unix::fs::OpenOptionsExt};
+        let bytes = File::options().read(true).write(true).custom_flags(libc::O_TMPFILE).open("/dev/shm")?;
+        // HDF5's usual driver would follow this link to a name.
+        let file =
+            access().with_fapl(|fapl| fapl.stdio()).create(format!("/proc/self/fd/{}", bytes.as_raw_fd()));
+        Ok((file.map_err(cause_of)?, bytes))
+    }
+    #[cfg(not(target_os = "linux"))]
+    Err(io::ErrorKind::Unsupported.into())
+}
+
+/// One whose name is removed at once, or else by the next launch.
+fn beside_checkpoints(directory: &Path) -> io::Result<(hdf5::File, File)> {
+    let path = suffixed(&checkpoint_path(directory, 0), PARTIAL);
+    let bytes = File::create_new(&path)?;
+    let file = access().create(&path).map_err(cause_of);
+    fs::remove_file(&path)?;
+    Ok((file?, bytes))
+}
+
+fn access() -> hdf5::FileBuilder {
     // HDF5 has checksummed its metadata since format 1.8. Without blocks, it leaves no unchecked gaps.
     let mut access = file_access();
     access.fapl().libver_bounds(LibraryVersion::V18, LibraryVersion::V18);
@@ -132,7 +151,7 @@ fn create(path: &Path) -> hdf5::Result<hdf5::File> {
     // A buffered write would fail when its dataset is dropped, where no error is seen.
     access.fapl().sieve_buf_size(0);
     access.fcpl().obj_track_times(false);
-    access.create(path)
+    access
 }
 
 fn attribute<T: H5Type>(owner: &Location, name: &str) -> hdf5::Result<Attribute> {

@@ -38,9 +38,9 @@ fn assert_agree(ours: &Results, theirs: &Results) {
     ours.assert_same(theirs, 1e-8);
     let flows = theirs.summary["flows"].as_object().unwrap();
     let scale: f64 = flows.values().map(|flow| flow.as_f64().unwrap().abs()).sum();
-    let flows = flows.keys().map(|name| (format!("flows.{name}"), scale));
-    for (key, scale) in flows.chain([("balance".into(), 1.0)]) {
-        let [a, b] = [ours, theirs].map(|run| run.number(&key));
+    let figures = flows.keys().map(|name| (format!("/flows/{name}"), scale));
+    for (key, scale) in figures.chain([("/balance".into(), 1.0)]) {
+        let [a, b] = [ours, theirs].map(|run| run.summary.pointer(&key).unwrap().as_f64().unwrap());
         assert!((a - b).abs() <= 1e-8 * scale, "{key}: {a:e} and {b:e}");
     }
 }

@@ -73,7 +73,7 @@ pub struct Work {
     pub slopes: Square,
     /// The matrix is still owed Σₖ (mixedᵢₖ eⱼₖ + mixedⱼₖ eᵢₖ).
     mixed: Square,
-    /// In the band, ρ at last.
+    /// In the band, this ends as ρ.
     pub quadratic: Pairs,
     pub mass: Pairs,
     at_points: AtPoints,
@@ -146,11 +146,9 @@ impl Work {
             }
         }
     }
-}
 
-impl Work {
-    /// The terms of a slab that has the duration of the `samples`, on some cells of a `shape`, but for the solution before. `old` is −1 on the old cells,
-    /// and 0 on the new. Returns the right-hand side, and leaves C ∫ φ₀² λᵢλⱼ in `mass`.
+    /// The terms on some cells of a `shape`, over the duration of the `samples`, but for the solution before. `old` is −1 on the old
+    /// cells, and 0 on the new. Returns the right-hand side, and leaves C ∫ φ₀² λᵢλⱼ in `mass`.
     #[inline(always)]
     pub fn sum<const N: usize, const P: usize>(
         &mut self,

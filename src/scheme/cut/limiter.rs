@@ -16,6 +16,15 @@ pub struct Limiter {
     has_acted: bool,
 }
 
+/// For each unknown, the greatest of the `marks` on those that it is coupled to. *Collective.*
+pub fn spread(world: &World, (dofs, couplings): (&DofMap, &Adjacency), marks: &[u32]) -> Vec<u32> {
+    let reached =
+        |dof: usize| couplings.row(dof).iter().map(|&other| marks[other as usize]).max().unwrap_or(0);
+    let mut marks: Vec<u32> = (0..marks.len()).map(reached).collect();
+    dofs.halo.combine(world, &mut marks, 1, u32::max);
+    marks
+}
+
 impl Limiter {
     /// `held` has the unknowns of the own cells on such a surface, each with its condition. *Collective.*
     pub fn new(
@@ -29,12 +38,7 @@ impl Limiter {
             conditions[dof as usize] = conditions[dof as usize].max(condition as u32 + 1);
         }
         dofs.halo.combine(world, &mut conditions, 1, u32::max);
-        let reached = |dof: usize| {
-            couplings.row(dof).iter().map(|&other| conditions[other as usize]).max().unwrap_or(0)
-        };
-        let mut conditions: Vec<u32> = (0..conditions.len()).map(reached).collect();
-        dofs.halo.combine(world, &mut conditions, 1, u32::max);
-        Self { conditions, range, has_acted: true }
+        Self { conditions: spread(world, (dofs, couplings), &conditions), range, has_acted: true }
     }
 
     /// Unless it has not acted in this slab.

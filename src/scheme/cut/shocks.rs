@@ -5,6 +5,7 @@
 use std::borrow::Cow;
 
 use super::assembly::CutFem;
+use super::limiter::spread;
 use crate::parallel::World;
 use crate::scheme::spaces::FunctionSpaces;
 
@@ -17,22 +18,19 @@ impl CutFem {
         let (space, shares) = (&self.space, self.space.shares(world, spaces, self.last_level()));
         let has_borders = self.conditions_move && self.holds_a_surface();
         let mut shocks = match space.limiter.conditions().filter(|_| self.rules.is_swept) {
-            Some(limited) => limited.iter().map(|&condition| u8::from(condition > 0)).collect(),
+            Some(limited) => limited.to_vec(),
             None if has_borders => vec![0; shares.len()],
             None => return shares.into(),
         };
         if has_borders {
             self.mark_borders(world, spaces, &mut shocks);
         }
-        let reached =
-            |dof: usize| space.pattern.row(dof).iter().fold(0, |any, &other| any | shocks[other as usize]);
-        let mut near: Vec<u8> = (0..shocks.len()).map(reached).collect();
-        space.dofs.halo.combine(world, &mut near, 1, |a, b| a | b);
+        let near = spread(world, (&space.dofs, &space.pattern), &shocks);
         shares.iter().zip(near).map(|(&share, near)| if near == 0 { share } else { SHARE * share }).collect()
     }
 
     /// Adds the unknowns that have both a held surface and another at one Gauss point. *Collective.*
-    fn mark_borders(&self, world: &World, spaces: &FunctionSpaces, shocks: &mut [u8]) {
+    fn mark_borders(&self, world: &World, spaces: &FunctionSpaces, shocks: &mut [u32]) {
         // For the other surfaces and for the held ones, a bit for each Gauss point.
         let (space, n, mut sides) =
             (&self.space, spaces.unknowns.space.basis.len(), vec![[0u8; 2]; shocks.len()]);
@@ -43,6 +41,6 @@ impl CutFem {
             }
         }
         space.dofs.halo.combine(world, sides.as_flattened_mut(), 2, |a, b| a | b);
-        shocks.iter_mut().zip(sides).for_each(|(shock, [other, held])| *shock |= other & held);
+        shocks.iter_mut().zip(sides).for_each(|(shock, [other, held])| *shock |= u32::from(other & held));
     }
 }
